@@ -1,0 +1,1 @@
+"""Paper tables, studies and benchmarks. Run each as `python -m experiments.NAME`."""

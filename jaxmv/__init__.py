@@ -1,0 +1,1 @@
+"""Dynamic mean-variance frontiers for long-horizon investing, on JAX."""

@@ -1,0 +1,1 @@
+"""What users ask of the solver: frontiers, policies, sensitivities and simulation."""

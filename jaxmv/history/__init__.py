@@ -1,0 +1,1 @@
+"""From files of prices or returns to a calibrated market."""

@@ -1,0 +1,1 @@
+"""Figures. Result objects import these on demand, so that `import jaxmv` stays light."""

@@ -1,0 +1,1 @@
+"""The monotone integration scheme: pure JAX, no input or output."""
