@@ -1,0 +1,22 @@
+"""What is to be solved: the stock's model, the market around it and the investor's plan."""
+
+from jaxmv.problem.checks import check_problem, is_valid
+from jaxmv.problem.gbm import GBM
+from jaxmv.problem.kou import Kou
+from jaxmv.problem.market import Market
+from jaxmv.problem.merton import Merton
+from jaxmv.problem.model import Model
+from jaxmv.problem.plan import Plan
+from jaxmv.problem.presets import PRESETS
+
+__all__ = [
+    "GBM",
+    "PRESETS",
+    "Kou",
+    "Market",
+    "Merton",
+    "Model",
+    "Plan",
+    "check_problem",
+    "is_valid",
+]

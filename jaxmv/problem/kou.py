@@ -1,0 +1,112 @@
+"""Kou's jump diffusion: log jumps that are exponential, upward or downward."""
+
+import math
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, Inexact, PRNGKeyArray
+
+from jaxmv.problem import kou_series, poisson
+from jaxmv.problem.model import Model, in_common_precision
+from jaxmv.problem.rules import Parameter, Rule, finite, rule
+
+_PATHS_A_JUMP = 8
+"""The sampler draws one jump for this many paths at a time, so few of the last batch go unused."""
+
+
+class Kou(Model):
+    """A diffusion with jumps whose logs are double-exponential.
+
+    Args:
+        mu: expected return, jumps included, continuously compounded, a year (0.08 for 8%).
+        sigma: volatility between jumps, a year.
+        lam: expected number of jumps a year.
+        p_up: chance that a jump is upward.
+        eta_up: 1 / (mean log size of an upward jump). Above 2, or the variance is infinite.
+        eta_down: 1 / (mean log size of a downward jump).
+    """
+
+    lam: Parameter
+    p_up: Parameter
+    eta_up: Parameter
+    eta_down: Parameter
+
+    RULES: ClassVar[tuple[Rule, ...]] = (
+        *Model.RULES,
+        *poisson.INTENSITY_RULES,
+        rule("p_up", lambda p: (p >= 0) & (p <= 1), "must be a probability, from 0 to 1"),
+        finite("eta_up"),
+        rule(
+            "eta_up",
+            lambda eta: eta > 2,
+            "must exceed 2, or the variance of wealth is infinite (it is 1 / mean upward log jump)",
+        ),
+        finite("eta_down"),
+        rule("eta_down", lambda eta: eta > 0, "must be positive (it is 1 / mean log fall)"),
+    )
+
+    def density(self, x: ArrayLike, dt: Parameter) -> Float[Array, "..."]:
+        gap = jnp.asarray(x) - self.drift * dt
+        up, down = self._intensities()
+        law = self.sigma * jnp.sqrt(dt), up * dt, down * dt, self.eta_up, self.eta_down
+        return kou_series.density(*in_common_precision(gap.ravel(), *law)).reshape(gap.shape)
+
+    def sample(self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]) -> Array:
+        jump_key, normal_key = jax.random.split(key)
+        law = in_common_precision(self.lam * dt, self.p_up, self.eta_up, self.eta_down)
+        jumps = _sample_jumps(jump_key, *law, paths=math.prod(shape)).reshape(shape)
+        diffusion = self.sigma * jnp.sqrt(dt) * jax.random.normal(normal_key, shape)
+        return self.drift * dt + diffusion + jumps
+
+    def _intensities(self) -> tuple[Parameter, Parameter]:
+        """Upward and downward jumps a year."""
+        return self.lam * self.p_up, self.lam * (1 - self.p_up)
+
+    def _jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+        up, down = self._intensities()
+        return _one_sided_exponent(u, up, self.eta_up) + _one_sided_exponent(
+            -u, down, self.eta_down
+        )
+
+    def _jump_moments(self) -> tuple[Parameter, Parameter]:
+        up, down = self._intensities()
+        return (
+            up / self.eta_up - down / self.eta_down,
+            2 * (up / self.eta_up**2 + down / self.eta_down**2),
+        )
+
+
+def _one_sided_exponent(u: Array, intensity: Parameter, eta: Parameter) -> Array:
+    """intensity (E[exp(u Y)] - 1) for Y exponential with rate `eta`."""
+    converges = u.real < eta
+    inside = intensity * u / jnp.where(converges, eta - u, 1.0)
+    return jnp.where(converges, inside, jnp.where(intensity > 0, jnp.inf, 0.0))
+
+
+@jax.jit(static_argnames="paths")
+def _sample_jumps(
+    key: PRNGKeyArray, expected: Array, p_up: Array, eta_up: Array, eta_down: Array, *, paths: int
+) -> Float[Array, " paths"]:
+    """The sum of each path's log jumps.
+
+    A Poisson total of jumps, each dealt to a path at random, gives every path an independent
+    Poisson count. The work then follows the mean count and not the largest.
+    """
+    count_key, key = jax.random.split(key)
+    batch = paths // _PATHS_A_JUMP + 1
+    counts = poisson.sample_counts(count_key, expected, (_PATHS_A_JUMP, batch)).ravel()
+    # Slot i of the batch is used as often as its own paths jump, so no counter can overflow.
+    owed = jnp.where(jnp.arange(counts.size) < paths, counts, 0).sum(dtype=jnp.uint32)
+
+    def deal(turn: Array, sums: Array) -> Array:
+        path_key, size_key = jax.random.split(jax.random.fold_in(key, turn))
+        path = jax.random.randint(path_key, (batch,), 0, paths, jnp.int32)
+        side, size = jax.random.uniform(size_key, (2, batch), expected.dtype)
+        jump = jnp.log1p(-size) * jnp.where(side < p_up, -1 / eta_up, 1 / eta_down)
+        used = turn * batch + jnp.arange(batch, dtype=jnp.uint32) < owed
+        return sums.at[path].add(jnp.where(used, jump, 0))
+
+    sums = jnp.full(paths, jnp.where(poisson.within_limit(expected), 0, jnp.nan), expected.dtype)
+    return lax.fori_loop(jnp.uint32(0), (owed + batch - 1) // batch, deal, sums)

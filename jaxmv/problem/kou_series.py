@@ -1,0 +1,184 @@
+"""Kou's density as a series of non-negative terms, with its derivatives.
+
+Upward and downward exponential jumps cancel until only jumps of one sign remain. With the paper's
+double sum collected by the number n + 1 of jumps that remain, the density at `gap` from the drift is
+
+    P(no jump) normal(gap; std) + sum over both sides of  eta sum_n weight_n g_n,
+    g_n = c^n exp(c^2 / 2 - c z) Hh_n(c - z) / sqrt(2 pi),   c = eta std,   z = +-gap / std.
+
+Arrays with a leading axis of 2 hold the upward side, then the downward side.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxmv.problem import poisson
+from jaxmv.problem.model import normal_density
+
+_TERMS = poisson.MAX_TERMS - 8
+"""Weights kept for each side. The rest of the table is room for the derivatives' shifts."""
+
+_FEWEST_TERMS = 20
+"""From this order on, `_hh_ratio` is good to 1e-12."""
+
+
+@jax.custom_jvp
+def density(
+    gap: Float[Array, " points"], std: Array, up: Array, down: Array, eta_up: Array, eta_down: Array
+) -> Float[Array, " points"]:
+    """The density at `gap` from the drift, with `up` and `down` jumps expected in the period."""
+    return _series(gap, std, up, down, eta_up, eta_down, derivatives=False)[0]
+
+
+@density.defjvp
+def _density_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    # Reverse mode cannot pass through a loop of traced length, so the partials are series too.
+    value, *partials = _series(*primals, derivatives=True)
+    return value, jnp.asarray(sum(p * t for p, t in zip(partials, tangents, strict=True)))
+
+
+@jax.jit(static_argnames="derivatives")
+def _series(
+    gap: Float[Array, " points"],
+    std: Array,
+    up: Array,
+    down: Array,
+    eta_up: Array,
+    eta_down: Array,
+    *,
+    derivatives: bool,
+) -> tuple[Float[Array, " points"], ...]:
+    """The density and, if asked, its partial derivative in each argument in turn."""
+    jumps, eta = jnp.stack([up, down]), jnp.stack([eta_up, eta_down])
+    gap = jnp.clip(gap, -1e6, 1e6)  # keeps 0 * inf out of the partials
+    normal = normal_density(gap, std)
+    no_jump = jnp.where(poisson.within_limit(up + down), jnp.exp(-up - down), jnp.nan) * normal
+
+    table = _weights(jumps, eta, 3 if derivatives else 1)
+
+    def row(opposed: int, shift: int) -> Float[Array, "2 terms"]:
+        return table[:, opposed, 2 + shift : 2 + shift + _TERMS]
+
+    rows = [row(0, 0)]
+    if derivatives:
+        rows += [row(0, -1), row(0, -2), row(1, 0), row(2, 0), row(0, 1)]
+    z = jnp.stack([gap, -gap]) / std
+    sums = _weighted_sums(jnp.stack(rows), z, (eta * std)[:, None], jumps) * eta[:, None]
+    value = no_jump + sums[0, 0] + sums[0, 1]
+    if not derivatives:
+        return (value,)
+
+    # With f1 and f2 the density after one and two more jumps to a side, the characteristic
+    # function gives  d f / d jumps = f1 - f  and  d f / d eta = (f1 - f2) jumps / eta.
+    plain, own_one, own_two, opposed_one, opposed_two, fewer = sums
+    one_more, two_more = own_one + opposed_one[::-1], own_two + opposed_two[::-1]
+    d_jumps = one_more - value
+    d_log_eta = jumps[:, None] * (one_more - two_more)
+    slopes = eta[:, None] * (fewer - plain + rows[0][:, :1] * normal)
+    d_gap = slopes[0] - slopes[1] - no_jump * gap / std / std
+    # Scaling gap, std and 1 / eta together only changes the unit of the density.
+    d_std = (d_log_eta[0] + d_log_eta[1] - value - gap * d_gap) / std
+    return value, d_gap, d_std, *d_jumps, *(d_log_eta / eta[:, None])
+
+
+def _weights(
+    jumps: Float[Array, "2"], eta: Float[Array, "2"], rows: int
+) -> Float[Array, "2 rows counts"]:
+    """Entry [side, j, 1 + l]: the chance that l jumps to that side remain, given j extra opposed.
+
+    Each opposed jump cancels a geometric number of this side's jumps. The chance of m cancelled
+    in all follows Panjer's recursion, and entry l is sum_m P(l + m jumps) P(m cancelled).
+    """
+    cancels = eta / eta.sum()
+    survives, opposed = cancels[::-1], jumps[::-1]
+    chances = jnp.pad(poisson.probabilities(jumps), ((0, 0), (1, poisson.MAX_TERMS)))
+
+    def add_term(m: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        cancelled, table = state  # [side, j]: P(m cancelled) given j extra opposed jumps
+        window = lax.dynamic_slice_in_dim(chances, m, poisson.MAX_TERMS, axis=1)
+        table += cancelled[:, :rows, None] * window[:, None, :]
+        none = opposed * cancels / survives * cancelled[:, 2] / (m + 1).astype(eta.dtype)
+        one = survives * none + cancels * cancelled[:, 1]
+        two = survives * one + cancels * cancelled[:, 2]
+        return jnp.stack([none, one, two], axis=1), table
+
+    first = jnp.exp(-opposed * cancels)
+    cancelled = jnp.stack([first, first * survives, first * survives**2], axis=1)
+    table = jnp.zeros_like(cancelled, shape=(2, rows, poisson.MAX_TERMS))
+    count = poisson.largest_count(jumps.sum())
+    return lax.fori_loop(jnp.int32(0), count, add_term, (cancelled, table))[1]
+
+
+def _weighted_sums(
+    weights: Float[Array, "rows 2 terms"],
+    z: Float[Array, "2 points"],
+    c: Float[Array, "2 1"],
+    jumps: Float[Array, "2"],
+) -> Float[Array, "rows 2 points"]:
+    """sum_n weights_n g_n, from the last term to the first, with no subtraction.
+
+    The terms obey n g_n = c^2 g_(n-2) - c y g_(n-1), y = c - z. For y <= 0 that only adds, and
+    Clenshaw's rule sums it. For y > 0 it loses every digit, but read backwards it is a continued
+    fraction for g_n / g_(n-1) that only adds, and Horner's rule sums that. Both give the sum as a
+    multiple of the first terms, whose size is applied last, in logs, so nothing overflows.
+    """
+    y = c - z
+    forward = y <= 0
+    count = _term_count(jnp.min(y, axis=1, keepdims=True, initial=jnp.inf), c, jumps[:, None])
+
+    def add_term(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        n, ratio, total, previous, unit, rescalings = state  # ratio is Hh_(n+1) / Hh_n
+        order = n.astype(z.dtype)
+        weight = lax.dynamic_index_in_dim(weights, n, axis=2)
+        carried = jnp.where(
+            forward, c * c / (order + 2) * previous - c / (order + 1) * y * total, c * ratio * total
+        )
+        large = jnp.max(total, axis=0) > huge
+        shrink = jnp.where(large, 1 / huge, 1).astype(z.dtype)
+        return (
+            n - 1,
+            1 / (jnp.abs(y) + (order + 1) * ratio),
+            (unit * weight + carried) * shrink,
+            total * shrink,
+            unit * shrink,
+            rescalings + large,
+        )
+
+    huge = 2.0**40
+    ratio = _hh_ratio(count.astype(z.dtype), jnp.abs(y))
+    zeros = jnp.zeros_like(ratio, shape=(len(weights), *z.shape))
+    start = count - 1, ratio, zeros, zeros, jnp.ones_like(ratio), jnp.zeros_like(ratio)
+    _, ratio, total, previous, _, rescalings = lax.while_loop(lambda s: s[0] >= 0, add_term, start)
+
+    root = math.sqrt(2 * math.pi)
+    multiple = jnp.where(
+        forward,
+        total * lax.erfc(y / math.sqrt(2)) / 2 + previous * c * jnp.exp(-y * y / 2) / root,
+        total * ratio / root,
+    )
+    log_size = jnp.where(forward, c * (c / 2 - z), -z * z / 2) + rescalings * math.log(huge)
+    half = jnp.exp(log_size / 2)
+    return jnp.where(half == 0, 0, multiple * half * half)
+
+
+def _term_count(y: Float[Array, "2 1"], c: Array, jumps: Array) -> Int[Array, ""]:
+    """How many terms bring the relative error under the rounding error, at the smallest y.
+
+    Term n is at most  (jumps / (n + 1)) c (sqrt(y^2 + 4 n) - y) / (2 n)  times term n - 1.
+    """
+    n = jnp.arange(1, _TERMS - 2, dtype=y.dtype)
+    root = jnp.sqrt(y * y + 4 * n) + jnp.abs(y)
+    bound = jumps / (n + 1) * c * jnp.where(y > 0, 2 / root, root / (2 * n))
+    decay = jnp.cumprod(jnp.fmin(bound, 1).max(axis=0))
+    needed = jnp.sum(decay > jnp.finfo(y.dtype).eps, dtype=jnp.int32) + 3  # derivatives shift by 2
+    return jnp.maximum(needed, _FEWEST_TERMS)
+
+
+def _hh_ratio(n: Array, y: Array) -> Array:
+    """Hh_n(y) / Hh_(n-1)(y) for y >= 0, by its expansion in 1 / d, d^2 = y^2 + 4 n + 2."""
+    d = jnp.sqrt(y * y + 4 * n + 2)
+    return 2 / (y + d + 2 * y / d**2)

@@ -1,0 +1,166 @@
+"""The investor's plan: dates, money, constraints and costs."""
+
+import math
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmv.problem.rules import (
+    Parameter,
+    Rule,
+    as_parameter,
+    enforce,
+    finite,
+    fraction,
+    is_concrete,
+    rule,
+    shown,
+)
+
+MAX_PERIODS = 20_000
+"""Enough for every trading day of 79 years."""
+
+MAX_HORIZON = 200.0
+"""In years. A longer horizon was most likely typed in months or days."""
+
+
+def _has_money(wealth: Parameter, contribution: Parameter, periods: int) -> Any:
+    deposits = contribution * (contribution > 0)
+    return wealth + (deposits.sum(-1) if np.ndim(deposits) else deposits * periods) > 0
+
+
+class Plan(eqx.Module):
+    """What the investor starts with, pays in and may do. Money is in any one unit.
+
+    Args:
+        horizon: years until wealth is measured.
+        periods: number of equally spaced rebalancing dates, the first today and none at the
+            horizon. One a year by default; at most 20,000.
+        wealth: stock plus cash today. Required; zero or negative if contributions bring money.
+        max_leverage: largest ratio of stock to wealth. 1 forbids borrowing; None or inf is no cap.
+        solvency: whether an investor whose wealth is gone must sell and stay out of stock.
+        initial_stock: the part of `wealth` that is in stock. More than `wealth` means a loan.
+        contribution: added to cash on each date; a scalar or one amount a date. Negative is a
+            withdrawal.
+        withdraw_surplus: whether wealth beyond what secures the target leaves the plan.
+        fixed_cost: money paid for each trade.
+        proportional_cost: fraction of the amount traded that is paid (0.001 for 0.1%).
+    """
+
+    horizon: Parameter
+    periods: int = eqx.field(static=True)
+    wealth: Parameter
+    max_leverage: Parameter
+    solvency: bool = eqx.field(static=True)
+    initial_stock: Parameter
+    contribution: Parameter
+    withdraw_surplus: bool = eqx.field(static=True)
+    fixed_cost: Parameter
+    proportional_cost: Parameter
+
+    RULES: ClassVar[tuple[Rule, ...]] = (
+        rule(
+            "horizon",
+            lambda years: (years > 0) & (years <= MAX_HORIZON),
+            f"must be a positive number of years, at most {MAX_HORIZON:g}",
+        ),
+        finite("wealth"),
+        rule("max_leverage", lambda cap: cap > 0, "must be positive, or None for no cap"),
+        finite("initial_stock"),
+        rule("initial_stock", lambda stock: stock >= 0, "must not be negative: no short sales"),
+        finite("contribution"),
+        finite("fixed_cost"),
+        rule("fixed_cost", lambda cost: cost >= 0, "must not be negative"),
+        *fraction("proportional_cost", 0.25, "0.005 for 0.5% of each trade"),
+        rule("proportional_cost", lambda cost: cost >= 0, "must not be negative"),
+        Rule(
+            ("wealth", "contribution", "periods"),
+            _has_money,
+            "leaves no money in the plan: raise wealth or contribution",
+        ),
+    )
+
+    def __init__(
+        self,
+        horizon: Parameter,
+        periods: int | float | None = None,
+        wealth: Parameter = None,
+        max_leverage: Parameter | None = 1.0,
+        solvency: bool = True,
+        initial_stock: Parameter = 0.0,
+        contribution: Parameter = 0.0,
+        withdraw_surplus: bool = False,
+        fixed_cost: Parameter = 0.0,
+        proportional_cost: Parameter = 0.0,
+    ) -> None:
+        if wealth is None:
+            raise TypeError("wealth is missing: give the money held today (0 if there is none yet)")
+        self.horizon = as_parameter("horizon", horizon)
+        enforce(self, self.RULES[:1])  # the default number of periods rests on the horizon
+        self.periods = _one_a_year(self.horizon) if periods is None else _as_periods(periods)
+        self.wealth = as_parameter("wealth", wealth)
+        cap = math.inf if max_leverage is None else max_leverage
+        self.max_leverage = as_parameter("max_leverage", cap)
+        self.solvency = _as_switch("solvency", solvency)
+        self.initial_stock = as_parameter("initial_stock", initial_stock)
+        self.contribution = as_parameter("contribution", contribution)
+        self.withdraw_surplus = _as_switch("withdraw_surplus", withdraw_surplus)
+        self.fixed_cost = as_parameter("fixed_cost", fixed_cost)
+        self.proportional_cost = as_parameter("proportional_cost", proportional_cost)
+        require_schedule_length(self)
+        enforce(self, self.RULES)
+
+    @property
+    def dt(self) -> Parameter:
+        """Years between two dates."""
+        return self.horizon / self.periods
+
+    @property
+    def schedule(self) -> Float[Array, " periods"]:
+        """The contribution on each date."""
+        return jnp.broadcast_to(jnp.asarray(self.contribution, float), (self.periods,))
+
+
+def require_schedule_length(plan: Plan) -> None:
+    """Raise ValueError unless the contribution is a scalar or has one amount a date."""
+    shape = getattr(plan.contribution, "shape", ())
+    if shape and shape[-1] != plan.periods:
+        raise ValueError(
+            f"contribution has {shape[-1]} amounts but periods={plan.periods}: "
+            "give one amount a date, or a single number"
+        )
+
+
+def _one_a_year(horizon: Parameter) -> int:
+    if not is_concrete(horizon):
+        raise ValueError("periods must be given when horizon is traced: it sets array sizes")
+    years = np.unique(horizon)
+    if years.size != 1 or not math.isclose(years[0], round(years[0]), rel_tol=1e-9):
+        raise ValueError(
+            f"periods must be given, as horizon={shown(np.asarray(horizon).tolist())} "
+            "is not one whole number of years"
+        )
+    return round(years[0])
+
+
+def _as_periods(periods: Any) -> int:
+    if not is_concrete(periods):
+        raise TypeError("periods must not be traced: it sets array sizes, so pass a Python int")
+    try:
+        count = as_parameter("periods", periods)
+    except TypeError:
+        count = None
+    if not isinstance(count, float):
+        raise TypeError(f"periods={shown(periods)} must be a whole number of dates")
+    if not (1 <= count <= MAX_PERIODS and math.isclose(count, round(count), rel_tol=1e-12)):
+        raise ValueError(f"periods={count:.10g} must be a whole number from 1 to {MAX_PERIODS:,}")
+    return round(count)
+
+
+def _as_switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name}={shown(value)} must be True or False")
+    return bool(value)
