@@ -9,7 +9,9 @@ double sum collected by the number n + 1 of jumps that remain, the density at `g
 Arrays with a leading axis of 2 hold the upward side, then the downward side.
 """
 
+import functools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +25,18 @@ _TERMS = poisson.MAX_TERMS - 8
 """Weights kept for each side. The rest of the table is room for the derivatives' shifts."""
 
 _FEWEST_TERMS = 20
-"""From this order on, `_hh_ratio` is good to 1e-12."""
+"""From this order on, `_hh_ratio` is good to 1e-11."""
+
+_EXPANSION: tuple[tuple[Any, ...], ...] = (
+    (1.0,),
+    (1.0,),
+    (-2.5, 1.0),
+    (15.0, -9.0),
+    (-138.125, 110.5, -9.5),
+    (1695.0, -1695.0, 306.0),
+    (-25882.8125, 31059.375, -8625.75, 315.5),
+)
+"""Row k is p_k(t), or p_k(t) / t for odd k, in falling powers of t^2."""
 
 
 @jax.custom_jvp
@@ -179,6 +192,16 @@ def _term_count(y: Float[Array, "2 1"], c: Array, jumps: Array) -> Int[Array, ""
 
 
 def _hh_ratio(n: Array, y: Array) -> Array:
-    """Hh_n(y) / Hh_(n-1)(y) for y >= 0, by its expansion in 1 / d, d^2 = y^2 + 4 n + 2."""
-    d = jnp.sqrt(y * y + 4 * n + 2)
-    return 2 / (y + d + 2 * y / d**2)
+    """Hh_n(y) / Hh_(n-1)(y) for y >= 0 and large n.
+
+    It is 2 / (y + q), where q^2 = d^2 + 2 dq/dy and d^2 = y^2 + 4 n + 2. Solving that order by
+    order gives q = sum_k p_k(y / d) d^(1 - 2 k), with the polynomials p_k of `_EXPANSION`.
+    """
+    inverse = 1 / (y * y + 4 * n + 2)
+    t = y * jnp.sqrt(inverse)
+    square = t * t
+    series: Array | float = 0.0
+    for k, coefficients in reversed(list(enumerate(_EXPANSION))):
+        polynomial = functools.reduce(lambda p, a: p * square + a, coefficients)
+        series = series * inverse + (polynomial * t if k % 2 else polynomial)
+    return 2 / (y + series * lax.rsqrt(inverse))
