@@ -37,7 +37,7 @@ class History:
         cash_log_returns: (n,) the same for cash, or None.
         source: the file's name, without its folder.
         column, cash_column: what was read, such as "Mkt-RF + RF" and "RF".
-        kind: what the column held: "prices", "returns", "log_returns" or "cpi".
+        kind: what the column held: "prices", "returns", "log_returns", "gross_returns" or "cpi".
         unit: "percent" or "fraction" for returns, None for levels.
         values, value_dates: the column as it stood in the file, in its own unit, oldest first.
         dropped: how many rows were left out, for each reason.

@@ -1,0 +1,50 @@
+"""From a pandas Series or DataFrame, and from a spreadsheet's values, to cells."""
+
+import datetime
+import decimal
+import numbers
+from typing import Any
+
+from jaxmv.history.reading.grid import Cell, Grid, Row, check_size
+
+
+def as_cell(value: Any) -> Cell:
+    """Numbers stay numbers; a date becomes its ISO text, in its own time zone."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return "" if value is None else str(value)
+
+
+def frame_grid(data: Any) -> Grid:
+    """The column labels, then the rows. The index goes last, so columns keep their numbers."""
+    import pandas as pd
+
+    check_size(rows=len(data), columns=data.shape[-1] if data.ndim > 1 else 1, cells=data.size)
+    if isinstance(data, pd.Series):
+        data = data.to_frame("series" if data.name is None else data.name)
+    columns = [data.iloc[:, index] for index in range(data.shape[1])]
+    labels: list[list[Cell]] = [
+        [_label(label) for label in data.columns.get_level_values(level)]
+        for level in range(data.columns.nlevels)
+    ]
+    if not isinstance(data.index, pd.RangeIndex) or data.index.start > 1:
+        for level, name in enumerate(data.index.names):
+            columns.append(pd.Series(data.index.get_level_values(level)))
+            for row in labels:
+                row.append(_label(name) if row is labels[-1] else "")
+    cells = [
+        list(map(as_cell, (c.dt.start_time if isinstance(c.dtype, pd.PeriodDtype) else c).tolist()))
+        for c in columns
+    ]
+    body = [Row(line, list(row)) for line, row in enumerate(zip(*cells, strict=True), 1)]
+    header = [Row(line, row) for line, row in enumerate(labels, 1 - len(labels))]
+    return Grid(header + body, label_rows=len(header))
+
+
+def _label(label: Any) -> str:
+    text = "" if label is None else str(label).strip()
+    return "" if text.startswith("Unnamed: ") else text

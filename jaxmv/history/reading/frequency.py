@@ -1,0 +1,150 @@
+"""How many rows make a year, from the dates alone, and which rows end a week or a month."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxmv.history.history import DAY, DAYS_A_YEAR, LONGEST_HOLIDAY_DAYS, Dates, frequency_name
+from jaxmv.history.reading.grid import Log, Refusal
+
+# Fewer rows show neither their frequency nor whether they are prices.
+FEWEST_ROWS = 10
+TRADING_DAYS = 252
+# Periods a year: the fewest and most days in one step, and how many such steps in a row cannot be
+# put down to holidays or missing rows.
+_STEPS = {
+    TRADING_DAYS: (1, 4, 4),
+    52: (5, 10, 5),
+    26: (12, 17, 6),
+    12: (25, 36, 4),
+    4: (84, 98, 4),
+    2: (175, 190, 4),
+    1: (355, 375, 3),
+}
+_RESAMPLED_MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
+# The share of steps that must be one period. The rest are holidays and missing rows.
+_REGULAR_SHARE = 0.7
+# A market that never closes may still miss a few days. A few Saturdays may be strays.
+_NEVER_CLOSED_DAYS, _SOME_WEEKENDS = 350, 0.02
+# Exchanges with five-day weeks open on 240 to 262 days a year, and are all counted as 252.
+_FEWEST_USUAL_DAYS = 230
+# A step of more periods than this is a hole in the data, not a few missing rows.
+_LONGEST_STEP = 3.5
+# A period whose last row is this close to its end was cut short by a weekend or holiday at most.
+_CLOSED_DAYS = 4
+
+
+def rows_a_year(dates: Dates) -> float:
+    """A rough count that holds for any dates, to judge the size of returns by."""
+    step = float(np.median(np.diff(np.unique(dates)) / DAY)) if len(set(dates[[0, -1]])) > 1 else 1
+    return min(DAYS_A_YEAR / step, TRADING_DAYS)
+
+
+def _classes(dates: Dates) -> NDArray[np.int64]:
+    """The periods a year that each step fits, or 0."""
+    steps = np.diff(dates) / DAY
+    return np.select([(lo <= steps) & (steps <= hi) for lo, hi, _ in _STEPS.values()], list(_STEPS))
+
+
+def periods_per_year(dates: Dates, log: Log) -> int:
+    """The one frequency of these dates, which are sorted and distinct."""
+    if len(dates) < FEWEST_ROWS:
+        raise Refusal(
+            f"too few rows: {len(dates)} can be used, and it takes {FEWEST_ROWS} to tell their "
+            "frequency",
+            "give a longer history, or pass periods_per_year=",
+        )
+    classes = _classes(dates)
+    _refuse_mixed(dates, classes)
+    periods = max(_STEPS, key=lambda count: np.sum(classes == count))
+    extra = periods <= 12 and bool((np.diff(dates) / DAY < _STEPS[periods][0] / 2)[1:-1].any())
+    if extra or np.mean(classes == periods) < _REGULAR_SHARE:
+        steps = np.diff(dates) / DAY
+        raise Refusal(
+            f"the frequency is mixed: the rows are {steps.min():.0f} to {steps.max():.0f} days "
+            "apart, in no one rhythm",
+            f"pass resample='{_coarse_enough(np.quantile(steps, 0.9))}' or periods_per_year=",
+        )
+    return _days_a_year(dates, log) if periods == TRADING_DAYS else periods
+
+
+def _coarse_enough(days: float) -> str:
+    limits = {"monthly": _STEPS[12][1], "quarterly": _STEPS[4][1]}
+    return next((name for name, limit in limits.items() if days <= limit), "yearly")
+
+
+def _refuse_mixed(dates: Dates, classes: NDArray[np.int64]) -> None:
+    starts = np.r_[0, np.flatnonzero(np.diff(classes)) + 1]
+    runs = [
+        (int(classes[start]), start, stop)
+        for start, stop in zip(starts, np.r_[starts[1:], len(classes)], strict=True)
+        if classes[start] and stop - start >= _STEPS[classes[start]][2]
+    ]
+    changes = [at for at in range(1, len(runs)) if runs[at][0] != runs[at - 1][0]]
+    if not changes:
+        return
+    (before, _, first_end), (after, _, _) = runs[changes[0] - 1], runs[changes[0]]
+    last, last_start, _ = runs[changes[-1]]
+    remedies = [f"resample='{_coarse_enough(_STEPS[min(run[0] for run in runs)][1])}'"]
+    if first_end + 1 >= FEWEST_ROWS:
+        remedies.insert(0, f"end='{dates[first_end]}' for the {frequency_name(before)} rows")
+    if len(dates) - last_start >= FEWEST_ROWS:
+        remedies.insert(0, f"start='{dates[last_start]}' for the {frequency_name(last)} rows")
+    raise Refusal(
+        f"the frequency is mixed: the rows are {frequency_name(before)} until {dates[first_end]} "
+        f"and {frequency_name(after)} later",
+        "pass " + ", or ".join(remedies),
+    )
+
+
+def _days_a_year(dates: Dates, log: Log) -> int:
+    weekends = np.mean(~np.is_busday(dates))
+    steps = np.diff(dates) / DAY
+    steps = steps[steps <= LONGEST_HOLIDAY_DAYS]
+    counted = round(DAYS_A_YEAR / steps.mean())
+    if counted >= _NEVER_CLOSED_DAYS and weekends:
+        return 365
+    six_days = weekends > _SOME_WEEKENDS and counted > TRADING_DAYS
+    if six_days or (counted < _FEWEST_USUAL_DAYS and steps.sum() > DAYS_A_YEAR):
+        log.note(f"the file has {counted} rows a year, not the usual {TRADING_DAYS}")
+        return counted
+    return TRADING_DAYS
+
+
+def ends_with_extra_row(dates: Dates) -> bool:
+    """Vendors add the latest day to a weekly or monthly file, inside its last period."""
+    if len(dates) < FEWEST_ROWS:
+        return False
+    usual = np.median(np.diff(dates) / DAY)
+    if usual >= _STEPS[12][0]:
+        return bool(dates[-1].astype("datetime64[M]") == dates[-2].astype("datetime64[M]"))
+    return bool(usual >= _STEPS[52][0] > (dates[-1] - dates[-2]) / DAY)
+
+
+def holes(dates: Dates) -> NDArray[np.bool_]:
+    """Which steps are so long that a return over them is not one period's."""
+    steps = np.diff(dates) / DAY
+    return steps > max(_LONGEST_STEP * np.median(steps), LONGEST_HOLIDAY_DAYS)
+
+
+def resampled_periods(dates: Dates, resample: str) -> tuple[NDArray[np.intp], bool, bool]:
+    """The last row of each period, and whether the first and the last period are whole."""
+
+    def period(days: Dates) -> NDArray[np.int64]:
+        if resample == "weekly":
+            # Day 0 is a Thursday, and weeks run from Monday.
+            return (days.astype(np.int64) + 3) // 7
+        return days.astype("datetime64[M]").astype(np.int64) // _RESAMPLED_MONTHS[resample]
+
+    def reach(near: Dates) -> np.timedelta64:
+        """How far the next row would be, were the file to go on."""
+        closed = _CLOSED_DAYS - (resample == "weekly")
+        step = int(np.median(np.diff(near) / DAY))
+        # Months differ in length by up to three days.
+        return (step + 3 if step >= _STEPS[12][0] else max(step, closed)) * DAY
+
+    first, last = dates[:1], dates[-1:]
+    return (
+        np.flatnonzero(np.r_[np.diff(period(dates)) > 0, True]),
+        bool(period(first - reach(dates[:6])) < period(first)),
+        bool(period(last + reach(dates[-6:])) > period(last)),
+    )

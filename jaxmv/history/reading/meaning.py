@@ -1,0 +1,279 @@
+"""What a column's values are: prices or returns, simple or log, in percent or as fractions.
+
+The name and the values each give evidence. Where they disagree, or neither is clear, we ask.
+"""
+
+import re
+
+import numpy as np
+
+from jaxmv.history.history import LEVELS, Floats
+from jaxmv.history.reading import frequency
+from jaxmv.history.reading.columns import Choice
+from jaxmv.history.reading.grid import Log, Refusal, quoted, sample
+from jaxmv.history.reading.header import Column
+from jaxmv.history.reading.layout import Table
+from jaxmv.history.reading.options import Options
+from jaxmv.history.reading.rows import Series
+from jaxmv.history.reading.vocabulary import read_words
+
+# FRED's codes for interest rates and spreads, and the tickers of yields elsewhere.
+_YIELD_CODE = re.compile(
+    r"(?:[dw]?gs\d+(?:mo|yr)?|[dw]?tb\d+(?:ms|wk|yr)?|d?fii\d+|t\d+y(?:\d+[ym]|ie|ifr|ff)|fedfunds"
+    r"|dff|effr|[dw]?[ab]aa(?:10y)?|[dm]prime|mortgage\d+us|ir[ls3]t[a-z]{2}01\w+|baml\w+(?:ey|ytw)"
+    r"|\^(?:tnx|irx|tyx|fvx)|\d+y?[a-z]{2}y\.b|[a-z]{2}\d+yt=\w+|usgg\d+\w+)(?:_\w+|\.csv|\.xlsx)?",
+    re.IGNORECASE,
+)
+_CPI_CODE = re.compile(r"cpi[a-z0-9]{3,}|cp\w{4}\w+nest|[a-z]{3}cpi\w+|pcepi|cu[us]r\d\w+", re.I)
+# FRED adds these to a series' code when it transforms the series.
+_RETURN_SUFFIXES = {"pch": "returns", "cch": "log_returns"}
+_OTHER_SUFFIXES = {
+    "pc1": "changes from a year before",
+    "ch1": "changes from a year before",
+    "yoy": "changes from a year before",
+    "chg": "changes in points",
+    "pca": "changes at an annual rate",
+    "cca": "changes at an annual rate",
+}
+# Yields in percent stay below this, and stock indexes above it.
+_HIGHEST_YIELD = 25.0
+# Prices seldom move this much, in logs, from row to row. Positive returns usually do.
+_ROUGHEST_PRICES = 0.4
+# Returns are negative about as often as not. A few such values are faults in a price column.
+_NEGATIVE_SHARE = 0.1
+# The correlation of each value with the next is near 0 for returns and near 1 for levels. It
+# takes some rows to tell.
+_FORGETFUL, _PERSISTENT, _ROWS_TO_TELL = 0.4, 0.85, 30
+# A yearly volatility of 0.8 as written is 80% or 0.8%, and one of 3 is 300% or 3%. Between them
+# neither reading is safe.
+_WILDEST_FRACTION, _CALMEST_PERCENT = 0.8, 3.0
+# Nor does anything gain 100% in a typical year: 0.3 a month is a cash return in percent.
+_FASTEST_FRACTION = 1.0
+
+# The falls of a CPI add up to a few percent a year at most, even in the 1870s. Those of a stock
+# index or of an inflation rate add up to about 15% or more.
+_MOST_DEFLATION = 0.10
+
+_KINDS = "pass kind='prices', kind='returns' or kind='log_returns'"
+
+
+def names_yield(column: Column, source: str = "") -> bool:
+    if column.words.has("yield") and not column.words.has("return", "price", "close", "total"):
+        return True
+    if re.search(r"bond yield|year yield", source, re.IGNORECASE):
+        return True
+    return any(_YIELD_CODE.fullmatch(text) for text in (*column.parts, source))
+
+
+def _suffix(column: Column) -> str:
+    match = re.search(r"[_ ]([a-z0-9]{3})(?:_\d{8})?$", column.label.lower())
+    return match[1] if match else ""
+
+
+def decide_kind(
+    table: Table, choice: Choice, series: Series, options: Options, source: str, log: Log
+) -> str:
+    column, name = choice.terms[0], quoted(choice.name)
+    words, suffix, values = column.words, _suffix(column), series.values
+    if options.kind is not None:
+        return options.kind
+    if suffix in _OTHER_SUFFIXES and (suffix != "chg" or "_" in column.label) and words.subject:
+        raise Refusal(
+            f"{name} holds {_OTHER_SUFFIXES[suffix]}, not prices or returns",
+            "download the series as levels or as percent change, or if that is wrong pass kind=",
+        )
+    says_returns = words.has("return", "change", "excess", "inflation", "percent")
+    says_prices = words.has("close", "price", "adjusted") and not says_returns
+    smooth, memory = _is_smooth(values), _memory(values)
+    small = np.median(np.abs(values)) < _HIGHEST_YIELD
+    if (names_yield(column, source) and small) or (
+        series.percent and smooth and memory > _PERSISTENT
+    ):
+        raise _yield(name, "is")
+    if words.has("log") and smooth and not says_returns:
+        raise Refusal(
+            f"{name} holds the logs of prices", f"give the prices themselves, or {_KINDS}"
+        )
+    returns = _RETURN_SUFFIXES.get(suffix) or ("log_returns" if words.has("log") else "returns")
+    negative = np.mean(values < 0) >= _NEGATIVE_SHARE
+    if negative or (not smooth and not says_prices):
+        if says_prices:
+            raise Refusal(f"{name} is named like prices but is often negative", _KINDS)
+        if memory > _PERSISTENT or words.has("cumulative"):
+            raise Refusal(
+                f"{name} drifts like a yield or a running total, and is neither prices nor the "
+                "return of each period",
+                f"give prices or returns, or if that is wrong {_KINDS}",
+            )
+        if not (negative or says_returns or series.percent or options.unit):
+            raise Refusal(f"{name} is never far below 0, but too rough for prices", _KINDS)
+        if words.has("change") and not (series.percent or words.has("percent", "return", "log")):
+            raise Refusal(f"{name} could hold changes in points", f"if they are returns, {_KINDS}")
+        if returns == "returns" and not words.has("excess") and suffix not in _RETURN_SUFFIXES:
+            log.note("returns were taken as simple ones; kind='log_returns' reads them as logs")
+        return returns
+    if says_prices and not words.has("cpi"):
+        return "prices"
+    return _kind_of_levels(table, column, name, series, says_returns or bool(options.unit), log)
+
+
+def _kind_of_levels(
+    table: Table, column: Column, name: str, series: Series, says_returns: bool, log: Log
+) -> str:
+    """Positive, smooth values under a name that does not say prices."""
+    values, words = series.values, column.words
+    median = np.median(values)
+    if abs(median - 1) < 0.25 and len(values) >= _ROWS_TO_TELL and _memory(values) < _FORGETFUL:
+        raise Refusal(
+            f"{name} stays near 1, like 1 + return", "pass kind='gross_returns' or kind='prices'"
+        )
+    rebased = values[0] in (1, 100, 1000)
+    if (
+        series.percent
+        or words.has("cash")
+        or (says_returns and not rebased and (median < _HIGHEST_YIELD or words.has("cumulative")))
+    ):
+        raise Refusal(
+            f"{name} is always positive and smooth, like a yield or an index and unlike returns",
+            _KINDS,
+        )
+    beside_inflation = words.has("level") and any(c.words.has("inflation") for c in table.numeric)
+    if (
+        words.has("cpi")
+        or _CPI_CODE.fullmatch(column.label)
+        or (beside_inflation and not words.subject)
+    ):
+        return "cpi"
+    if values.max() < _HIGHEST_YIELD and not rebased:
+        if _is_from_fred(table, column):
+            raise _yield(name, "may be")
+        log.note(f"{name} was taken for prices; a yield would look the same, and cannot be used")
+    return "prices"
+
+
+def _is_from_fred(table: Table, column: Column) -> bool:
+    """Most of FRED's series that stay so small are rates, and its files do not say."""
+    dates = table.columns[table.date_index].label
+    return (
+        dates.lower() == "observation_date"
+        or (dates == "DATE" and len(column.label) > 4 and column.label.isupper())
+        or any(row.cell(column.index) == "." for row in sample(table.rows))
+    )
+
+
+def _yield(name: str, verb: str) -> Refusal:
+    return Refusal(
+        f"{name} {verb} a yield or an interest rate, which is neither prices nor returns",
+        "give a stock index instead, or if these are prices pass kind='prices'",
+    )
+
+
+def _is_smooth(values: Floats) -> bool:
+    positive = values[values > 0]
+    if len(positive) < 2 or np.mean(values < 0) >= _NEGATIVE_SHARE:
+        return False
+    return bool(np.median(np.abs(np.diff(np.log(positive)))) < _ROUGHEST_PRICES)
+
+
+def _memory(values: Floats) -> float:
+    """The correlation of each value with the next; 0.5, which decides nothing, if unknown."""
+    centred = np.clip(values, *np.quantile(values, [0.01, 0.99]))
+    centred = centred / (np.abs(centred).max() or 1)
+    centred -= centred.mean()
+    if len(values) < _ROWS_TO_TELL or not centred.any():
+        return 0.5
+    return float(centred[1:] @ centred[:-1] / (centred @ centred))
+
+
+def decide_unit(
+    choice: Choice, series: Series, kind: str, options: Options, log: Log
+) -> str | None:
+    name = quoted(choice.name)
+    if kind in LEVELS:
+        if options.unit is not None:
+            raise Refusal(f"{name} holds prices, which have no unit=", _KINDS)
+        return None
+    if options.unit is not None or series.percent:
+        return options.unit or "percent"
+    values = series.values
+    if kind == "gross_returns":
+        return "percent" if np.median(values) > 10 else "fraction"
+    column = choice.terms[0]
+    # pandas' pct_change gives fractions, so "pct" is no evidence.
+    says_percent = _suffix(column) in _RETURN_SUFFIXES or any(
+        read_words(re.sub("(?i)pct", "", part)).has("percent") for part in column.parts
+    )
+    # Nine in ten normal values lie within 1.645 sigma. One wild return does not move this.
+    sigma = np.quantile(np.abs(values - np.median(values)), 0.9, method="lower") / 1.645
+    rows_a_year = options.periods_per_year or frequency.rows_a_year(series.dates)
+    volatility = sigma * rows_a_year**0.5
+    calm = volatility <= _WILDEST_FRACTION
+    if says_percent and (not calm or _suffix(column) in _RETURN_SUFFIXES):
+        return "percent"
+    if volatility >= _CALMEST_PERCENT or (not calm and kind == "returns" and values.min() < -1):
+        unit = "percent"
+    elif calm and not says_percent and abs(np.median(values)) * rows_a_year < _FASTEST_FRACTION:
+        unit = "fraction"
+    else:
+        raise Refusal(
+            f"the unit of {name} is unclear: its volatility is {volatility:.0%} a year as "
+            f"fractions and {volatility / 100:.2%} in percent",
+            "pass unit='percent' or unit='fraction'",
+        )
+    log.note(f"the size of the returns shows that the unit is {unit}; unit= overrides this")
+    return unit
+
+
+def decide_inflation(choice: Choice, series: Series) -> tuple[str, str | None]:
+    """The kind and unit of a series that is offered as a CPI.
+
+    A column of "inflation" is as often over a year as over a period, so only a level, or FRED's
+    change in each period, is safe.
+    """
+    column, values = choice.terms[0], series.values
+    if (suffix := _suffix(column)) in _RETURN_SUFFIXES:
+        return _RETURN_SUFFIXES[suffix], "percent"
+    rates = series.percent or suffix in _OTHER_SUFFIXES or names_yield(column)
+    if not rates and not column.words.has("inflation", "change", "percent") and values.min() >= 0:
+        moves = np.diff(np.log(values[values > 0]))
+        rows_a_year = frequency.rows_a_year(series.dates)
+        if len(moves) and np.mean(np.maximum(-moves, 0)) * rows_a_year < _MOST_DEFLATION:
+            return "cpi", None
+    raise Refusal(
+        f"{quoted(choice.name)} moves like a rate or a market, not like the level of prices",
+        "give the index's level",
+    )
+
+
+def as_log_returns(values: Floats, kind: str, unit: str | None) -> Floats:
+    """Each row's own log return, for the kinds that are returns. NaN or -inf for a total loss."""
+    fractions = values / 100 if unit == "percent" else values
+    with np.errstate(all="ignore"):
+        if kind == "log_returns":
+            return fractions
+        return np.log(fractions) if kind == "gross_returns" else np.log1p(fractions)
+
+
+def from_log_returns(log_returns: Floats, kind: str, unit: str | None) -> Floats:
+    """The inverse of `as_log_returns`."""
+    fractions = log_returns if kind == "log_returns" else np.expm1(log_returns)
+    return (fractions + (kind == "gross_returns")) * (100 if unit == "percent" else 1)
+
+
+def usable(series: Series, kind: str, unit: str | None, log: Log) -> Series:
+    """Drop prices of 0, which stand for none, and refuse what has no logarithm."""
+    if kind in LEVELS:
+        series = series.without(series.values == 0, "with a price of 0", log)
+        bad, what = series.values < 0, "a negative price"
+        remedy = "correct it, or if these are returns pass kind='returns'"
+    else:
+        bad = ~np.isfinite(as_log_returns(series.values, kind, unit))
+        what, remedy = "a loss of 100% or more", "correct it"
+        remedy += ", or pass unit='percent'" if unit == "fraction" else ", or pass the right kind="
+    if bad.any():
+        at = bad.argmax()
+        raise Refusal(
+            f"{series.values[at]:g} on line {series.lines[at]} ({series.dates[at]}) is {what}",
+            f"{remedy}, or leave it out with start= or end=",
+        )
+    return series

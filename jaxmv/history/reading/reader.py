@@ -1,0 +1,179 @@
+"""`read_history`: the steps from a source to a `History`, in order."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+
+from jaxmv.history.history import LEVELS, Floats, History, frequency_name
+from jaxmv.history.reading import frequency, meaning
+from jaxmv.history.reading.cash import cash_log_returns
+from jaxmv.history.reading.columns import choose_columns
+from jaxmv.history.reading.grid import Log, Refusal
+from jaxmv.history.reading.layout import find_table
+from jaxmv.history.reading.options import ColumnChoice, Options
+from jaxmv.history.reading.remarks import remarks
+from jaxmv.history.reading.rows import Series, read_series, without_repeats
+from jaxmv.history.reading.sources import load, source_name
+
+# 252, 260 and 365 are all ways to count days. A count further from the dates' own is a slip.
+_LARGEST_MISMATCH = 1.5
+
+
+def read_history(
+    source: Any,
+    *,
+    column: ColumnChoice | None = None,
+    date_column: str | int | None = None,
+    cash_column: str | int | None = None,
+    kind: str | None = None,
+    unit: str | None = None,
+    periods_per_year: float | None = None,
+    start: Any = None,
+    end: Any = None,
+    resample: str | None = None,
+    duplicates: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> History:
+    """Read dated prices or returns, and give their log returns. Print the result to check it.
+
+    Each argument left as None is worked out from the data. Where it cannot be, a ValueError gives
+    the cause and the argument that settles it.
+
+    Args:
+        source: a local CSV, TSV or xlsx file (or a zip of one text file), an open file, or a
+            pandas Series or DataFrame. At most 50 MB unpacked, and 500,000 rows.
+        column: the stock's column, by name or by number from 1, or a sum such as "Mkt-RF+RF".
+        date_column: the column of dates.
+        cash_column: cash, in the stock column's own form, or a yearly yield in percent.
+        kind: "prices", "returns" (simple), "log_returns", "gross_returns" (1 + return) or "cpi".
+        unit: "percent" or "fraction", for returns.
+        periods_per_year: such as 252 or 12.
+        start, end: the first and last rows to read, as "2014", "2014-12", "2014-12-31" or a date.
+        resample: "weekly", "monthly", "quarterly" or "yearly".
+        duplicates: "first" or "last", the row to keep when a date has different values.
+        day_first: whether 01/02/2024 is the first of February.
+        decimal: "." or ",".
+        separator: one character, "tab" or "space".
+        encoding: such as "cp1250".
+        sheet: a workbook's sheet, by name or by number from 1.
+    """
+    options = Options(**{name: value for name, value in locals().items() if name != "source"})
+    name = source_name(source)
+    try:
+        return _read(source, name, options, for_cpi=False)
+    except Refusal as refusal:
+        raise ValueError(f"{name}: {refusal}") from None
+
+
+def read_cpi(source: Any) -> History:
+    """A consumer price index, or its change in each period, to deflate by."""
+    name = source_name(source)
+    try:
+        return _read(source, name, Options(), for_cpi=True)
+    except Refusal as refusal:
+        # The caller's arguments are about the stock's file, so naming them here would mislead.
+        remedy = refusal.remedy
+        if "=" in remedy:
+            remedy = "give a file of dates and CPI levels, or a History from read_history"
+        raise ValueError(f"the CPI in {name}: {refusal.cause}; {remedy}") from None
+
+
+def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
+    log = Log()
+    table = find_table(load(source, options, log), options.date_column, log)
+    choice = choose_columns(table, options, for_cpi or options.kind == "cpi", log)
+    series = read_series(table, choice, options, log)
+    _require_rows(series, 2 if options.periods_per_year else frequency.FEWEST_ROWS)
+    if for_cpi:
+        kind, unit = meaning.decide_inflation(choice, series)
+    else:
+        kind = meaning.decide_kind(table, choice, series, options, name, log)
+        unit = meaning.decide_unit(choice, series, kind, options, log)
+    series = without_repeats(meaning.usable(series, kind, unit, log), options.duplicates, log)
+    _require_rows(series, 2)
+    if options.resample is None and frequency.ends_with_extra_row(series.dates):
+        log.drop(1, "added within the last period")
+        series = series.take(slice(-1))
+    series.cash = cash_log_returns(series, choice, kind, unit, log)
+    if options.resample is not None:
+        series = _resampled(series, kind, unit, options.resample, log)
+        _require_rows(series, 2)
+    periods = _periods_per_year(series, options.periods_per_year, log)
+    ends, log_returns = _returns(series, kind, unit, log)
+    history = History(
+        ends.dates,
+        log_returns,
+        periods,
+        ends.cash,
+        source=name,
+        column=choice.name,
+        cash_column=None if ends.cash is None or choice.cash is None else choice.cash.name,
+        kind=kind,
+        unit=unit,
+        values=series.values,
+        value_dates=series.dates,
+        dropped=dict(log.dropped),
+    )
+    return dataclasses.replace(history, notes=(*remarks(history, table, choice), *log.notes))
+
+
+def _require_rows(series: Series, fewest: int) -> None:
+    if (count := len(series.dates)) < fewest:
+        raise Refusal(
+            f"too few rows: {count} can be used, and it takes {frequency.FEWEST_ROWS} to tell what "
+            "they are",
+            "give a longer history" + (", or pass periods_per_year=" if count > 1 else ""),
+        )
+
+
+def _resampled(series: Series, kind: str, unit: str | None, resample: str, log: Log) -> Series:
+    """Each period's last price, or its compounded return. `series.cash` holds log returns."""
+    last, first_is_whole, last_is_whole = frequency.resampled_periods(series.dates, resample)
+    first = np.r_[0, last[:-1] + 1]
+    merged = series.take(last)
+    if series.cash is not None:
+        merged.cash = np.add.reduceat(series.cash, first)
+    if kind not in LEVELS:
+        total = np.add.reduceat(meaning.as_log_returns(series.values, kind, unit), first)
+        merged.values = meaning.from_log_returns(total, kind, unit)
+    whole = np.ones(len(last), bool)
+    whole[0] = first_is_whole or kind in LEVELS
+    whole[-1] &= last_is_whole
+    log.drop(np.sum((last - first + 1)[~whole]), "in incomplete periods")
+    log.note(f"{len(series.dates):,} rows were resampled to {resample} ones")
+    return merged.take(whole)
+
+
+def _periods_per_year(series: Series, given: float | None, log: Log) -> float:
+    if given is None:
+        return frequency.periods_per_year(series.dates, log)
+    try:
+        found = frequency.periods_per_year(series.dates, Log())
+    except Refusal as refusal:
+        log.note(f"periods_per_year={given:g} was taken on trust ({refusal.cause})")
+        return given
+    if not 1 / _LARGEST_MISMATCH < given / found < _LARGEST_MISMATCH:
+        doubt = f"periods_per_year={given:g} was used, but the dates are {frequency_name(found)}"
+        log.note(doubt)
+        warnings.warn(doubt, stacklevel=4)
+    return given
+
+
+def _returns(series: Series, kind: str, unit: str | None, log: Log) -> tuple[Series, Floats]:
+    """The rows at which a return ends, and the log returns."""
+    if kind not in LEVELS:
+        return series, meaning.as_log_returns(series.values, kind, unit)
+    holes = frequency.holes(series.dates)
+    if holes.any():
+        at = holes.argmax()
+        log.note(
+            f"no return was taken across {holes.sum()} long gap(s), the first from "
+            f"{series.dates[at]} to {series.dates[at + 1]}"
+        )
+    return series.take(np.r_[False, ~holes]), np.diff(np.log(series.values))[~holes]

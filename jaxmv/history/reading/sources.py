@@ -1,0 +1,95 @@
+"""Open whatever the user gave, within the size limit, and tell its format by its content."""
+
+import io
+import os
+import re
+import sys
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+from jaxmv.history.reading.frames import frame_grid
+from jaxmv.history.reading.grid import MAX_BYTES, Grid, Log, Refusal, check_size, listed
+from jaxmv.history.reading.options import Options
+from jaxmv.history.reading.text import decode, split_text
+from jaxmv.history.reading.workbook import workbook_grid
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
+    b"\x1f\x8b": "packed with gzip",
+    b"%PDF": "a PDF",
+    b"PAR1": "a Parquet file",
+}
+
+
+def source_name(source: Any) -> str:
+    """The name to show. It leaves out the folder, since reports get passed around."""
+    if _is_pandas(source):
+        return f"pandas {type(source).__name__}"
+    if hasattr(source, "read"):
+        return Path(str(getattr(source, "name", "open file"))).name
+    if not isinstance(source, str | os.PathLike):
+        raise TypeError(
+            "source must be a path, an open file, or a pandas Series or DataFrame with dates, "
+            f"not {type(source).__name__}"
+        )
+    name = Path(os.fsdecode(source)).name
+    return name if name.isprintable() else repr(name[:60])
+
+
+def load(source: Any, options: Options, log: Log) -> Grid:
+    if _is_pandas(source):
+        return frame_grid(source)
+    data = source.read(MAX_BYTES + 1000) if hasattr(source, "read") else _read_file(source)
+    check_size(size=len(data))
+    if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
+        if (member := _unpack(data)) is None:
+            return workbook_grid(data, options.sheet, log)
+        data = member
+    if options.sheet is not None:
+        raise Refusal("it is not a workbook", "leave out sheet=")
+    if isinstance(data, bytes):
+        for mark, what in _OTHER_FORMATS.items():
+            if data.startswith(mark):
+                raise Refusal(f"it is {what}", "save it as CSV or xlsx")
+        data = decode(data, options.encoding, log)
+    return split_text(data, options.separator)
+
+
+def _is_pandas(source: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(source, pandas.Series | pandas.DataFrame)
+
+
+def _read_file(source: Any) -> bytes:
+    if re.match(r"[a-z][a-z0-9+]+://", name := os.fsdecode(source), re.IGNORECASE):
+        raise Refusal("only local files are read", "download it, and give the file's path")
+    try:
+        path = Path(name).expanduser()
+        check_size(size=path.stat().st_size)
+        with path.open("rb") as file:
+            # A pipe has no size to check beforehand.
+            return file.read(MAX_BYTES + 1000) if not path.is_file() else file.read()
+    except (OSError, RuntimeError) as error:
+        why = getattr(error, "strerror", None) or error
+        raise Refusal(f"cannot open {name[:200]!r}: {why}", "check the path") from None
+
+
+def _unpack(data: bytes) -> bytes | None:
+    """The one file in a zip archive, or None if the archive is a workbook."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            # zipfile never gives more than a member's declared size, so this bound holds.
+            check_size(size=sum(member.file_size for member in archive.infolist()))
+            names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/", n)]
+            if "[Content_Types].xml" in names:
+                return None
+            if len(names) != 1:
+                raise Refusal(
+                    f"it is an archive of {listed(names, 3)}", "give one CSV or xlsx file"
+                )
+            with archive.open(names[0]) as member:
+                return member.read(MAX_BYTES)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError):
+        raise Refusal("the archive or workbook is damaged", "download or save it again") from None
