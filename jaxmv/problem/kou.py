@@ -12,7 +12,7 @@ from jaxmv.problem import kou_series, poisson
 from jaxmv.problem.model import Model, in_common_precision
 from jaxmv.problem.rules import Parameter, Rule, finite, rule
 
-_PATHS_A_JUMP = 8
+_PATHS_A_JUMP = 32
 """The sampler draws one jump for this many paths at a time, so few of the last batch go unused."""
 
 
@@ -94,19 +94,30 @@ def _sample_jumps(
     A Poisson total of jumps, each dealt to a path at random, gives every path an independent
     Poisson count. The work then follows the mean count and not the largest.
     """
-    count_key, key = jax.random.split(key)
-    batch = paths // _PATHS_A_JUMP + 1
-    counts = poisson.sample_counts(count_key, expected, (_PATHS_A_JUMP, batch)).ravel()
-    # Slot i of the batch is used as often as its own paths jump, so no counter can overflow.
-    owed = jnp.where(jnp.arange(counts.size) < paths, counts, 0).sum(dtype=jnp.uint32)
+    if paths == 0:
+        return jnp.zeros(0, expected.dtype)
+    # Each path owns `share` of the 2^32 tickets. Jumps on spare tickets are dropped, and as many
+    # more are dealt, so every path's chance is exactly the same.
+    share = (2**32 - 1) // paths
+    total = lax.stop_gradient(expected) * (2**32 / share)
+    # A turn deals a sum of `parts` Poisson counts, each within the table's limit.
+    parts = paths // int(_PATHS_A_JUMP * poisson.MAX_JUMPS_A_PERIOD) + 1
+    most_expected = parts * poisson.MAX_JUMPS_A_PERIOD
+    batch = int(most_expected + 12 * math.sqrt(most_expected))  # exceeded with chance below 1e-25
+    supported = poisson.within_limit(expected)
+    turns = jnp.where(supported, jnp.ceil(total / most_expected), 0)
+    tail = poisson.tail(total / (jnp.maximum(turns, 1) * parts))
 
     def deal(turn: Array, sums: Array) -> Array:
-        path_key, size_key = jax.random.split(jax.random.fold_in(key, turn))
-        path = jax.random.randint(path_key, (batch,), 0, paths, jnp.int32)
-        side, size = jax.random.uniform(size_key, (2, batch), expected.dtype)
-        jump = jnp.log1p(-size) * jnp.where(side < p_up, -1 / eta_up, 1 / eta_down)
-        used = turn * batch + jnp.arange(batch, dtype=jnp.uint32) < owed
-        return sums.at[path].add(jnp.where(used, jump, 0))
+        keys = jax.random.split(jax.random.fold_in(key, turn), 3)
+        count = poisson.sample_counts(keys[0], tail, (parts,)).sum()
+        path = jax.random.bits(keys[1], (batch,), jnp.uint32) // jnp.uint32(share)
+        uniform = jax.random.uniform(keys[2], (batch,), expected.dtype)
+        up = uniform < p_up
+        # What is left of the uniform, once the side is known, is uniform on (0, 1].
+        left = jnp.where(up, p_up - uniform, 1 - uniform) / jnp.where(up, p_up, 1 - p_up)
+        jump = jnp.log(left) * jnp.where(up, -1 / eta_up, 1 / eta_down)
+        return sums.at[path].add(jnp.where(jnp.arange(batch) < count, jump, 0), mode="drop")
 
-    sums = jnp.full(paths, jnp.where(poisson.within_limit(expected), 0, jnp.nan), expected.dtype)
-    return lax.fori_loop(jnp.uint32(0), (owed + batch - 1) // batch, deal, sums)
+    sums = jnp.full(paths, jnp.where(supported, 0, jnp.nan), expected.dtype)
+    return lax.fori_loop(jnp.int32(0), turns.astype(jnp.int32), deal, sums)

@@ -1,7 +1,7 @@
 """Kou's density as a series of non-negative terms, with its derivatives.
 
 Upward and downward exponential jumps cancel until only jumps of one sign remain. With the paper's
-double sum collected by the number n + 1 of jumps that remain, the density at `gap` from the drift is
+double sum collected by the number n + 1 that remain, the density at `gap` from the drift is
 
     P(no jump) normal(gap; std) + sum over both sides of  eta sum_n weight_n g_n,
     g_n = c^n exp(c^2 / 2 - c z) Hh_n(c - z) / sqrt(2 pi),   c = eta std,   z = +-gap / std.
@@ -15,6 +15,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
@@ -23,6 +24,9 @@ from jaxmv.problem.model import normal_density
 
 _TERMS = poisson.MAX_TERMS - 8
 """Weights kept for each side. The rest of the table is room for the derivatives' shifts."""
+
+_TAIL_DEPTH = 230.0
+"""Densities keep every digit down to exp(-230) = 1e-100, and lose them slowly below that."""
 
 _FEWEST_TERMS = 20
 """From this order on, `_hh_ratio` is good to 1e-11."""
@@ -80,7 +84,8 @@ def _series(
     if derivatives:
         rows += [row(0, -1), row(0, -2), row(1, 0), row(2, 0), row(0, 1)]
     z = jnp.stack([gap, -gap]) / std
-    sums = _weighted_sums(jnp.stack(rows), z, (eta * std)[:, None], jumps) * eta[:, None]
+    count = _term_count(jnp.maximum(up, down))
+    sums = _weighted_sums(jnp.stack(rows), z, (eta * std)[:, None], count) * eta[:, None]
     value = no_jump + sums[0, 0] + sums[0, 1]
     if not derivatives:
         return (value,)
@@ -108,7 +113,7 @@ def _weights(
     """
     cancels = eta / eta.sum()
     survives, opposed = cancels[::-1], jumps[::-1]
-    chances = jnp.pad(poisson.probabilities(jumps), ((0, 0), (1, poisson.MAX_TERMS)))
+    chances = poisson.probabilities(jumps, padding=(1, poisson.MAX_TERMS))
 
     def add_term(m: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         cancelled, table = state  # [side, j]: P(m cancelled) given j extra opposed jumps
@@ -122,7 +127,7 @@ def _weights(
     first = jnp.exp(-opposed * cancels)
     cancelled = jnp.stack([first, first * survives, first * survives**2], axis=1)
     table = jnp.zeros_like(cancelled, shape=(2, rows, poisson.MAX_TERMS))
-    count = poisson.largest_count(jumps.sum())
+    count = poisson.largest_count(jumps[0] + jumps[1])
     return lax.fori_loop(jnp.int32(0), count, add_term, (cancelled, table))[1]
 
 
@@ -130,7 +135,7 @@ def _weighted_sums(
     weights: Float[Array, "rows 2 terms"],
     z: Float[Array, "2 points"],
     c: Float[Array, "2 1"],
-    jumps: Float[Array, "2"],
+    count: Int[Array, ""],
 ) -> Float[Array, "rows 2 points"]:
     """sum_n weights_n g_n, from the last term to the first, with no subtraction.
 
@@ -141,31 +146,33 @@ def _weighted_sums(
     """
     y = c - z
     forward = y <= 0
-    count = _term_count(jnp.min(y, axis=1, keepdims=True, initial=jnp.inf), c, jumps[:, None])
+    # Past this size the weights still to come are lost in rounding, and the sum is scaled down.
+    huge = float(jnp.finfo(z.dtype).eps) ** -2
 
     def add_term(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        n, ratio, total, previous, unit, rescalings = state  # ratio is Hh_(n+1) / Hh_n
+        n, ratio, total, previous, rescalings = state  # ratio is Hh_(n+1) / Hh_n
         order = n.astype(z.dtype)
-        weight = lax.dynamic_index_in_dim(weights, n, axis=2)
-        carried = jnp.where(
-            forward, c * c / (order + 2) * previous - c / (order + 1) * y * total, c * ratio * total
+        weight = lax.dynamic_index_in_dim(weights, n, axis=2, allow_negative_indices=False)
+        one, two = (
+            lax.dynamic_index_in_dim(reciprocals, n + i, allow_negative_indices=False)
+            for i in (0, 1)
         )
-        large = jnp.max(total, axis=0) > huge
-        shrink = jnp.where(large, 1 / huge, 1).astype(z.dtype)
+        carried = c * jnp.where(forward, c * two * previous - one * y * total, ratio * total)
+        large = functools.reduce(jnp.add, total) > huge
+        shrink = jnp.where(large, 1 / huge, 1)
         return (
             n - 1,
-            1 / (jnp.abs(y) + (order + 1) * ratio),
-            (unit * weight + carried) * shrink,
+            1 / (y + (order + 1) * ratio),
+            (weight * (rescalings == 0) + carried) * shrink,
             total * shrink,
-            unit * shrink,
             rescalings + large,
         )
 
-    huge = 2.0**40
-    ratio = _hh_ratio(count.astype(z.dtype), jnp.abs(y))
+    reciprocals = (1 / np.arange(1, _TERMS + 2)).astype(z.dtype)
+    ratio = _hh_ratio(count.astype(z.dtype), y)
     zeros = jnp.zeros_like(ratio, shape=(len(weights), *z.shape))
-    start = count - 1, ratio, zeros, zeros, jnp.ones_like(ratio), jnp.zeros_like(ratio)
-    _, ratio, total, previous, _, rescalings = lax.while_loop(lambda s: s[0] >= 0, add_term, start)
+    start = count - 1, ratio, zeros, zeros, jnp.zeros_like(ratio)
+    _, ratio, total, previous, rescalings = lax.while_loop(lambda s: s[0] >= 0, add_term, start)
 
     root = math.sqrt(2 * math.pi)
     multiple = jnp.where(
@@ -178,17 +185,18 @@ def _weighted_sums(
     return jnp.where(half == 0, 0, multiple * half * half)
 
 
-def _term_count(y: Float[Array, "2 1"], c: Array, jumps: Array) -> Int[Array, ""]:
-    """How many terms bring the relative error under the rounding error, at the smallest y.
+def _term_count(jumps: Float[Array, ""]) -> Int[Array, ""]:
+    """How many terms keep the relative error under the rounding error, far into the tails.
 
-    Term n is at most  (jumps / (n + 1)) c (sqrt(y^2 + 4 n) - y) / (2 n)  times term n - 1.
+    By Chernoff's bound, where the density is exp(-depth) of its peak the largest term is at most
+    number m = jumps + sqrt(jumps depth), and later ones fall like exp(-(n - m)^2 / m). The count
+    does not depend on the points, so a `vmap` over them or over sigma shares one loop.
     """
-    n = jnp.arange(1, _TERMS - 2, dtype=y.dtype)
-    root = jnp.sqrt(y * y + 4 * n) + jnp.abs(y)
-    bound = jumps / (n + 1) * c * jnp.where(y > 0, 2 / root, root / (2 * n))
-    decay = jnp.cumprod(jnp.fmin(bound, 1).max(axis=0))
-    needed = jnp.sum(decay > jnp.finfo(y.dtype).eps, dtype=jnp.int32) + 3  # derivatives shift by 2
-    return jnp.maximum(needed, _FEWEST_TERMS)
+    precision = jnp.finfo(jumps.dtype)
+    depth, digits = min(_TAIL_DEPTH, -math.log(precision.tiny)), -math.log(precision.eps)
+    largest = jumps + jnp.sqrt(jumps * depth)
+    count = largest + jnp.sqrt(largest * digits) + digits / 6
+    return jnp.clip(count.astype(jnp.int32), _FEWEST_TERMS, _TERMS)
 
 
 def _hh_ratio(n: Array, y: Array) -> Array:

@@ -51,7 +51,7 @@ class Merton(Model):
     def sample(self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]) -> Array:
         count_key, normal_key = jax.random.split(key)
         (expected,) = in_common_precision(self.lam * dt)
-        count = poisson.sample_counts(count_key, expected, shape)
+        count = poisson.sample_counts(count_key, poisson.tail(expected), shape)
         std = jnp.sqrt(self.sigma**2 * dt + count * self.jump_std**2)
         x = self.drift * dt + count * self.jump_mean + std * jax.random.normal(normal_key, shape)
         return jnp.where(poisson.within_limit(expected), x, jnp.nan)

@@ -48,7 +48,10 @@ class Model(eqx.Module):
 
     @abc.abstractmethod
     def sample(self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]) -> Array:
-        """Independent log returns over `dt` years, drawn from their exact law."""
+        """Independent log returns over `dt` years, drawn from their exact law.
+
+        The number of jumps is discrete, so do not differentiate a sample in the jump parameters.
+        """
 
     @abc.abstractmethod
     def _jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:

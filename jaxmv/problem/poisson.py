@@ -29,15 +29,18 @@ INTENSITY_RULES = (
 )
 
 # log(k!) - (k log k - k). Splitting it off avoids a difference of large numbers in float32.
-_STIRLING = np.array([math.lgamma(k + 1) - k * math.log(k) + k for k in range(1, MAX_TERMS)])
+_STIRLING = np.array([0, *(math.lgamma(k + 1) - k * math.log(k) + k for k in range(1, MAX_TERMS))])
 
 
-def probabilities(mean: Float[Array, "*batch"]) -> Float[Array, "*batch terms"]:
-    """P(k jumps) for k < MAX_TERMS; NaN if `mean` is more than the table can hold."""
-    mean = jnp.where(within_limit(mean), mean, jnp.nan)[..., None]
-    k = jnp.arange(1, MAX_TERMS, dtype=mean.dtype)
-    some = jnp.exp(k * jnp.log(mean / k) + (k - mean) - _STIRLING.astype(mean.dtype))
-    return jnp.concatenate([jnp.exp(-mean), some], axis=-1)
+def probabilities(
+    mean: Float[Array, "*batch"], padding: tuple[int, int] = (0, 0)
+) -> Float[Array, "*batch terms"]:
+    """P(k jumps) for k < MAX_TERMS, with `padding` zeros before and after."""
+    k = np.pad(np.arange(MAX_TERMS), padding).astype(mean.dtype)
+    stirling = np.pad(_STIRLING, padding, constant_values=np.inf).astype(mean.dtype)
+    mean = mean[..., None]
+    ratio = mean * np.where(k > 0, 1 / np.maximum(k, 1), 0) + (k == 0).astype(k.dtype)  # 1 at k = 0
+    return jnp.exp(k * jnp.log(ratio) + (k - mean) - stirling)
 
 
 def within_limit(mean: Float[Array, "..."]) -> Array:
@@ -52,18 +55,19 @@ def largest_count(mean: Float[Array, ""]) -> Int[Array, ""]:
     return jnp.fmin(count, MAX_TERMS - 1).astype(jnp.int32)
 
 
-def sample_counts(key: PRNGKeyArray, mean: Float[Array, ""], shape: tuple[int, ...]) -> Array:
-    """Poisson counts by inversion, several times faster than `jax.random.poisson`."""
-    # Summed from the far end, so that rare counts keep their chances in float32.
+def tail(mean: Float[Array, ""]) -> Float[Array, " terms"]:
+    """P(k or more jumps), summed from the far end so that float32 keeps the rare counts."""
     at_least = lax.cumsum(probabilities(lax.stop_gradient(mean)), reverse=True)
-    uniform = 1 - jax.random.uniform(key, shape, mean.dtype)
-    largest = jnp.sum(at_least >= jnp.min(uniform, initial=1.0), dtype=jnp.int32) - 1
+    return at_least / at_least[0]
 
-    def bisect(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        count, step = state
-        further = at_least.at[count + step].get(mode="clip") >= uniform
-        return jnp.where(further, count + step, count), step // 2
 
-    first_step = jnp.where(largest > 0, 1 << (31 - lax.clz(largest)), 0)
-    start = jnp.zeros_like(uniform, jnp.int32), first_step
-    return lax.while_loop(lambda state: state[1] > 0, bisect, start)[0]
+def sample_counts(key: PRNGKeyArray, tail: Float[Array, " terms"], shape: tuple[int, ...]) -> Array:
+    """Counts by inversion of their `tail`, several times faster than `jax.random.poisson`."""
+    uniform = 1 - jax.random.uniform(key, shape, tail.dtype)
+
+    def bisect(level: Array, count: Array) -> Array:
+        further = count + (MAX_TERMS // 2 >> level)
+        return jnp.where(tail.at[further].get(mode="clip") >= uniform, further, count)
+
+    levels = jnp.int32(MAX_TERMS.bit_length() - 1)
+    return lax.fori_loop(jnp.int32(0), levels, bisect, jnp.zeros_like(uniform, jnp.int32))
