@@ -21,6 +21,8 @@ DAYS_A_YEAR = 365.25
 LEVELS = ("prices", "cpi")
 # No exchange holiday lasts this long, so a longer step between daily rows is a hole in the data.
 LONGEST_HOLIDAY_DAYS = 31
+# So is a step of more periods than this, which is more than two missing rows.
+LONGEST_STEP = 3.5
 
 _NAMED_PERIOD = re.compile(r"(\d{4})(?:[-/.](\d{1,2})(?:[-/.](\d{1,2}))?)?(?:[T ]\d\d:.*)?")
 
@@ -164,6 +166,14 @@ class History:
         covered = (starts >= knots[0]) & (ends <= knots[-1])
         if not covered.all():
             raise ValueError(self._uncovered(cpi, covered))
+        steps = np.diff(knots) / DAY
+        longest = max(LONGEST_STEP * np.median(steps), LONGEST_HOLIDAY_DAYS)
+        hole = (steps > longest) & (knots[1:] > starts[0])
+        if (holes := np.flatnonzero(hole & (knots[:-1] < ends[-1]))).size:
+            raise ValueError(
+                f"the CPI in {cpi.source} does not cover {knots[holes[0]]} to "
+                f"{knots[holes[0] + 1]}; fill the gap, or cut the returns with start= or end="
+            )
         at_start, at_end = (
             np.interp(dates.astype(float), knots.astype(float), log_level)
             for dates in (starts, ends)

@@ -154,22 +154,26 @@ def _best(table: Table, columns: list[Column], wants_cpi: bool) -> Column:
 
 def _rivals(best: Column, ranks: dict[Column, int], columns: list[Column]) -> list[Column]:
     """The columns with as good a claim as `best`: those of its rank, or of another series."""
-    quotes = [column for column in columns if column.words.has("intraday")]
-    if ranks[best] == _UNKNOWN:
-        # LOW and MAX are tickers too.
-        return [column for column in columns if column in ranks or column in quotes]
     equals = [column for column, rank in ranks.items() if rank == ranks[best]]
     plain = [column for column in equals if not column.words.subject]
     if plain == [best] and ranks[best] <= _PRICE:
         return plain
-    if len(equals) > 1 or ranks[best] == _CPI:
+    if ranks[best] == _CPI or (len(equals) > 1 and ranks[best] != _UNKNOWN):
         return equals
-    return [
-        column
-        for column, rank in ranks.items()
-        if column is best
-        or (column.words.subject != best.words.subject and not (quotes and rank == _UNKNOWN))
-    ]
+    subject = best.words.subject
+    quotes = any(c.words.has("intraday") and c.words.subject == subject for c in columns)
+
+    def is_rival(column: Column) -> bool:
+        words = column.words
+        if column in ranks:
+            # Beside a series' own open and high, a column we do not know is one more indicator.
+            return words.subject != subject and not (quotes and ranks[column] == _UNKNOWN)
+        # LOW is a ticker too, and Small Cap and High Yield are funds.
+        if words.subject:
+            return words.subject != subject and not (quotes or words.has("cash", "cpi"))
+        return ranks[best] == _UNKNOWN and words.has("intraday")
+
+    return [column for column in columns if column in equals or is_rival(column)]
 
 
 def _counts_rows(table: Table, column: Column) -> bool:

@@ -31,6 +31,7 @@ def read_dates(table: Table, day_first: bool | None, log: Log) -> Dates:
     either = forms == "either"
     order = _order(table, parts, either, day_first) if either.any() else "year first"
     parts = _arranged(parts, either, order)
+    parts = _place_short_years(table, parts, forms)
     dates = _dates(parts)
     bad = np.flatnonzero(np.isnat(dates))
     if len(bad) > max(1, MAX_UNREADABLE * len(dates)) or len(bad) == len(dates):
@@ -63,6 +64,17 @@ def _decimal_months(digits: Ints, places: Ints) -> Ints:
         return digits
     # A fraction of the year. Two decimals may round a month's start down by up to 0.005.
     return np.minimum(12 * (fraction + 0.005), 11).astype(np.int64) + 1
+
+
+def _place_short_years(table: Table, parts: Ints, forms: NDArray[np.str_]) -> Ints:
+    """Beside a month's name, two digits may be the day or the year."""
+    if len(parts) < 3 or (parts[:, 0] > 31).any() or _is_even(_dates(parts)):
+        return parts
+    if (forms == "day").all() and _is_even(_dates(parts[:, ::-1])):
+        return parts[:, ::-1]
+    if (forms == "month").all() and np.mean(np.diff(parts[:, 1]) == 0) > 0.5:
+        raise Refusal(f"dates such as {_example(table, 0)} have no year", "write it in each date")
+    return parts
 
 
 def _arranged(parts: Ints, either: Mask, order: str) -> Ints:

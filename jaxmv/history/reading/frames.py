@@ -7,6 +7,8 @@ from typing import Any
 
 from jaxmv.history.reading.grid import Cell, Grid, Row, check_size
 
+_LARGEST_DATE = 9999_12_31
+
 
 def as_cell(value: Any) -> Cell:
     """Numbers stay numbers; a date becomes its ISO text, in its own time zone."""
@@ -36,13 +38,21 @@ def frame_grid(data: Any) -> Grid:
             columns.append(pd.Series(data.index.get_level_values(level)))
             for row in labels:
                 row.append(_label(name) if row is labels[-1] else "")
-    cells = [
-        list(map(as_cell, (c.dt.start_time if isinstance(c.dtype, pd.PeriodDtype) else c).tolist()))
-        for c in columns
-    ]
+    cells = [list(map(as_cell, _plain(column).tolist())) for column in columns]
     body = [Row(line, list(row)) for line, row in enumerate(zip(*cells, strict=True), 1)]
     header = [Row(line, row) for line, row in enumerate(labels, 1 - len(labels))]
     return Grid(header + body, label_rows=len(header))
+
+
+def _plain(column: Any) -> Any:
+    """Periods as their first days, and numbers such as 192607 that pandas took for nanoseconds."""
+    import pandas as pd
+
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return column.dt.start_time
+    if column.dtype == "datetime64[ns]" and column.astype("int64").between(1, _LARGEST_DATE).all():
+        return column.astype("int64")
+    return column
 
 
 def _label(label: Any) -> str:

@@ -3,7 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxmv.history.history import DAY, DAYS_A_YEAR, LONGEST_HOLIDAY_DAYS, Dates, frequency_name
+from jaxmv.history.history import (
+    DAY,
+    DAYS_A_YEAR,
+    LONGEST_HOLIDAY_DAYS,
+    LONGEST_STEP,
+    Dates,
+    frequency_name,
+)
 from jaxmv.history.reading.grid import Log, Refusal
 
 # Fewer rows show neither their frequency nor whether they are prices.
@@ -27,8 +34,6 @@ _REGULAR_SHARE = 0.7
 _NEVER_CLOSED_DAYS, _SOME_WEEKENDS = 350, 0.02
 # Exchanges with five-day weeks open on 240 to 262 days a year, and are all counted as 252.
 _FEWEST_USUAL_DAYS = 230
-# A step of more periods than this is a hole in the data, not a few missing rows.
-_LONGEST_STEP = 3.5
 # A period whose last row is this close to its end was cut short by a weekend or holiday at most.
 _CLOSED_DAYS = 4
 
@@ -123,28 +128,28 @@ def ends_with_extra_row(dates: Dates) -> bool:
 def holes(dates: Dates) -> NDArray[np.bool_]:
     """Which steps are so long that a return over them is not one period's."""
     steps = np.diff(dates) / DAY
-    return steps > max(_LONGEST_STEP * np.median(steps), LONGEST_HOLIDAY_DAYS)
+    return steps > max(LONGEST_STEP * np.median(steps), LONGEST_HOLIDAY_DAYS)
 
 
-def resampled_periods(dates: Dates, resample: str) -> tuple[NDArray[np.intp], bool, bool]:
-    """The last row of each period, and whether the first and the last period are whole."""
+def period_starts(dates: Dates, resample: str) -> Dates:
+    """The first day of the week, month, quarter or year of each date."""
+    if resample == "weekly":
+        # Day 0 is a Thursday, and weeks run from Monday.
+        return dates - (dates.astype(np.int64) + 3) % 7 * DAY
+    months = dates.astype("datetime64[M]")
+    return (months - months.astype(np.int64) % _RESAMPLED_MONTHS[resample]).astype("datetime64[D]")
 
-    def period(days: Dates) -> NDArray[np.int64]:
-        if resample == "weekly":
-            # Day 0 is a Thursday, and weeks run from Monday.
-            return (days.astype(np.int64) + 3) // 7
-        return days.astype("datetime64[M]").astype(np.int64) // _RESAMPLED_MONTHS[resample]
 
-    def reach(near: Dates) -> np.timedelta64:
-        """How far the next row would be, were the file to go on."""
+def is_whole(edge: Dates, resample: str) -> bool:
+    """Whether one more row, past the last of `edge`, would fall in another period.
+
+    `edge` is a few dates at either end of the data, in order towards that end.
+    """
+    step, last = int(np.median(np.diff(edge) / DAY)), edge[-1:]
+    if abs(step) >= _STEPS[12][0]:
+        months = round(12 * step / DAYS_A_YEAR)
+        beyond = (last.astype("datetime64[M]") + months).astype("datetime64[D]")
+    else:
         closed = _CLOSED_DAYS - (resample == "weekly")
-        step = int(np.median(np.diff(near) / DAY))
-        # Months differ in length by up to three days.
-        return (step + 3 if step >= _STEPS[12][0] else max(step, closed)) * DAY
-
-    first, last = dates[:1], dates[-1:]
-    return (
-        np.flatnonzero(np.r_[np.diff(period(dates)) > 0, True]),
-        bool(period(first - reach(dates[:6])) < period(first)),
-        bool(period(last + reach(dates[-6:])) > period(last)),
-    )
+        beyond = last + np.sign(step) * max(abs(step), closed) * DAY
+    return bool(period_starts(beyond, resample) != period_starts(last, resample))

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from jaxmv.history.reading.grid import Cell, Row
 from jaxmv.history.reading.numbers import is_number, is_text
-from jaxmv.history.reading.vocabulary import Words, read_words, tokens
+from jaxmv.history.reading.vocabulary import Words, is_known, read_words, tokens
 
 DATE_TAGS = ("date", "year", "month", "day")
 # The tallest header met in practice is Shiller's, of eight lines.
@@ -64,17 +64,14 @@ def _filled(row: Row, numeric: list[int]) -> int:
 def _covers(rows: list[Row], numeric: list[int]) -> bool:
     return any(
         2 * _filled(row, numeric) >= max(len(numeric), 1)
-        or (_filled(row, numeric) > 0 and sum(map(_is_known, row.cells)) >= 2)
+        or (_filled(row, numeric) > 0 and sum(is_known(label_of(c)) for c in row.cells) >= 2)
         for row in rows
     )
 
 
-def _is_known(cell: Cell) -> bool:
-    words = read_words(label_of(cell))
-    return bool(words.tags) and not words.subject
-
-
-def name_columns(header: list[Row], width: int, numeric: list[int]) -> list[Column]:
+def name_columns(
+    header: list[Row], width: int, date_index: int, numeric: list[int]
+) -> list[Column]:
     """Each column takes its label from the row with the most known words.
 
     The other rows tell equal labels apart, as tickers do, or qualify them, as "Real" does.
@@ -84,13 +81,14 @@ def name_columns(header: list[Row], width: int, numeric: list[int]) -> list[Colu
         return [Column(index, "", (), read_words("")) for index in range(width)]
     _spread_merged_cells(labels, numeric)
 
-    def merit(level: int) -> tuple[int, int, bool, int]:
-        own = [labels[level][index] for index in numeric]
-        known = {
-            label for label in own if _is_known(label) and read_words(label).tags != {"percent"}
-        }
-        dated = any(map(names_dates, labels[level]))
-        return len(known) + dated * any(own), len(set(own) - {""}), dated, -level
+    # A table may have more dates than those chosen, and is headed where its first ones are.
+    dates = 0 if any(names_dates(row[0]) for row in labels) else date_index
+
+    def merit(level: int) -> tuple[bool, int, int, bool, int]:
+        own = {labels[level][index] for index in numeric} - {""}
+        known = sum(is_known(label) and read_words(label).tags != {"percent"} for label in own)
+        dated = bool(own) and names_dates(labels[level][dates])
+        return dated and known > 0, known + dated, len(own), dated, -level
 
     main = max(range(len(labels)), key=merit)
     repeats = Counter(labels[main])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 from jaxmv.history.reading.grid import (
@@ -31,8 +32,8 @@ from jaxmv.history.reading.vocabulary import fold, month_number, read_words
 _TOP_ROWS = 60
 # Plain numbers are dates only if nearly all of them can be, and nearly all run one way.
 _BARE_SHARE = 0.9
-# A dated block this much smaller than the largest is export details, not the first table.
-_SMALLEST_TABLE = 0.05
+# A dated block this short, or this much smaller than the largest, is export details.
+_FEWEST_ROWS, _SMALLEST_TABLE = 3, 0.05
 
 
 @dataclass
@@ -55,6 +56,10 @@ class _Block:
     stamps: list[Stamp] = field(default_factory=list)
     strays: list[Row] = field(default_factory=list)
 
+    @cached_property
+    def heading(self) -> list[list[str]]:
+        return [_spelling(row) for row in self.above[-MOST_HEADER_ROWS:]]
+
 
 def date_columns(grid: Grid) -> list[int]:
     """The columns that are the likeliest to hold the dates: usually one."""
@@ -63,20 +68,34 @@ def date_columns(grid: Grid) -> list[int]:
     for index in range(max((len(row.cells) for row in rows), default=0)):
         cells = [row.cell(index) for row in rows]
         stamps = [stamp for stamp in map(parse_stamp, cells) if stamp]
-        if not stamps or 2 * len(stamps) < len(rows) or len(set(stamps)) < min(2, len(rows) / 3):
+        if not stamps or 2 * len(stamps) < len(rows):
             continue
         label = next(
             (r.cell(index) for r in grid.rows[:_TOP_ROWS] if names_dates(r.cell(index))), ""
         )
         words = read_words(label_of(label))
+        # Such as the day of the download, repeated on each row.
+        constant = len(set(stamps)) < min(2, len(rows) / 3)
         bare = 2 * sum(stamp.bare for stamp in stamps) > len(stamps)
         if bare and not label:
             rising = [a[1:4] < b[1:4] for a, b in pairwise(stamps) if a != b]
             one_way = max(sum(rising), len(rising) - sum(rising)) >= _BARE_SHARE * len(rising) - 1
             titled = any(_names_values(row, index) for row in grid.rows[:_TOP_ROWS])
-            if titled or not one_way or len(stamps) < _BARE_SHARE * sum(map(is_number, cells)):
+            if (
+                titled
+                or constant
+                or not one_way
+                or len(stamps) < _BARE_SHARE * sum(map(is_number, cells))
+            ):
                 continue
-        ranks[index] = (bare, not words.has("date"), not label, bool(words.subject), bare * index)
+        ranks[index] = (
+            constant,
+            bare,
+            not words.has("date"),
+            not label,
+            bool(words.subject),
+            bare * index,
+        )
     return [index for index, rank in ranks.items() if rank == min(ranks.values())]
 
 
@@ -97,7 +116,9 @@ def find_table(grid: Grid, date_column: str | int | None, log: Log) -> Table:
         )
     largest = max(len(block.rows) for block in blocks)
     block = next(
-        b for b in blocks if len(b.rows) >= max(_SMALLEST_TABLE * largest, min(largest, 3))
+        b
+        for b in blocks
+        if len(b.rows) >= max(_SMALLEST_TABLE * largest, min(largest, _FEWEST_ROWS))
     )
     rows = sample(block.rows)
     width = max(len(row.cells) for row in rows)
@@ -107,7 +128,9 @@ def find_table(grid: Grid, date_column: str | int | None, log: Log) -> Table:
     header = header_rows(above, date_index, others, grid.label_rows if block is blocks[0] else 0)
     if header and grid.separator == ",":
         _check_widths(block.rows, max(len(row.cells) for row in header))
-    columns = name_columns(header, max([width, *(len(row.cells) for row in header)]), others)
+    columns = name_columns(
+        header, max([width, *(len(row.cells) for row in header)]), date_index, others
+    )
     _account(grid, blocks, block, header, date_index, log)
     table = Table(
         block.rows,
@@ -132,7 +155,7 @@ def _date_index(grid: Grid, wanted: str | int | None) -> int:
             for index, cell in enumerate(row.cells)
             if position < grid.label_rows or (is_text(cell) and not parse_stamp(cell))
         ]
-        found = matching(labelled + name_columns([], width, []), wanted)
+        found = matching(labelled + name_columns([], width, 0, []), wanted)
         if not found:
             raise Refusal(
                 f"there is no column {quoted(wanted)}",
@@ -141,6 +164,11 @@ def _date_index(grid: Grid, wanted: str | int | None) -> int:
         return found[0].index
     found_at = date_columns(grid)
     if not found_at:
+        if len(grid.rows) < _FEWEST_ROWS:
+            raise Refusal(
+                f"too few rows: it ends with {listed(grid.rows[-1].cells, 3)}",
+                "give a table of dates and prices or returns",
+            )
         if not any(is_number(cell) for row in sample(grid.rows) for cell in row.cells):
             raise Refusal(
                 f"it has no rows of dates and numbers, and ends {listed(grid.rows[-1].cells, 3)}",
@@ -150,14 +178,20 @@ def _date_index(grid: Grid, wanted: str | int | None) -> int:
             f"no column holds dates; the last row is {listed(grid.rows[-1].cells, 3)}",
             "add dates such as 2024-01-31, or pass date_column= or separator=",
         )
-    stamps = [{parse_stamp(row.cell(i)) for i in found_at} for row in sample(grid.rows)]
-    if any(len(row - {None}) > 1 for row in stamps):
+    if not all(_agree([parse_stamp(row.cell(i)) for i in found_at]) for row in sample(grid.rows)):
         numbers = ", ".join(str(index + 1) for index in found_at[:8])
         raise Refusal(
             f"columns {numbers} hold different dates",
             f"pass date_column={found_at[0] + 1} or another",
         )
     return found_at[0]
+
+
+def _agree(stamps: list[Stamp | None]) -> bool:
+    """Whether these are one date, if some give only its month."""
+    known = [stamp for stamp in stamps if stamp]
+    end = 3 if any(stamp.form == "month" for stamp in known) else 4
+    return len({stamp[1:end] for stamp in known}) <= 1
 
 
 def _blocks(grid: Grid, date_index: int) -> list[_Block]:
@@ -188,12 +222,13 @@ def _starts_table(block: _Block, between: list[Row], row: Row, stamp: Stamp) -> 
         return True
     if not between:
         return False
-    own = [_spelling(line) for line in block.above[-MOST_HEADER_ROWS:]]
-    new = [line for line in between if _spelling(line) not in own]
+    new = [line for line in between if _spelling(line) not in block.heading]
     if new and stamp == block.stamps[0]:
         return True
     numeric = [index for index, cell in enumerate(row.cells) if is_number(cell)]
     for line in new:
+        if len(block.rows) < _FEWEST_ROWS and any(map(names_dates, line.cells)):
+            return True
         labels = {line.cell(index) for index in numeric if is_text(line.cell(index))}
         # A new header names each column of numbers, though perhaps not the dates. A lone word
         # such as "closed" is not enough.

@@ -97,6 +97,7 @@ def decide_kind(
     returns = _RETURN_SUFFIXES.get(suffix) or ("log_returns" if words.has("log") else "returns")
     negative = np.mean(values < 0) >= _NEGATIVE_SHARE
     if negative or (not smooth and not says_prices):
+        # pandas keeps a price's name on both its pct_change and the diff of its log.
         if says_prices:
             raise Refusal(f"{name} is named like prices but is often negative", _KINDS)
         if memory > _PERSISTENT or words.has("cumulative"):
@@ -110,6 +111,8 @@ def decide_kind(
         if words.has("change") and not (series.percent or words.has("percent", "return", "log")):
             raise Refusal(f"{name} could hold changes in points", f"if they are returns, {_KINDS}")
         if returns == "returns" and not words.has("excess") and suffix not in _RETURN_SUFFIXES:
+            if {"log", "return"} <= read_words(source).tags:
+                raise Refusal(f"the file is named for log returns, but {name} is not", _KINDS)
             log.note("returns were taken as simple ones; kind='log_returns' reads them as logs")
         return returns
     if says_prices and not words.has("cpi"):
@@ -203,8 +206,10 @@ def decide_unit(
     says_percent = _suffix(column) in _RETURN_SUFFIXES or any(
         read_words(re.sub("(?i)pct", "", part)).has("percent") for part in column.parts
     )
-    # Nine in ten normal values lie within 1.645 sigma. One wild return does not move this.
-    sigma = np.quantile(np.abs(values - np.median(values)), 0.9, method="lower") / 1.645
+    # Nine in ten normal values lie within 1.645 sigma. Neither one wild return nor many
+    # days without trading move this.
+    moves = values[values != 0] if values.any() else values
+    sigma = np.quantile(np.abs(moves - np.median(moves)), 0.9, method="lower") / 1.645
     rows_a_year = options.periods_per_year or frequency.rows_a_year(series.dates)
     volatility = sigma * rows_a_year**0.5
     calm = volatility <= _WILDEST_FRACTION

@@ -23,7 +23,7 @@ _CURRENCY = (
 _NUMBER = re.compile(
     rf"(?P<before>(?:[-+(% ]|{_CURRENCY})*)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
     rf"(?P<power>[eE][-+]?\d{{1,3}})?(?P<scale>[KMB](?![A-Za-zč]))?"
-    rf"(?P<after>(?:[)% ]|{_CURRENCY})*)"
+    rf"(?P<after>(?:[-)% ]|{_CURRENCY})*)"
 )
 # Thousands come in threes, or as in India in twos before the last three.
 _DIGITS = {
@@ -77,10 +77,11 @@ def parse_number(cell: Cell) -> Number | None:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS)
-    if (match := _NUMBER.fullmatch(cell)) is None:
+    # "100,-" is a whole amount, and its dash is no minus.
+    if (match := _NUMBER.fullmatch(cell.replace(",-", ",").replace(".-", "."))) is None:
         return None
     before, digits, power, scale, after = match.groups()
-    negative = "-" in before or ("(" in before and ")" in after)
+    negative = "-" in before + after or ("(" in before and ")" in after)
     factor = _SCALES[scale] * (-1 if negative else 1)
     point, comma = (_value(digits, power or "", mark) * factor for mark in ".,")
     if not (math.isfinite(point) or math.isfinite(comma)):
@@ -115,9 +116,13 @@ def read_numbers(
         if in_doubt.any():
             row = rows[int(in_doubt.argmax())]
             mark = _shown_mark(parsed) or _mark_by_size(point, comma, in_doubt)
-            mark = mark or _shown_mark(np.array([parse_number(c) or _NOTHING for c in others]))
-            mark = mark or _usual_mark(str(row.cell(index)), separator, log)
-            if mark not in (".", ","):
+            if mark is None:
+                mark = _shown_mark(np.array([parse_number(c) or _NOTHING for c in others]))
+                mark = None if mark == "both" else mark
+            mark = mark or _usual_mark(
+                str(row.cell(index)), bool((point < 0).any()), separator, log
+            )
+            if mark == "both":
                 raise Refusal(
                     f"{quoted(row.cell(index))} on line {row.line} could have a decimal mark or a "
                     "thousands mark",
@@ -150,9 +155,9 @@ def _mark_by_size(point: Floats, comma: Floats, in_doubt: NDArray[np.bool_]) -> 
     return "." if 1 / _THOUSANDFOLD < ratio < _THOUSANDFOLD else ","
 
 
-def _usual_mark(cell: str, separator: str | None, log: Log) -> str | None:
-    """A point, where the file is of a kind that programs write with a decimal point."""
-    if separator == ";" or ("," in cell and separator != ","):
-        return None
-    log.note(f"{quoted(cell)} was read with a decimal point; decimal=',' reads it the other way")
-    return "."
+def _usual_mark(cell: str, signed: bool, separator: str | None, log: Log) -> str:
+    """Every cell has one mark before three digits. For prices both readings give the same returns,
+    and returns are never in the thousands."""
+    mark = "," if "," in cell and (signed or separator != ",") else "."
+    log.note(f"{quoted(cell)} was read with decimal={mark!r}; the other mark scales it by 1,000")
+    return mark

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmv.history.history import LEVELS, Floats, History, frequency_name
+from jaxmv.history.history import LEVELS, Dates, Floats, History, frequency_name
 from jaxmv.history.reading import frequency, meaning
 from jaxmv.history.reading.cash import cash_log_returns
 from jaxmv.history.reading.columns import choose_columns
@@ -19,6 +19,8 @@ from jaxmv.history.reading.sources import load, source_name
 
 # 252, 260 and 365 are all ways to count days. A count further from the dates' own is a slip.
 _LARGEST_MISMATCH = 1.5
+# No market grows or swings by 300% a year, but prices or percent misread as fractions do.
+_WILDEST = 3.0
 
 
 def read_history(
@@ -104,8 +106,13 @@ def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
     if options.resample is not None:
         series = _resampled(series, kind, unit, options.resample, log)
         _require_rows(series, 2)
-    periods = _periods_per_year(series, options.periods_per_year, log)
+    periods = _periods_per_year(series.dates, options, log)
     ends, log_returns = _returns(series, kind, unit, log)
+    size = max(abs(log_returns.mean()) * periods, log_returns.std() * periods**0.5)
+    if size > _WILDEST and (options.kind or options.unit):
+        doubt = f"growth or volatility comes to {size:.0%} a year; check kind= and unit="
+        log.note(doubt)
+        warnings.warn(doubt, stacklevel=3)
     history = History(
         ends.dates,
         log_returns,
@@ -134,7 +141,8 @@ def _require_rows(series: Series, fewest: int) -> None:
 
 def _resampled(series: Series, kind: str, unit: str | None, resample: str, log: Log) -> Series:
     """Each period's last price, or its compounded return. `series.cash` holds log returns."""
-    last, first_is_whole, last_is_whole = frequency.resampled_periods(series.dates, resample)
+    starts = frequency.period_starts(series.dates, resample)
+    last = np.flatnonzero(np.r_[starts[1:] > starts[:-1], True])
     first = np.r_[0, last[:-1] + 1]
     merged = series.take(last)
     if series.cash is not None:
@@ -143,18 +151,21 @@ def _resampled(series: Series, kind: str, unit: str | None, resample: str, log: 
         total = np.add.reduceat(meaning.as_log_returns(series.values, kind, unit), first)
         merged.values = meaning.from_log_returns(total, kind, unit)
     whole = np.ones(len(last), bool)
-    whole[0] = first_is_whole or kind in LEVELS
-    whole[-1] &= last_is_whole
+    whole[0] = kind in LEVELS or frequency.is_whole(series.dates[5::-1], resample)
+    whole[-1] &= frequency.is_whole(series.dates[-6:], resample)
     log.drop(np.sum((last - first + 1)[~whole]), "in incomplete periods")
     log.note(f"{len(series.dates):,} rows were resampled to {resample} ones")
     return merged.take(whole)
 
 
-def _periods_per_year(series: Series, given: float | None, log: Log) -> float:
+def _periods_per_year(dates: Dates, options: Options, log: Log) -> float:
+    given = options.periods_per_year
+    if options.resample is not None:
+        dates = frequency.period_starts(dates, options.resample)
     if given is None:
-        return frequency.periods_per_year(series.dates, log)
+        return frequency.periods_per_year(dates, log)
     try:
-        found = frequency.periods_per_year(series.dates, Log())
+        found = frequency.periods_per_year(dates, Log())
     except Refusal as refusal:
         log.note(f"periods_per_year={given:g} was taken on trust ({refusal.cause})")
         return given

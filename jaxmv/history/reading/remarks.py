@@ -17,7 +17,12 @@ def remarks(history: History, table: Table, choice: Choice) -> list[str]:
     notes = []
     returns = history.log_returns
     if history.kind == "prices" and not _includes_dividends(table, choice):
-        total = [c.name for c in table.numeric if {"total", "return", "price"} <= c.words.tags]
+        subject = choice.terms[0].words.subject
+        total = [
+            c.name
+            for c in table.numeric
+            if {"total", "return"} <= c.words.tags and c.words.subject == subject
+        ]
         notes.append(
             "a price index leaves out dividends, so unless these prices were adjusted for them the "
             "returns are too low" + (f"; column={quoted(total[0])} includes them" if total else "")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxmv.history.history import DAY, Dates, Floats, within
 from jaxmv.history.reading.columns import Choice
 from jaxmv.history.reading.dates import read_dates
-from jaxmv.history.reading.grid import MAX_UNREADABLE, Log, Refusal, quoted, sample
+from jaxmv.history.reading.grid import MAX_UNREADABLE, SAMPLE_ROWS, Log, Refusal, quoted, sample
 from jaxmv.history.reading.header import Column, label_of
 from jaxmv.history.reading.layout import Table
 from jaxmv.history.reading.numbers import Numbers, read_numbers
@@ -65,6 +65,9 @@ def read_series(table: Table, choice: Choice, options: Options, log: Log) -> Ser
         terms[0].percent,
         cash is not None and cash.percent,
     )
+    if _ends_mid_line(table, choice):
+        log.drop(1, "cut short")
+        series, dates, lines = series.take(slice(-1)), dates[:-1], lines[:-1]
     if np.isnat(dates).any():
         log.note(f"line {lines[np.isnat(dates)][0]} has a date that does not exist")
     series = series.without(np.isnat(dates), "with no readable date", log)
@@ -80,6 +83,13 @@ def read_series(table: Table, choice: Choice, options: Options, log: Log) -> Ser
     if not len(series.dates):
         raise Refusal(f"no row has a value in {quoted(choice.name)}", "pass another column=")
     return series
+
+
+def _ends_mid_line(table: Table, choice: Choice) -> bool:
+    """A download that broke off may leave 10 of 1020.84 as the last cell."""
+    *before, last = (len(row.cells) for row in table.rows[-SAMPLE_ROWS:])
+    ends_in_value = any(column.index == last - 1 for column in choice.terms)
+    return table.separator is not None and ends_in_value and last < min(before, default=0)
 
 
 def _read_column(table: Table, column: Column, options: Options, log: Log) -> Numbers:

@@ -23,6 +23,7 @@ _PIECES = re.compile(r"\d+|[^\W\d_]+")
 _NUMBER_MARKS = re.compile(r"[-+(]?[\d.,' ]+\)?%?")
 # A weekday, "de", "th" or the signs for year, month and day may stand beside a date's numbers.
 _MOST_SPARE_WORDS = 4
+_MONTH_SIGNS = frozenset(fold("m 年 月 년 월").split())
 
 
 class Stamp(NamedTuple):
@@ -55,7 +56,7 @@ def parse_stamp(cell: Cell) -> Stamp | None:
     pieces = _PIECES.findall(text)
     digits = [piece for piece in pieces if piece.isdecimal()]
     words = [piece for piece in pieces if not piece.isdecimal()]
-    if len(words) > _MOST_SPARE_WORDS or re.search(r"[;|\t%$]", text):
+    if len(words) > _MOST_SPARE_WORDS or re.search(r"[;|\t%$:#=]", text):
         return None
     # The last, since "mar" for Tuesday may come before the month.
     month = next(filter(None, map(month_number, reversed(words))), None)
@@ -63,9 +64,9 @@ def parse_stamp(cell: Cell) -> Stamp | None:
         return _named(month, digits)
     if len(digits) == 3 and (words or text.count(",") == 0):
         return _numbered(digits)
-    if len(digits) == 2 and not _NUMBER_MARKS.fullmatch(text) and all(len(w) < 4 for w in words):
+    if len(digits) == 2 and not _NUMBER_MARKS.fullmatch(text) and _MONTH_SIGNS.issuperset(words):
         year, number = sorted(digits, key=len, reverse=True)
-        if len(year) == 4 and len(number) <= 2 and 1 <= int(number) <= 12 and "w" not in words:
+        if len(year) == 4 and len(number) <= 2 and 1 <= int(number) <= 12:
             return Stamp("month", int(year), int(number), 1) if "," not in text else None
     return None
 

@@ -18,7 +18,7 @@ from jaxmv.history.reading.grid import (
 )
 from jaxmv.history.reading.numbers import is_missing, is_number
 from jaxmv.history.reading.stamps import parse_stamp
-from jaxmv.history.reading.vocabulary import fold, month_number, read_words
+from jaxmv.history.reading.vocabulary import SPELLINGS, fold, is_known, month_number
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
@@ -31,9 +31,13 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp1250", "cp1254", "cp1251", "cp932", "gb18030", "cp950", "cp949")
 _OLDER_CODE_PAGES = ("mac_roman", "cp850", "koi8_r", "euc_jp", "latin-1")
 _HEAD_CHARACTERS = 20_000
+# What stands in numbers and differs between code pages.
+_SIGNS = "€£¥\u00a0"
 # The comma comes after those that are used to make room for a decimal comma. Two spaces stand for
 # aligned columns, whose names may hold a space.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
+# Text may have picked up a few control characters. Other files are full of them.
+_STRAY_CONTROLS = 8
 _SNIFFED_LINES = 40
 _SNIFFED_CELLS = 30
 # A quoted header may be wrapped over a few lines. More than that is a quote left open.
@@ -61,10 +65,14 @@ def decode(data: bytes, encoding: str | None, log: Log) -> str:
 
 
 def _known_words(text: str) -> int:
-    """How many of the words that a code page can spoil come out as words we know."""
-    words = sorted(set(re.findall(r"[^\W\d_]+|[€£¥\u00a0]", text)))
+    """How many of the words that a code page can spoil come out as words we know.
+
+    A wrong page may change only an accent, so the exact spelling counts once more.
+    """
+    words = sorted(set(re.findall(rf"[^\W\d_]+|[{_SIGNS}]", text)))
     return sum(
-        not word.isalpha() or month_number(fold(word)) is not None or not read_words(word).subject
+        (word in _SIGNS or month_number(fold(word)) is not None or is_known(word))
+        + (word.lower() in SPELLINGS)
         for word in sample([word for word in words if not word.isascii()])
     )
 
@@ -72,7 +80,7 @@ def _known_words(text: str) -> int:
 def split_text(text: str, separator: str | None) -> Grid:
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
     text = text.replace("\r", "\n").rstrip("\x1a\0")
-    if "\0" in text[:_HEAD_CHARACTERS]:
+    if len(re.findall("[\0-\x08\x0e-\x19]", text[:_HEAD_CHARACTERS])) > _STRAY_CONTROLS:
         raise Refusal("it is not text", "save it as CSV or xlsx, or pass its encoding=")
     if re.match(r'<[!?]|<html|<table|\[?\s*\{\s*"', text[:1000].lstrip(), re.IGNORECASE):
         raise Refusal(

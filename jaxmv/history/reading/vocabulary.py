@@ -18,12 +18,12 @@ _WORDS = {
     "adjusted": """adj, adjusted, ber, bereinigt, bereinigter, angepasster, ajusté, ajustée,
         ajustado, ajustada, ajus, aggiustata, aggiustato, rettificata, aangepast, aangepaste,
         skorygowane, justerad, düzeltilmiş, скорр, 调整后, 調整後, 复权, 后复权, 前复权, 수정""",
-    "close": """close, closing, schluss, schlusskurs, schlußkurs, schlusspreis, clôture,
+    "close": """close, closing, schluss, schlusskurs, schlußkurs, schlusspreis, clôture, clot,
         fermeture, cierre, chiusura, fechamento, fecho, slot, slotkoers, zamknięcie, zamknięcia,
         stängning, stängningskurs, slutkurs, sluttkurs, lukkekurs, päätöskurssi, kapanış,
         закрытие, закрытия, закр, κλείσιμο, 收盘, 收盘价, 收盤, 收盤價, 收市, 收市價, 終値,
         종가""",
-    "price": """price, prices, px, prc, last, nav, settle, settlement, kurs, preis, zuletzt,
+    "price": """price, prices, px, last, nav, settle, settlement, kurs, preis, zuletzt,
         letzter, rücknahmepreis, cours, prix, dernier, valeur liquidative, precio, último,
         última, cotización, valor liquidativo, prezzo, quotazione, preço, cotação, koers, prijs,
         laatste, cena, ostatnio, pris, senaste, senast, sidste, siste, viimeisin, fiyat, fiyatı,
@@ -80,11 +80,13 @@ _WORDS = {
         do, en, the, daily, weekly, monthly, quarterly, annual, yearly, simple, 元, 円,
         close price adjusted for splits, and dividend and or capital gain distributions""",
 }
-# Words written as one that carry two tags.
+# Words and phrases that mean something other than their parts, or carry two tags.
 _COMPOUNDS = {
     ("adjusted", "close"): "adjclose, adjustedclose",
+    ("adjusted",): "split adjusted, dividend adjusted, with dividends, dividends reinvested",
     ("close", "price"): "closeprice, closingprice, lastprice",
-    ("log", "return"): "logret, logrets, logreturn, logreturns, lret, lnret, logrendite, logr",
+    ("log", "return"): """logret, logrets, logreturn, logreturns, lret, lnret, lnreturn, logr, dlog,
+        logrendite""",
     ("return",): "rate of return, return rate, dailyreturn, monthlyreturn, simplereturn",
     ("price", "total"): "performanceindex, total return index",
 }
@@ -137,9 +139,15 @@ def tokens(text: str) -> list[str]:
 
 
 def read_words(label: str) -> Words:
-    text = " ".join(tokens(label))
+    # Some vendors number their labels, as in "4. close".
+    text = " ".join(tokens(re.sub(r"^\d\. ", "", label)))
     tags = frozenset(tag for word in _KNOWN.findall(text) for tag in _TAGS[word] if tag)
     return Words(tags, " ".join(_KNOWN.sub(" ", text).split()))
+
+
+def is_known(label: str) -> bool:
+    words = read_words(label)
+    return bool(words.tags) and not words.subject
 
 
 def month_number(folded_word: str) -> int | None:
@@ -160,6 +168,7 @@ def _months_by_prefix() -> dict[str, int]:
     return {prefix: min(fits) for prefix, fits in months.items() if len(fits) == 1}
 
 
+SPELLINGS = frozenset(re.findall(r"\w+", " ".join([*_WORDS.values(), *_MONTHS])))
 _TAGS = _tags_by_word()
 _KNOWN = re.compile(
     "|".join(

@@ -1,0 +1,166 @@
+"""Prices or returns, simple or log, percent or fractions: the mistakes that give wrong numbers."""
+
+import numpy as np
+import pytest
+
+from tests.history.reading.samples import (
+    CASH,
+    DAYS,
+    MONTHS,
+    PERCENT,
+    PRICES,
+    assert_prices,
+    assert_returns,
+    iso,
+    read,
+    refusal,
+    table,
+)
+
+YIELDS = (PRICES / 250).round(2)
+
+
+def monthly(name, *columns):
+    return table(f"Date,{name}", iso(MONTHS), *columns)
+
+
+@pytest.mark.parametrize("name", ["Close", "XYZ", "value"])
+@pytest.mark.parametrize("scale", [1e-3, 5e-4, 1e-8])
+def test_prices_below_one_are_not_returns(name, scale):
+    assert_prices(read(table(f"Date,{name}", iso(DAYS), PRICES * scale)), prices=PRICES * scale)
+
+
+@pytest.mark.parametrize("name", ["Return", "XYZ"])
+@pytest.mark.parametrize("scale", [1, 100])
+def test_one_return_above_100_percent_is_not_a_price(name, scale):
+    percent = np.where(np.arange(60) == 7, 250.0, PERCENT)
+    assert_returns(read(monthly(name, percent / scale)), percent)
+
+
+@pytest.mark.parametrize("name", ["Return", "XYZ", "pct_change", "Rendite", "收益率"])
+def test_percent_is_not_taken_for_fractions(name):
+    for scale, unit in ((1, "percent"), (100, "fraction")):
+        history = read(monthly(name, PERCENT / scale))
+        assert_returns(history)
+        assert history.unit == unit
+
+
+def test_daily_percent_that_stays_below_one():
+    percent = PERCENT / 15
+    assert np.abs(percent).max() < 1
+    history = read(table("Date,Return", iso(DAYS), percent))
+    np.testing.assert_allclose(history.log_returns, np.log(1 + percent / 100))
+
+
+@pytest.mark.parametrize(("name", "scale"), [("Return", 15), ("Return (%)", 100)])
+def test_an_unclear_unit(name, scale):
+    text = monthly(name, PERCENT / scale)
+    assert "pass unit='percent' or unit='fraction'" in refusal(text)
+    assert_returns(read(text, unit="percent"), PERCENT / scale)
+    assert_returns(read(text, unit="fraction"), 100 * PERCENT / scale)
+
+
+@pytest.mark.parametrize(
+    "name", ["log_return", "LogRet", "ln(P/P0)", "Stetige Rendite", "对数收益率"]
+)
+def test_log_returns_are_not_taken_for_simple_ones(name):
+    logs = np.log(1 + PERCENT / 100)
+    assert_returns(read(monthly(name, logs)))
+    assert_returns(read(monthly(name, 100 * logs)))
+
+
+def test_unlabelled_returns_say_that_they_were_taken_as_simple():
+    text = monthly("XYZ", np.log(1 + PERCENT / 100))
+    assert "kind='log_returns'" in read(text).summary()
+    assert_returns(read(text, kind="log_returns"))
+
+
+def test_percent_on_a_stock_that_seldom_trades():
+    percent = np.where(np.arange(60) % 12 == 0, PERCENT, 0)
+    assert_returns(read(monthly("Return", percent)), percent)
+
+
+def test_arguments_that_give_absurd_returns_warn():
+    with pytest.warns(UserWarning, match="check kind="):
+        read(monthly("Close", PRICES), kind="returns", unit="percent")
+
+
+def test_gross_returns_are_not_prices():
+    text = monthly("XYZ", 1 + PERCENT / 100)
+    assert "kind='gross_returns'" in refusal(text)
+    assert_returns(read(text, kind="gross_returns"))
+
+
+@pytest.mark.parametrize("gap", ["", "null", ".", "-", "NaN", "#N/A", "0", "0.00", "closed", "inf"])
+def test_a_missing_price_is_not_zero(gap):
+    history = read(table("Date,Close", iso(DAYS), [*PRICES[:20], gap, *PRICES[21:]]))
+    assert_prices(history, DAYS.delete(20), np.delete(PRICES, 20))
+    assert sum(history.dropped.values()) == 1
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "DATE,DGS10",
+        "date,tb3ms",
+        "observation_date,SOMETHINGNEW",
+        "Date,10Y Yield",
+        "Datum,Zinssatz",
+        "Datum,Rendite",
+        "Price,Close\nTicker,^TNX\nDate,",
+    ],
+)
+def test_a_yield_is_not_prices(header):
+    text = table(header, iso(DAYS), YIELDS)
+    assert "yield" in refusal(text)
+    assert "kind='prices'" in refusal(text)
+    assert_prices(read(text, kind="prices"), prices=YIELDS)
+
+
+@pytest.mark.parametrize("name", ["High Yield Index", "Total Return", "AAA", "S&P 500 (TR)"])
+def test_indexes_whose_names_suggest_otherwise(name):
+    assert_prices(read(table(f"Date,{name}", iso(DAYS), PRICES)))
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Close", PERCENT),
+        ("XYZ", np.linspace(-1, 2, 60) + PERCENT / 100),
+        ("Cumulative return", np.cumsum(PERCENT)),
+        ("Change", np.diff(PRICES, prepend=990)),
+        ("XYZ", np.abs(PERCENT)),
+    ],
+)
+def test_values_that_do_not_fit_their_name(name, values):
+    assert "kind=" in refusal(monthly(name, values))
+
+
+def test_values_with_no_logarithm():
+    text = monthly("Close", [-5, *PRICES[1:]])
+    assert "line 2" in refusal(text)
+    assert len(read(text, start="2001-02")) == 58
+    assert "unit='percent'" in refusal(monthly("Return", PERCENT), unit="fraction")
+
+
+def test_an_unadjusted_split_is_pointed_out():
+    assert "split" in read(monthly("Close", np.r_[PRICES[:30], PRICES[30:] / 2])).summary()
+
+
+def test_cash_as_returns_levels_or_yields():
+    logs = np.log(1 + CASH / 100)
+    np.testing.assert_allclose(read(monthly("Fund,RF", PERCENT, CASH)).cash_log_returns, logs)
+    history = read(monthly("Close,Bills", PRICES, np.exp(np.cumsum(logs))), cash_column="Bills")
+    np.testing.assert_allclose(history.cash_log_returns, logs[1:])
+    history = read(monthly("Close,TB3MS", PRICES, [4.0] * 60), cash_column="TB3MS")
+    assert history.cash_log_returns[:48].sum() == pytest.approx(4 * np.log(1.04))
+
+
+def test_a_yearly_rate_is_not_a_monthly_cash_return():
+    text = monthly("Fund,RF", PERCENT, YIELDS)
+    assert read(text).cash_log_returns is None
+    assert "cash_column=" in refusal(text, cash_column="RF")
+
+
+def test_an_excess_return_without_cash():
+    assert "column=" in refusal(monthly("Mkt-RF,SMB", PERCENT, PERCENT))
