@@ -82,7 +82,7 @@ def _series(
 
     rows = [row(0, 0)]
     if derivatives:
-        rows += [row(0, -1), row(0, -2), row(1, 0), row(2, 0), row(0, 1)]
+        rows += [row(0, -1), row(0, -2), row(1, 0), row(2, 0), row(0, 1), row(0, 2)]
     z = jnp.stack([gap, -gap]) / std
     count = _term_count(jnp.maximum(up, down))
     sums = _weighted_sums(jnp.stack(rows), z, (eta * std)[:, None], count) * eta[:, None]
@@ -92,14 +92,22 @@ def _series(
 
     # With f1 and f2 the density after one and two more jumps to a side, the characteristic
     # function gives  d f / d jumps = f1 - f  and  d f / d eta = (f1 - f2) jumps / eta.
-    plain, own_one, own_two, opposed_one, opposed_two, fewer = sums
+    plain, own_one, own_two, opposed_one, opposed_two, fewer, two_fewer = sums
     one_more, two_more = own_one + opposed_one[::-1], own_two + opposed_two[::-1]
     d_jumps = one_more - value
     d_log_eta = jumps[:, None] * (one_more - two_more)
-    slopes = eta[:, None] * (fewer - plain + rows[0][:, :1] * normal)
-    d_gap = slopes[0] - slopes[1] - no_jump * gap / std / std
-    # Scaling gap, std and 1 / eta together only changes the unit of the density.
-    d_std = (d_log_eta[0] + d_log_eta[1] - value - gap * d_gap) / std
+    # In the gap, d g_n = eta (g_(n-1) - g_n), and eta g_(-1) is the normal density.
+    first, second, rate = rows[0][:, :1], rows[0][:, 1:2], eta[:, None]
+    slopes = rate * (fewer - plain + first * normal)
+    d_gap = slopes[0] - slopes[1] - no_jump * z[0] / std
+    # There are two routes to d f / d std, and each cancels where the other does not: the heat
+    # equation when jumps are smaller than std, and scaling gap, std and 1 / eta when larger.
+    bends = rate * (
+        rate * (two_fewer - fewer + second * normal) - slopes - first * normal * z / std
+    )
+    by_heat = std * (bends[0] + bends[1]) + no_jump * (z[0] ** 2 - 1) / std
+    by_scale = (d_log_eta[0] + d_log_eta[1] - value - gap * d_gap) / std
+    d_std = jnp.where(jnp.maximum(eta_up, eta_down) * std < 1, by_heat, by_scale)
     return value, d_gap, d_std, *d_jumps, *(d_log_eta / eta[:, None])
 
 
@@ -171,7 +179,7 @@ def _weighted_sums(
     reciprocals = (1 / np.arange(1, _TERMS + 2)).astype(z.dtype)
     ratio = _hh_ratio(count.astype(z.dtype), y)
     zeros = jnp.zeros_like(ratio, shape=(len(weights), *z.shape))
-    start = count - 1, ratio, zeros, zeros, jnp.zeros_like(ratio)
+    start: tuple[Array, ...] = count - 1, ratio, zeros, zeros, jnp.zeros_like(ratio)
     _, ratio, total, previous, rescalings = lax.while_loop(lambda s: s[0] >= 0, add_term, start)
 
     root = math.sqrt(2 * math.pi)

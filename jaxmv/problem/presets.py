@@ -1,14 +1,17 @@
-"""The markets of Zhang and Dang's paper, by name.
+"""The models, and the markets of Zhang and Dang's paper, by name.
 
-"kou" and "merton" are its calibrations to the real total return of the CRSP value-weighted index
-and to real Treasury bill rates, 1926-2014. The other two are from its tests of continuous
-rebalancing.
+The presets "kou" and "merton" are calibrated to the real total return of the CRSP value-weighted
+index and to real Treasury bill rates, 1926-2014. The other two are from the paper's tests of
+continuous rebalancing.
 """
 
 from jaxmv.problem.gbm import GBM
 from jaxmv.problem.kou import Kou
 from jaxmv.problem.market import Market
 from jaxmv.problem.merton import Merton
+from jaxmv.problem.model import Model
+
+MODELS: dict[str, type[Model]] = {"gbm": GBM, "merton": Merton, "kou": Kou}
 
 PRESETS: dict[str, Market] = {
     "kou": Market(

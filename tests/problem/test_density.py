@@ -36,7 +36,7 @@ cases = pytest.mark.parametrize(("model", "dt"), CASES.values(), ids=CASES)
 SPREADS = np.array([-30, -15, -8, -4, -2, -1, -0.3, 0, 0.1, 0.5, 1, 2, 4, 8, 15, 30])
 
 density = jax.jit(lambda model, x, dt: model.density(x, dt))
-jacobian = jax.jit(jax.jacrev(lambda model, x, dt: model.density(x, dt), argnums=(0, 1, 2)))
+jacobian = jax.jit(jax.jacfwd(lambda model, x, dt: model.density(x, dt), argnums=(0, 1, 2)))
 
 
 def exponent(model, u):
@@ -96,6 +96,16 @@ def test_float32_keeps_its_relative_accuracy(model, dt):
     np.testing.assert_allclose(found, truth, rtol=5e-4, atol=1e-28)
 
 
+@pytest.mark.parametrize("case", ["kou", "kou narrow", "kou daily", "kou tiny jumps"])
+def test_float32_derivative_in_sigma_does_not_cancel(case):
+    model, dt = CASES[case]
+    x = points(model, dt)
+    truth = np.asarray(jacobian(model, x, dt)[0].sigma)
+    with jax.enable_x64(False):
+        found = jacobian(model, x, dt)[0].sigma
+    np.testing.assert_allclose(found, truth, rtol=5e-3, atol=1e-4 * np.abs(truth).max())
+
+
 @cases
 def test_mass_and_moments(model, dt):
     # Nodes crowd at the drift, where the no-jump term may be narrow.
@@ -135,18 +145,15 @@ def test_derivatives_match_finite_differences(model, dt):
 
 
 @pytest.mark.parametrize("model", [KOU, MERTON])
-def test_forward_mode_and_vmap_agree_with_reverse_mode(model):
+def test_reverse_mode_and_vmap_agree_with_forward_mode(model):
     x = points(model, 1.0)
     models = [model, dataclasses.replace(model, lam=9, sigma=0.3)]
     batch = jax.tree.map(lambda *leaves: np.array(leaves), *models)
 
-    def along_itself(m):
-        return jax.jvp(lambda m: m.density(x, 1.0), (m,), (m,))
-
-    for one, value, slope in zip(models, *jax.jit(jax.vmap(along_itself))(batch), strict=True):
-        terms = jax.tree.leaves(jax.tree.map(np.multiply, jacobian(one, x, 1.0)[0], one))
-        np.testing.assert_allclose(value, density(one, x, 1.0), rtol=1e-12)
-        np.testing.assert_allclose(slope, sum(terms), rtol=1e-9)
+    slopes = jax.jit(jax.vmap(jax.grad(lambda m: m.density(x, 1.0) @ SPREADS)))(batch)
+    for one, slope in zip(models, np.transpose(jax.tree.leaves(slopes)), strict=True):
+        truth = np.array(jax.tree.leaves(jacobian(one, x, 1.0)[0])) @ SPREADS
+        np.testing.assert_allclose(slope, truth, rtol=1e-9)
 
 
 @pytest.mark.parametrize("precise", [True, False])
