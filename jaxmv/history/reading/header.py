@@ -81,8 +81,11 @@ def name_columns(
         return [Column(index, "", (), read_words("")) for index in range(width)]
     _spread_merged_cells(labels, numeric)
 
-    # A table may have more dates than those chosen, and is headed where its first ones are.
-    dates = 0 if any(names_dates(row[0]) for row in labels) else date_index
+    # A table may have more dates than those chosen. The lowest label of dates marks its header.
+    lowest_first = (pair for row in reversed(labels) for pair in enumerate(row))
+    dates = next(
+        (i for i, label in lowest_first if is_known(label) and names_dates(label)), date_index
+    )
 
     def merit(level: int) -> tuple[bool, int, int, bool, int]:
         own = {labels[level][index] for index in numeric} - {""}
