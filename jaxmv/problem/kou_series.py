@@ -13,7 +13,6 @@ import functools
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -21,6 +20,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmv.problem import poisson
 from jaxmv.problem.model import normal_density
+from jaxmv.problem.series import with_partials
 
 _TERMS = poisson.MAX_TERMS - 8
 """Weights kept for each side. The rest of the table is room for the derivatives' shifts."""
@@ -43,23 +43,8 @@ _EXPANSION: tuple[tuple[Any, ...], ...] = (
 """Row k is p_k(t), or p_k(t) / t for odd k, in falling powers of t^2."""
 
 
-@jax.custom_jvp
+@with_partials
 def density(
-    gap: Float[Array, " points"], std: Array, up: Array, down: Array, eta_up: Array, eta_down: Array
-) -> Float[Array, " points"]:
-    """The density at `gap` from the drift, with `up` and `down` jumps expected in the period."""
-    return _series(gap, std, up, down, eta_up, eta_down, derivatives=False)[0]
-
-
-@density.defjvp
-def _density_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    # Reverse mode cannot pass through a loop of traced length, so the partials are series too.
-    value, *partials = _series(*primals, derivatives=True)
-    return value, jnp.asarray(sum(p * t for p, t in zip(partials, tangents, strict=True)))
-
-
-@jax.jit(static_argnames="derivatives")
-def _series(
     gap: Float[Array, " points"],
     std: Array,
     up: Array,
@@ -69,7 +54,7 @@ def _series(
     *,
     derivatives: bool,
 ) -> tuple[Float[Array, " points"], ...]:
-    """The density and, if asked, its partial derivative in each argument in turn."""
+    """The density at `gap` from the drift, with `up` and `down` jumps expected in the period."""
     jumps, eta = jnp.stack([up, down]), jnp.stack([eta_up, eta_down])
     gap = jnp.clip(gap, -1e6, 1e6)  # keeps 0 * inf out of the partials
     normal = normal_density(gap, std)

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike, Float, Inexact, PRNGKeyArray
 from jaxmv.problem import poisson
 from jaxmv.problem.model import Model, in_common_precision
 from jaxmv.problem.rules import Parameter, Rule, fraction, rule
+from jaxmv.problem.series import with_partials
 
 _BLOCK = 8
 """Terms added between two checks of the error bound. It divides `poisson.MAX_TERMS`."""
@@ -67,21 +68,8 @@ class Merton(Model):
         return self.lam * self.jump_mean, self.lam * (self.jump_mean**2 + self.jump_std**2)
 
 
-@jax.custom_jvp
-def _density(gap: Array, variance: Array, jumps: Array, mean: Array, jump_variance: Array) -> Array:
-    """The density at `gap` from the drift, with `jumps` expected in the period."""
-    return _series(gap, variance, jumps, mean, jump_variance, derivatives=False)[0]
-
-
-@_density.defjvp
-def _density_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    # Reverse mode cannot pass through a loop of traced length, so the partials are series too.
-    value, *partials = _series(*primals, derivatives=True)
-    return value, jnp.asarray(sum(p * t for p, t in zip(partials, tangents, strict=True)))
-
-
-@jax.jit(static_argnames="derivatives")
-def _series(
+@with_partials
+def _density(
     gap: Float[Array, " points"],
     variance: Array,
     jumps: Array,
@@ -90,7 +78,7 @@ def _series(
     *,
     derivatives: bool,
 ) -> tuple[Float[Array, " points"], ...]:
-    """The density and, if asked, its partial derivative in each argument in turn."""
+    """The density at `gap` from the drift, with `jumps` expected in the period."""
     precision = jnp.finfo(gap.dtype)
     chances = poisson.probabilities(jumps)
     shifted = jnp.pad(chances[:-1], (1, 0))  # d P(k) / d jumps = P(k - 1) - P(k)
