@@ -14,7 +14,7 @@ _THINNEST_TAIL = 1e-12
 
 def jump_rate(model: Model) -> float:
     """Jumps a year."""
-    return 0.0 if isinstance(model, GBM) else float(model.lam)
+    return float(model.lam) if isinstance(model, Merton | Kou) else 0.0
 
 
 def jump_moment(model: Model, u: Any) -> Any:

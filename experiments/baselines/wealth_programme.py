@@ -7,6 +7,9 @@ Without trading costs the state is the wealth x after a date's contribution, and
 The gap U = E[W] - gamma/2 follows the same control. Only 0 < x < target needs a search, where the
 target is the wealth that reaches gamma/2 in cash. Outside it all cash is forced or best, so the
 next date's polynomials carry over exactly, kinks included. The scheme is not monotone.
+
+Where the best holding jumps as wealth rises, U jumps too and convergence drops to first order. That
+takes leverage in a market whose crashes can wipe it out; compare two resolutions to see it.
 """
 
 import math
@@ -24,8 +27,8 @@ _VALUE, _GAP = 0, 1
 _GOLDEN = (3 - math.sqrt(5)) / 2
 # Enough to shrink a bracket to rounding; reached only when the best holding is next to nothing.
 _MOST_GOLDEN_STEPS = 60
-# Bankruptcy makes the cost non-convex in S, so a coarse scan picks the bracket to search.
-_SCAN_PER_UNIT_CAP = 2
+# Scan intervals in each unit of leverage, over sqrt(nodes): 2 at the default resolution.
+_SCAN_DENSITY = 0.25
 
 
 class _Pieces(NamedTuple):
@@ -46,10 +49,36 @@ class _Period(NamedTuple):
     returns: np.ndarray
     weights: np.ndarray
     tails: np.ndarray
+    step: float
     lend: float
     borrow: float
     cap: float
+    scan: int
     tolerance: float
+
+
+@njit(fastmath=True)
+def _bankruptcy_term(
+    later: _Pieces, period: _Period, which: int, stock: float, cash: float
+) -> float:
+    """The Euler-Maclaurin term that the trapezoidal rule misses at the kink at zero wealth.
+
+    Without it the cost is scalloped in S, and the policy converges only at first order.
+    """
+    returns, weights, c = period.returns, period.weights, later.coefficients[which]
+    if not stock * returns[0] < -cash < stock * returns[-1]:
+        return 0.0
+    p = np.searchsorted(later.edges, 0.0)
+    if p == len(later.edges) or later.edges[p] != 0:
+        return 0.0
+    left, right = -later.origins[p], -later.origins[p + 1]
+    jump = c[p + 1, 1] + right * (2 * c[p + 1, 2] + 3 * right * c[p + 1, 3])
+    jump -= c[p, 1] + left * (2 * c[p, 2] + 3 * left * c[p, 3])
+    position = math.log(-cash / (stock * returns[0])) / period.step
+    i = min(int(position), len(returns) - 2)
+    t = position - i
+    weight = (1 - t) * weights[i] + t * weights[i + 1]
+    return -cash * jump * weight * period.step * (t * t - t + 1 / 6) / 2
 
 
 @njit(fastmath=True)
@@ -61,7 +90,8 @@ def _expect(
     returns, weights = period.returns, period.weights
     cash = wealth - stock
     cash = cash * (period.borrow if cash < 0 else period.lend) + payment
-    total, i, p = 0.0, 0, np.searchsorted(edges, stock * returns[0] + cash)
+    total = _bankruptcy_term(later, period, which, stock, cash) if cash < 0 else 0.0
+    i, p = 0, np.searchsorted(edges, stock * returns[0] + cash)
     while i < len(returns):
         x = stock * returns[i] + cash
         if x >= edges[-1]:
@@ -79,26 +109,17 @@ def _expect(
 
 
 @njit(fastmath=True)
-def _best_stock(later: _Pieces, period: _Period, wealth: float, payment: float) -> float:
-    """The holding that minimises the next date's expected V."""
-    most = period.cap * wealth
-    if most <= 0:
-        return 0.0
-    scan = math.ceil(_SCAN_PER_UNIT_CAP * max(period.cap, 1.0))
-    at, least = 0, 0.0
-    for k in range(scan + 1):
-        value = _expect(later, period, _VALUE, wealth, most * k / scan, payment)
-        if k == 0 or value < least:
-            at, least = k, value
-    low, best, high = (
-        most * max(at - 1, 0) / scan,
-        most * at / scan,
-        most * min(at + 1, scan) / scan,
-    )
-    if at == scan:
-        inside = most * (1 - period.tolerance)
-        if _expect(later, period, _VALUE, wealth, inside, payment) >= least:
-            return most
+def _golden(
+    later: _Pieces,
+    period: _Period,
+    wealth: float,
+    payment: float,
+    low: float,
+    best: float,
+    high: float,
+    least: float,
+) -> tuple[float, float]:
+    """The least V between two holdings and where it is, from the value `least` at `best`."""
     for _ in range(_MOST_GOLDEN_STEPS):
         if high - low < period.tolerance * high:
             break
@@ -110,15 +131,42 @@ def _best_stock(later: _Pieces, period: _Period, wealth: float, payment: float) 
             low = trial
         else:
             high = trial
+    return least, best
+
+
+@njit(fastmath=True)
+def _best_stock(later: _Pieces, period: _Period, wealth: float, payment: float) -> float:
+    """The holding that minimises the next date's expected V.
+
+    Bankruptcy makes the cost non-convex, so every dip in a coarse scan is searched.
+    """
+    most, scan = period.cap * wealth, period.scan
+    values = np.empty(scan + 1)
+    for k in range(scan + 1):
+        values[k] = _expect(later, period, _VALUE, wealth, most * k / scan, payment)
+    least, best = values[0], 0.0
+    for k in range(scan + 1):
+        left, right = max(k - 1, 0), min(k + 1, scan)
+        if values[k] > min(values[left], values[right]):
+            continue
+        value, stock = values[k], most * k / scan
+        inside = most * (1 - period.tolerance)
+        if k < scan or _expect(later, period, _VALUE, wealth, inside, payment) < value:
+            low, high = most * left / scan, most * right / scan
+            value, stock = _golden(later, period, wealth, payment, low, stock, high, value)
+        if value < least:
+            least, best = value, stock
     return best
 
 
 @njit
-def _optimise(later: _Pieces, period: _Period, wealth: np.ndarray, payment: float) -> np.ndarray:
+def _optimise(
+    later: _Pieces, period: _Period, wealth: np.ndarray, payment: float, target: float
+) -> np.ndarray:
     """V and U under the best control at each wealth, shape (2, len(wealth))."""
     result = np.empty((2, len(wealth)))
     for n in range(len(wealth)):
-        stock = _best_stock(later, period, wealth[n], payment)
+        stock = _best_stock(later, period, wealth[n], payment) if 0 < wealth[n] < target else 0.0
         for which in range(2):
             result[which, n] = _expect(later, period, which, wealth[n], stock, payment)
     return result
@@ -170,7 +218,7 @@ def _step(later: _Pieces, period: _Period, wealth: np.ndarray, payment: float) -
     below = np.searchsorted(debt.edges, 0.0)
     searched = np.empty((2, 0, 4))
     if len(wealth) > 1:
-        searched = _spline(wealth, _optimise(later, period, wealth, payment))
+        searched = _spline(wealth, _optimise(later, period, wealth, payment, wealth[-1]))
     return _Pieces(
         np.concatenate([debt.edges[:below], wealth, rich.edges[above:]]),
         np.concatenate([debt.origins[: below + 1], wealth[:-1], rich.origins[above:]]),
@@ -193,12 +241,17 @@ def _period(market: Market, inputs: Inputs, nodes: int, points_per_sigma: float)
     tails = np.zeros((len(returns) + 1, 3))
     tails[1:] -= np.cumsum(weights[:, None] * returns[:, None] ** powers, axis=0)
     tails += moment(market.stock, powers, inputs.dt)
-    return _Period(returns, weights, tails, inputs.lend, inputs.borrow, inputs.cap, 4 / nodes**2)
-
-
-def _fractions(nodes: int) -> np.ndarray:
-    """Nodes as fractions of the target, crowded at 0, where V and U vary with log wealth."""
-    return np.linspace(0.0, 1.0, nodes) ** 2
+    return _Period(
+        returns,
+        weights,
+        tails,
+        step=math.log(returns[1] / returns[0]),
+        lend=inputs.lend,
+        borrow=inputs.borrow,
+        cap=inputs.cap,
+        scan=max(math.ceil(_SCAN_DENSITY * math.sqrt(nodes) * inputs.cap), 2),
+        tolerance=4 / nodes**2,
+    )
 
 
 def _sweep(
@@ -209,11 +262,12 @@ def _sweep(
     short_or_both = slice(1 if inputs.withdraw_surplus else 2)
     terminal[_VALUE, short_or_both, 2] = terminal[_GAP, short_or_both, 1] = 1.0
     pieces = _Pieces(np.full(1, goal), np.full(2, goal), terminal)
-    targets, fractions = inputs.cash_needed(goal), _fractions(nodes)
+    # Nodes crowd at 0, where V and U vary with log wealth.
+    targets, fractions = inputs.cash_needed(goal), np.linspace(0.0, 1.0, nodes) ** 2
     for date in range(inputs.periods - 1, 0, -1):
         wealth = targets[date] * fractions if targets[date] > 0 else np.zeros(1)
         pieces = _step(pieces, period, wealth, inputs.payments[date + 1])
-    value, gap = _optimise(pieces, period, starts, inputs.payments[1])
+    value, gap = _optimise(pieces, period, starts, inputs.payments[1], targets[0])
     return np.stack([goal + gap, np.sqrt(np.maximum(value - gap**2, 0.0))])
 
 
