@@ -175,7 +175,7 @@ def _crowded(intervals: int) -> np.ndarray:
 def point(
     market: Market, plan: Plan, gamma: float, level: int = 2, steps_per_year: int | None = None
 ) -> tuple[float, float]:
-    """Mean and std of terminal wealth at one of the paper's refinement levels, 0 to 4.
+    """Mean and std of terminal wealth at a refinement level: the paper's 0 to 4, or 5.
 
     `steps_per_year` is 16 x 2^level by default, rounded up to a whole number in each period.
     """

@@ -7,12 +7,15 @@ from experiments.baselines.returns import moment
 from experiments.published import CASH_INTERVALS, STOCK_INTERVALS
 from jaxmv.problem import Market
 
+# One beyond the paper's finest. At the next, one dense operator alone takes half a gigabyte.
+_FINEST_LEVEL = 5
+
 
 def level_sizes(level: int) -> tuple[int, int]:
-    """The paper's numbers of stock and cash intervals."""
-    if level not in range(len(STOCK_INTERVALS)):
-        raise ValueError(f"level={level} is not one of the paper's; use 0 to 4")
-    return STOCK_INTERVALS[level], CASH_INTERVALS[level]
+    """The paper's numbers of stock and cash intervals, which double with each level."""
+    if level not in range(_FINEST_LEVEL + 1):
+        raise ValueError(f"level={level} is out of range; use 0 to {_FINEST_LEVEL}")
+    return STOCK_INTERVALS[0] * 2**level, CASH_INTERVALS[0] * 2**level
 
 
 def spread(intervals: int, stretch: float) -> np.ndarray:

@@ -138,7 +138,7 @@ def _cash_nodes(intervals: int, loan: float, goal: float, end: float) -> np.ndar
 
 
 def point(market: Market, plan: Plan, gamma: float, level: int = 2) -> tuple[float, float]:
-    """Mean and std of terminal wealth at one of the paper's refinement levels, 0 to 4."""
+    """Mean and std of terminal wealth at a refinement level: the paper's 0 to 4, or 5."""
     inputs, model, goal = Inputs.read(market, plan), market.stock, float(gamma) / 2
     require(inputs.proportional_cost == 0, "a plan without a proportional cost")
     require(not inputs.withdraw_surplus, "a plan that keeps its surplus")

@@ -92,6 +92,9 @@ def _expect(
     cash = cash * (period.borrow if cash < 0 else period.lend) + payment
     total = _bankruptcy_term(later, period, which, stock, cash) if cash < 0 else 0.0
     i, p = 0, np.searchsorted(edges, stock * returns[0] + cash)
+    if stock == 0:
+        d = cash - origins[p]
+        return c[p, 0] + d * (c[p, 1] + d * (c[p, 2] + d * c[p, 3]))
     while i < len(returns):
         x = stock * returns[i] + cash
         if x >= edges[-1]:
