@@ -1,1 +1,31 @@
 """Dynamic mean-variance frontiers for long-horizon investing, on JAX."""
+
+from jaxmv.analysis.frontier import Frontier, frontier
+from jaxmv.analysis.grid import Grid
+from jaxmv.analysis.status import FrontierWarning, Status
+from jaxmv.history.calibrate import calibrate, fit
+from jaxmv.history.fitted import Fit
+from jaxmv.history.history import History
+from jaxmv.history.market_file import load_market, save_market
+from jaxmv.history.reading import read_history
+from jaxmv.problem import GBM, Kou, Market, Merton, Plan
+
+__all__ = [
+    "GBM",
+    "Fit",
+    "Frontier",
+    "FrontierWarning",
+    "Grid",
+    "History",
+    "Kou",
+    "Market",
+    "Merton",
+    "Plan",
+    "Status",
+    "calibrate",
+    "fit",
+    "frontier",
+    "load_market",
+    "read_history",
+    "save_market",
+]

@@ -1,0 +1,61 @@
+"""The cash columns. They are also the controls: a trade ends on a column, or between two.
+
+Columns of debt and of cash meet at zero, where the cost has a kink if borrowing is dearer than
+lending. Both cluster there, and cash columns cluster at the target too.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxmv.scheme.calendar import Date, Scalar
+from jaxmv.scheme.domain import FAR, Domain
+from jaxmv.scheme.sizes import Sizes
+
+# Cash columns above the target reach this many targets beyond it.
+SPARE_CASH = 3.0
+
+
+class Columns(NamedTuple):
+    """Cash amounts in rising order. The last is above every wealth node, so it means all cash."""
+
+    cash: Float[Array, " columns"]
+    gap: Float[Array, " columns"]  # the target less the cash
+    zero: Int[Array, ""]  # the column with no cash and no debt
+
+    def on(self, date: Date) -> "Columns":
+        """Columns that were laid out for a target of 1, scaled to a date."""
+        gap = date.unit * self.gap + (date.target - date.unit)
+        return Columns(date.unit * self.cash, gap, self.zero)
+
+
+def columns(domain: Domain, sizes: Sizes, stride: Scalar) -> Columns:
+    """Lay out the columns, with steps `stride` times the finest. Spare slots mean all cash."""
+    a, least = domain.lend_scale, domain.least_shortfall
+    lend_span = jnp.log((1 - least + a) / (least * a))
+    loan_span = jnp.log1p(domain.largest_loan / domain.loan_scale)
+    # Debt and cash get about the same relative step. Both counts are even, so that they halve.
+    loans = 2 * jnp.round(sizes.cash / 2 * loan_span / (loan_span + lend_span))
+    loans = jnp.where(loan_span > 0, jnp.clip(loans, 4, sizes.cash - 4), 0)
+
+    count = jnp.arange(sizes.columns) * stride
+    spare = (count - sizes.cash) / max(sizes.spare_cash, 1)
+
+    def by_kind(debt: Array, cash: Array, above: Array) -> Array:
+        return jnp.where(count < loans, debt, jnp.where(count > sizes.cash, above, cash))
+
+    rise = jnp.expm1(
+        by_kind(
+            (loans - count) * loan_span / jnp.maximum(loans, 1),
+            (count - loans) * lend_span / (sizes.cash - loans),
+            jnp.minimum(spare, 1) * jnp.log(SPARE_CASH / least),
+        )
+    )
+    loan, whole = domain.loan_scale * rise, 1 + a + a * rise
+    above = jnp.where((spare <= 1) & (sizes.spare_cash > 0), least * (1 + rise), 2 * FAR)
+    return Columns(
+        by_kind(-loan, a * rise / whole, 1 + above),
+        by_kind(1 + loan, (1 + a) / whole, -above),
+        jnp.round(loans / stride).astype(jnp.int32),
+    )

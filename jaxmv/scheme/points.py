@@ -1,0 +1,175 @@
+"""Frontier points at given gammas: sweeps on two grids, the first trade, and extrapolation."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxmv.problem import Market, Plan
+from jaxmv.scheme import calendar
+from jaxmv.scheme.arrays import divide, stored
+from jaxmv.scheme.calendar import Scalar
+from jaxmv.scheme.domain import domain
+from jaxmv.scheme.fields import MEAN, SQUARE
+from jaxmv.scheme.kernel import excess_variance
+from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting, setting
+from jaxmv.scheme.sizes import DEFAULT_LEVEL, sizes
+from jaxmv.scheme.sweep import Stage, first_trade, sweep
+
+COARSE, FINE = 2.0, 1.0
+# The refined control is accurate to third order, so a halved step leaves 1/7 of the change.
+EXTRAPOLATION = 1 / 7
+# The error is put at this share of the change between the grids, as if they were of lower order.
+ERROR_SHARE = 0.4
+# Kinks that fall between nodes leave noise, on which two grids can agree by chance. This is its
+# usual size at the default level, as a share of the std; it falls with the square of the step.
+KINK_NOISE = 3e-5
+# Roundings of the square that add up in the variance, for each square root of a date.
+ROUNDINGS = 2.0
+
+
+class Method(NamedTuple):
+    """The choices that compiled code depends on."""
+
+    level: int
+    costs: Costs
+    scales: bool  # no amount in the plan but its wealth, so one sweep serves every gamma
+
+
+class Money(NamedTuple):
+    """The plan's amounts at the horizon. `odds` measures a target by them, free of any currency."""
+
+    all_cash: Scalar
+    paid_in: Scalar
+
+    def gamma(self, odds: Array) -> Array:
+        """The gamma whose target exceeds all cash by `odds` times the money paid in."""
+        return 2 * (self.all_cash + odds * self.paid_in)
+
+    def odds(self, gamma: Array) -> Array:
+        """The inverse of `gamma`."""
+        return (gamma / 2 - self.all_cash) / self.paid_in
+
+
+def money(market: Market, plan: Plan) -> Money:
+    """The amounts of a plan."""
+    return stored(Money(calendar.all_cash_wealth(market, plan), calendar.money_paid_in(market, plan)))
+
+
+class Swept(NamedTuple):
+    """A finished sweep on one grid."""
+
+    setting: Setting
+    prospect: Prospect
+    unit: Scalar  # the amount of money that the sweep calls 1
+    on_edge: Bool[Array, ""]
+    kept: Any
+
+
+def swept(
+    market: Market,
+    plan: Plan,
+    gamma: Scalar,
+    odds: Scalar,
+    stride: Scalar | float,
+    method: Method,
+    keep: Callable[[Stage], Any] = lambda stage: None,
+) -> Swept:
+    """Sweep for one gamma, on a grid sized for `odds`. If the plan scales, any gamma will do."""
+    unit = jnp.ones(()) if method.scales else lax.stop_gradient(money(market, plan).paid_in * (1 + odds))
+    terms = calendar.terms(market, plan, unit)
+    steady = method.scales and method.costs is not Costs.FULL
+    if steady:
+        dates = calendar.Date(*jnp.ones((3, plan.periods)))
+    else:
+        dates = calendar.dates(terms, plan, 2 * unit if method.scales else gamma, unit)
+
+    full = method.costs is Costs.FULL
+    extent, counts = stored(domain(market, plan, odds, full)), sizes(plan.periods, method.level, full)
+    grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs)
+    prospect, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
+    return Swept(grid, prospect, unit, jnp.any(edges), kept)
+
+
+def unit_of(market: Market, plan: Plan, result: Swept, gamma: Array, method: Method) -> Array:
+    """The amount of money that the sweep's 1 stands for, at each gamma."""
+    if method.scales:
+        return gamma / 2 * jnp.exp(-market.rate * plan.horizon) / result.prospect.date.target
+    return jnp.broadcast_to(result.unit, gamma.shape)
+
+
+class Moments(NamedTuple):
+    """Final wealth and the first trade, on one grid."""
+
+    mean: Float[Array, " points"]
+    std: Float[Array, " points"]
+    stock_weight: Float[Array, " points"]
+    # What comparing two grids would miss in the std: rounding, and a diffusion too narrow for both.
+    hidden_error: Float[Array, " points"]
+    on_edge: Bool[Array, " points"]
+
+
+def moments(market: Market, plan: Plan, result: Swept, gamma: Array, method: Method) -> Moments:
+    """Make the first trade for each gamma."""
+    grid, prospect = result.setting, result.prospect
+    unit = unit_of(market, plan, result, gamma, method)
+    cash = (plan.wealth + plan.schedule[0] - plan.initial_stock) / unit
+    holding = stored(Holding(plan.initial_stock / unit, cash, prospect.date.target - cash))
+    offer, cash = first_trade(grid, prospect, holding)
+
+    shortfall, square, stock = stored((offer.fields[MEAN], offer.fields[SQUARE], offer.stock))
+    variance = square - shortfall**2
+    rounding = ROUNDINGS * plan.periods**0.5 * jnp.finfo(square.dtype).eps * jnp.abs(square)
+    std = jnp.where(variance > rounding, jnp.sqrt(jnp.where(variance > rounding, variance, 1)), 0)
+
+    too_smooth = excess_variance(market.stock, plan.dt, grid.window.step)
+    hidden = jnp.sqrt(std**2 + rounding) - std + std * too_smooth
+    return Moments(
+        gamma / 2 - unit * shortfall,
+        unit * std,
+        divide(stock, stock + cash, stock > 0),
+        lax.stop_gradient(unit * jnp.where((stock > 0) | (std > 0), hidden, 0)),
+        jnp.broadcast_to(result.on_edge, gamma.shape),
+    )
+
+
+class Points(NamedTuple):
+    """Extrapolated points, with their estimated absolute errors."""
+
+    mean: Float[Array, " points"]
+    std: Float[Array, " points"]
+    stock_weight: Float[Array, " points"]
+    mean_error: Float[Array, " points"]
+    std_error: Float[Array, " points"]
+    on_edge: Bool[Array, " points"]
+
+
+def sweeps(market: Market, plan: Plan, gamma: Scalar, odds: Scalar, method: Method) -> Swept:
+    """`swept` on the coarse and the fine grid, stacked."""
+    return lax.map(
+        lambda stride: swept(market, plan, gamma, odds, stride, method), jnp.array([COARSE, FINE])
+    )
+
+
+def points(market: Market, plan: Plan, results: Swept, gamma: Array, method: Method) -> Points:
+    """Combine the two grids of `sweeps`."""
+    both = lax.map(lambda result: moments(market, plan, result, gamma, method), results)
+    coarse, fine = (jax.tree.map(lambda x, k=k: x[k], both) for k in range(2))
+    mean_change, std_change = fine.mean - coarse.mean, fine.std - coarse.std
+
+    # An error in the strategy moves both figures, so neither is trusted much more than the other.
+    change = ERROR_SHARE * jnp.stack([jnp.abs(mean_change), jnp.abs(std_change)])
+    noise = KINK_NOISE * 4.0 ** (DEFAULT_LEVEL - method.level) * fine.std
+    mean_error, std_error = jnp.maximum(change, change[::-1] / 3) + noise
+    rounding = ROUNDINGS * plan.periods**0.5 * jnp.finfo(gamma.dtype).eps * jnp.abs(gamma) / 2
+    return Points(
+        fine.mean + EXTRAPOLATION * mean_change,
+        jnp.maximum(fine.std + EXTRAPOLATION * std_change, 0),
+        fine.stock_weight,
+        mean_error + rounding,
+        std_error + fine.hidden_error,
+        fine.on_edge,
+    )

@@ -1,0 +1,70 @@
+"""What every date of a sweep shares, and the objects that its steps hand to each other."""
+
+import enum
+from typing import NamedTuple
+
+import equinox as eqx
+from jaxtyping import Array, Float
+
+from jaxmv.problem import Market, Plan
+from jaxmv.scheme.arrays import stored
+from jaxmv.scheme.calendar import Date, Scalar, Terms
+from jaxmv.scheme.columns import Columns, columns
+from jaxmv.scheme.convolution import Window, window
+from jaxmv.scheme.domain import Domain
+from jaxmv.scheme.kernel import kernel
+from jaxmv.scheme.search import Table
+from jaxmv.scheme.sizes import Sizes
+from jaxmv.scheme.wealth import Axis, axis
+
+# The stock step can be no longer than one period's diffusion, and its error is of high order. So
+# where the other steps double, it grows by only this share.
+STOCK_COARSENING = 1 / 3
+
+
+class Costs(enum.Enum):
+    """How trading costs enter the recursion."""
+
+    NONE = enum.auto()  # every date trades, so the fields depend on wealth alone
+    MARGINAL = enum.auto()  # the same values, with the derivatives in costs that are now zero
+    FULL = enum.auto()  # each date holds, buys or sells
+
+
+class Setting(eqx.Module):
+    """The terms and the grid."""
+
+    terms: Terms
+    axis: Axis
+    columns: Columns
+    window: Window
+    costs: Costs = eqx.field(static=True)
+    solvency: bool = eqx.field(static=True)
+    withdraw_surplus: bool = eqx.field(static=True)
+
+
+def setting(
+    market: Market, plan: Plan, terms: Terms, domain: Domain, sizes: Sizes, stride: Scalar, costs: Costs
+) -> Setting:
+    """Lay out a grid whose steps are `stride` times the finest that `sizes` allows."""
+    step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock
+    # A coarser grid also stops higher, so that comparing two grids shows the cut.
+    domain = domain._replace(below=domain.below - 0.5 * (stride - 1))
+    weights = window(domain, stored(kernel(market.stock, plan.dt, step, sizes.stock)), step)
+    grid = stored((axis(domain, sizes, stride), columns(domain, sizes, stride), weights))
+    return Setting(terms, *grid, costs, plan.solvency, plan.withdraw_surplus)
+
+
+class Holding(NamedTuple):
+    """Holdings on a date, after its contribution and before its trade."""
+
+    stock: Array
+    cash: Array
+    gap: Array  # the date's target less the cash
+
+
+class Prospect(NamedTuple):
+    """The fields just after a date's trade."""
+
+    date: Date
+    table: Table
+    all_cash: Float[Array, "3 nodes"]  # with no stock, at the wealth nodes

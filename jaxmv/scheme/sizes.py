@@ -1,0 +1,87 @@
+"""How many nodes a grid has. Compiled code depends on no other numerical setting."""
+
+import math
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+DEFAULT_LEVEL = 3
+
+# Counts at the default level for up to `BASE_PERIODS` dates.
+STOCK_NODES = int(os.environ.get("L", 160))
+WEALTH_CELLS = int(os.environ.get("I", 96))
+CASH_CELLS = int(os.environ.get("J", 48))
+BASE_PERIODS = 20
+# With costs, the edges of the no-trade band must be resolved as well.
+COSTLY_STOCK_FACTOR = 2
+
+
+class Sizes(NamedTuple):
+    """Node counts of a grid.
+
+    All are even. A coarser grid fills part of the same arrays, so one compiled sweep serves both.
+    """
+
+    stock: int  # the FFT length
+    debt: int  # wealth cells below zero,
+    wealth: int  # from there to the target,
+    surplus: int  # and above it
+    cash: int  # cells between cash columns, up to the target
+    spare_cash: int  # cells above the target, where only costs make stock worth holding
+
+    @property
+    def stretches(self) -> tuple[int, int, int]:
+        """Cells in each stretch of wealth."""
+        return self.debt, self.wealth, self.surplus
+
+    def stretch_and_count(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each wealth node, its stretch and its number within it."""
+        counts = [np.arange(cells + 1, dtype=np.int32) for cells in self.stretches]
+        stretch = [np.full_like(count, k) for k, count in enumerate(counts)]
+        return np.concatenate(stretch), np.concatenate(counts)
+
+    @property
+    def nodes(self) -> int:
+        """Wealth nodes in all."""
+        return sum(self.stretches) + 3
+
+    @property
+    def columns(self) -> int:
+        """Cash columns in all. The last stands for all cash."""
+        return self.cash + self.spare_cash + 2
+
+
+def _smooth(count: float) -> int:
+    """The least product of 2, 3 and 5 that is at least `count`: FFTs of such lengths are fast."""
+    candidate = math.ceil(count - 1e-9)
+    while True:
+        rest = candidate
+        for prime in (2, 3, 5):
+            while rest % prime == 0:
+                rest //= prime
+        if rest == 1:
+            return candidate
+        candidate += 1
+
+
+def sizes(periods: int, level: int, costs: bool) -> Sizes:
+    """The grid at `level`. Each level halves every step.
+
+    One period's returns narrow as 1 / sqrt(periods), and the stock and wealth steps follow them.
+    The error from the choice of cash columns does not build up over dates, so their count is fixed.
+    """
+    narrowing = math.sqrt(max(periods / BASE_PERIODS, 1))
+
+    def count(at_default: float, least: int) -> int:
+        return max(2 * round(at_default * 2.0 ** (level - DEFAULT_LEVEL - 1)), least)
+
+    stock = STOCK_NODES * narrowing * (COSTLY_STOCK_FACTOR if costs else 1)
+    return Sizes(
+        stock=_smooth(stock / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1),
+        debt=count(16, 6),
+        wealth=count(WEALTH_CELLS * narrowing, 6),
+        surplus=count(48 if costs else 6, 6),
+        cash=count(CASH_CELLS, 8),
+        spare_cash=count(16, 4) if costs else 0,
+    )

@@ -1,0 +1,133 @@
+"""The best purchase and the best sale from any holding.
+
+Both depend on the holding through one amount of wealth. They are searched once at the wealth nodes
+and interpolated from there, except on the first date, whose holdings are searched directly.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxmv.scheme.arrays import stored
+from jaxmv.scheme.arrays import divide
+from jaxmv.scheme.calendar import Date
+from jaxmv.scheme.fields import COST, Fields, powers
+from jaxmv.scheme.search import HUGE, Line, Trade, best_trade, column_costs
+from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
+from jaxmv.scheme.wealth import Spot
+
+BUY, SELL = range(2)
+
+
+class Offer(NamedTuple):
+    """The best trade along one line."""
+
+    fields: Fields
+    stock: Array  # held after the trade
+
+
+class Trades(NamedTuple):
+    """A date's best trades at the wealth nodes: one side without costs, else buying and selling."""
+
+    polynomials: Float[Array, "3 sides nodes 4"]
+    stock: Float[Array, "2 sides nodes"]  # stock over |shortfall|, and 1 if it is under the cap
+    # With costs, the least cost over the columns up to j when buying, or from j on when selling.
+    running: Float[Array, "2 columns nodes"] | None
+    on_edge: Bool[Array, "sides nodes"]
+
+
+def slopes(setting: Setting) -> Float[Array, " sides"]:
+    """The cost of adding one unit of stock, on each side."""
+    if setting.costs is Costs.NONE:
+        return jnp.zeros(1)
+    return setting.terms.proportional_cost * jnp.array([1.0, -1.0])
+
+
+def conserved(holding: Holding, slope: Array | float, fee: Array | float) -> tuple[Array, Array]:
+    """The wealth that a trade keeps once its fee is paid, and that wealth's shortfall."""
+    value = (1 + slope) * holding.stock - fee
+    return holding.cash + value, holding.gap - value
+
+
+def most_stock(setting: Setting, wealth: Array, shortfall: Array, slope: Array | float) -> Array:
+    """The most stock that a trade may end with, from S <= cap x (S + B) and solvency."""
+    free = setting.terms.cap > HUGE
+    cap = jnp.where(free, 1, setting.terms.cap)
+    binds = ~free & (1 + cap * slope > 0)
+    most = jnp.where(binds, wealth * divide(cap, 1 + cap * slope, binds), HUGE)
+    most = jnp.where(wealth > 0, most, 0 if setting.solvency else jnp.where(free, HUGE, 0))
+    if setting.costs is Costs.FULL and not setting.withdraw_surplus:
+        return most  # above the target, the costs of a trade can bring wealth closer to it
+    return jnp.where(shortfall > 0, most, 0)
+
+
+def _line(setting: Setting, wealth: Array, shortfall: Array, all_cash: Fields) -> Line:
+    slope = slopes(setting).reshape(-1, *[1] * (wealth.ndim - 1))
+    wealth = jnp.broadcast_to(wealth, slope.shape[:1] + wealth.shape[1:])
+    wealth, most = stored((wealth, most_stock(setting, wealth, shortfall, slope)))
+    return Line(wealth, slope, most, all_cash)
+
+
+def search_nodes(setting: Setting, prospect: Prospect) -> Trades:
+    """Search from every wealth node."""
+    wealth, shortfall = setting.axis.nodes(prospect.date)
+    line = _line(setting, wealth[None], shortfall[None], prospect.all_cash[:, None])
+    trade = best_trade(setting.window, prospect.table, line, setting.terms.loan > setting.terms.lend)
+    running = None
+    if setting.costs is Costs.FULL:
+        running = lax.stop_gradient(_running_minima(setting, prospect, line, trade) / shortfall**2)
+    return Trades(
+        setting.axis.fit(prospect.date, trade.fields),
+        jnp.stack([trade.stock / jnp.abs(shortfall), trade.stock < line.most_stock]),
+        running,
+        trade.on_edge,
+    )
+
+
+def _running_minima(setting: Setting, prospect: Prospect, line: Line, best: Trade) -> Array:
+    """Buying only lowers cash and selling only raises it, so each sees part of the columns."""
+    stock, cost = column_costs(*lax.stop_gradient((setting.window, prospect.table, line)))
+    cost = jnp.where(stock <= line.most_stock, cost, HUGE)
+    at_cap = lax.stop_gradient(jnp.where(best.stock < line.most_stock, HUGE, best.fields[COST]))
+    buying = jnp.minimum(lax.cummin(cost[:, BUY], axis=0), at_cap[BUY])
+    return jnp.stack([buying, lax.cummin(cost[:, SELL], axis=0, reverse=True)])
+
+
+def target_stock(
+    setting: Setting, trades: Trades, side: int, spot: Spot, wealth: Array, shortfall: Array
+) -> Array:
+    """The stock that the best trade ends with."""
+    ratio, under_cap = map(spot.line, trades.stock[:, side])
+    most = most_stock(setting, wealth, shortfall, slopes(setting)[side])
+    between = jnp.minimum(ratio * jnp.abs(shortfall), most)
+    return jnp.where((under_cap == 0) & (most < HUGE), most, between)
+
+
+def interpolated(setting: Setting, date: Date, trades: Trades, side: int, holding: Holding) -> Offer:
+    """The best trade on one side, from the nodes."""
+    wealth, shortfall = conserved(holding, slopes(setting)[side], setting.terms.fixed_cost)
+    spot = setting.axis.locate(date, wealth, shortfall)
+    stock = target_stock(setting, trades, side, spot, wealth, shortfall)
+    return Offer(spot.fields(trades.polynomials[:, side], shortfall), stock)
+
+
+def without_stock(setting: Setting, prospect: Prospect, wealth: Array, shortfall: Array) -> Fields:
+    """The fields just after trading, with all of `wealth` in cash."""
+    fitted = setting.axis.fit(prospect.date, prospect.all_cash)
+    return stored(setting.axis.interpolate(prospect.date, fitted, wealth, shortfall))
+
+
+def searched(setting: Setting, prospect: Prospect, holding: Holding, fee: Array) -> list[Offer]:
+    """The best trade on each side, by a search of its own."""
+    slope = slopes(setting).reshape(-1, *[1] * holding.stock.ndim)
+    wealth, shortfall = conserved(holding, slope, fee)
+    # Nearer the target than the columns reach, the solution scales with the shortfall.
+    least = setting.axis.least_shortfall * prospect.date.unit
+    resolved = jnp.where(jnp.abs(shortfall) < least, jnp.where(shortfall > 0, least, -least), shortfall)
+    *amounts, share = stored((wealth + (shortfall - resolved), resolved, shortfall / resolved))
+    line = _line(setting, *amounts, without_stock(setting, prospect, *amounts))
+    trade = best_trade(setting.window, prospect.table, line, None)
+    fields, stock = trade.fields * powers(share), trade.stock * share
+    return [Offer(fields[:, side], stock[side]) for side in range(slope.shape[0])]
