@@ -2,6 +2,7 @@
 
 from jaxmv.analysis.frontier import Frontier, frontier
 from jaxmv.analysis.grid import Grid
+from jaxmv.analysis.policy import Policy, solve
 from jaxmv.analysis.status import FrontierWarning, Status
 from jaxmv.history.calibrate import calibrate, fit
 from jaxmv.history.fitted import Fit
@@ -21,6 +22,7 @@ __all__ = [
     "Market",
     "Merton",
     "Plan",
+    "Policy",
     "Status",
     "calibrate",
     "fit",
@@ -28,4 +30,5 @@ __all__ = [
     "load_market",
     "read_history",
     "save_market",
+    "solve",
 ]

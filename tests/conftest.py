@@ -1,8 +1,12 @@
 """Tests run in float64 unless they ask for the `float32` fixture."""
 
 import os
+from importlib.metadata import version
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+if version("jaxlib").startswith("0.10."):
+    # Most of the suite's time is compilation, which this halves.
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 import jax
 import pytest

@@ -20,7 +20,10 @@ from jax.experimental import serialize_executable
 from jaxmv._files import atomic_write
 
 # On the CPU, XLA's older emitters compile the sweep in half the time, and it runs as fast.
-CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_prefer_vector_width": 512}
+CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_prefer_vector_width": 512,
+}
 
 _programs: dict[Hashable, Callable[..., Any]] = {}
 _folder: Path | None = None
@@ -45,11 +48,15 @@ def call(function: Callable[..., Any], static: Hashable, *arguments: Any) -> Any
     key = function, static, tree, types, device(), jax.dtypes.canonicalize_dtype(float)
     if key not in _programs:
         name = f"{function.__module__}.{function.__name__}", *key[1:], device().device_kind
-        _programs[key] = _program(lambda *flat: function(*tree.unflatten(flat), static), leaves, name)
+        _programs[key] = _program(
+            lambda *flat: function(*tree.unflatten(flat), static), leaves, name
+        )
     return _programs[key](*leaves)
 
 
-def _program(function: Callable[..., Any], leaves: list[np.ndarray], name: Hashable) -> Callable[..., Any]:
+def _program(
+    function: Callable[..., Any], leaves: list[np.ndarray], name: Hashable
+) -> Callable[..., Any]:
     path = _folder / f"{_digest(name)}.program" if _folder else None
     if path and path.exists():
         # Whatever is wrong with a stored program, compiling again mends it.
@@ -83,5 +90,7 @@ def _environment() -> str:
         source.update(path.read_bytes())
     processor = platform.machine() + platform.node()
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
-        processor = next((line for line in lines if line.startswith(("flags", "Features"))), processor)
+        processor = next(
+            (line for line in lines if line.startswith(("flags", "Features"))), processor
+        )
     return f"{source.hexdigest()} {jax.__version__} {device().client.platform_version} {processor}"

@@ -42,7 +42,9 @@ def read_query(**given: Any) -> Query:
     """The one query among `gamma`, `mean`, `std` and `risk_aversion`, or else the default sweep."""
     given = {name: value for name, value in given.items() if value is not None}
     if len(given) > 1:
-        raise ValueError(f"{' and '.join(given)} were given together: ask for one of them at a time")
+        raise ValueError(
+            f"{' and '.join(given)} were given together: ask for one of them at a time"
+        )
     if not given:
         return Query(Kind.SWEEP, np.linspace(0, 1, DEFAULT_POINTS))
 

@@ -34,9 +34,13 @@ class Solved(NamedTuple):
     method: Method
 
 
-def _solve(market: Market, plan: Plan, query: Query, method: Method, progress: Progress | None) -> Answer:
+def _solve(
+    market: Market, plan: Plan, query: Query, method: Method, progress: Progress | None
+) -> Answer:
     """Chunks have a fixed size, so that queries of every kind and shape share one program."""
-    size = queries.SHARED_CHUNK if method.scales else queries.sweep_chunk(compiled.device().platform)
+    size = (
+        queries.SHARED_CHUNK if method.scales else queries.sweep_chunk(compiled.device().platform)
+    )
     values = as_arrays(query.values, np).ravel()
     padded = np.concatenate([values, np.full(-values.size % size, values[-1])])
     parts = []
@@ -56,9 +60,13 @@ def solve_concrete(
     """Solve, refine while that is wanted and affordable, and warn or raise as the result needs."""
     market, plan = as_arrays((market, plan), np)
     costs, scales = map(bool, traits(plan))
-    method = Method(first_level(grid, plan.periods, costs), Costs.FULL if costs else Costs.NONE, scales)
+    method = Method(
+        first_level(grid, plan.periods, costs), Costs.FULL if costs else Costs.NONE, scales
+    )
     budget = ASKED_WORK if grid.rtol else UNASKED_WORK if grid.level is None else 0
-    sweeps = 1 if scales else query.values.size * (SWEEPS_PER_SEARCH if query.kind >= Kind.MEAN else 1)
+    sweeps = (
+        1 if scales else query.values.size * (SWEEPS_PER_SEARCH if query.kind >= Kind.MEAN else 1)
+    )
 
     best = None
     while True:
@@ -71,7 +79,11 @@ def solve_concrete(
         best = Solved(answer, status.flags(answer, market, grid.rtol, np), method), error
         method = method._replace(level=method.level + 1)
         size = table_size(plan.periods, method.level, costs)
-        affordable = method.level <= MAX_LEVEL and size <= MAX_NODES and size * plan.periods * sweeps <= budget
+        affordable = (
+            method.level <= MAX_LEVEL
+            and size <= MAX_NODES
+            and size * plan.periods * sweeps <= budget
+        )
         if not (affordable and np.any(best[0].status & status.Status.INACCURATE)):
             break
     solved, error = best
@@ -84,7 +96,9 @@ def _out_of_reach(market: Market, plan: Plan, query: Query, answer: Answer, meth
     failed = int(np.argmin(answer.reached))
     value, name = query.values.flat[failed], query.name
     if query.kind is Kind.RISK_AVERSION:
-        return f"{name}={value:g} falls in a gap that fixed_cost leaves in the frontier: ask by gamma"
+        return (
+            f"{name}={value:g} falls in a gap that fixed_cost leaves in the frontier: ask by gamma"
+        )
 
     # The frontier's ends are the nearest points to a figure that is too low and one that is too high.
     ends = _solve(market, plan, Query(query.kind, np.array([-1e30, 1e30])), method, None)

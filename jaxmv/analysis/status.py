@@ -67,7 +67,9 @@ def warn(message: str) -> None:
     warnings.warn(message, FrontierWarning, stacklevel=depth)
 
 
-def warn_of(status: np.ndarray, error: np.ndarray, market: Market, level: int, rtol: float | None) -> None:
+def warn_of(
+    status: np.ndarray, error: np.ndarray, market: Market, level: int, rtol: float | None
+) -> None:
     """Put the flags of a concrete result into words."""
     if np.any(status & Status.NO_PREMIUM):
         warn(

@@ -72,7 +72,9 @@ def log(x: Array) -> Array:
     power = (bits - np.float64(0.5**0.5).view(np.int64)) >> 52
     rest = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
     ratio = (rest - 1) / (rest + 1)
-    series = functools.reduce(lambda sum, k: sum * ratio**2 + 2 / k, range(15, 0, -2), 2 / 17 + 0 * x)
+    series = functools.reduce(
+        lambda sum, k: sum * ratio**2 + 2 / k, range(15, 0, -2), 2 / 17 + 0 * x
+    )
     return power.astype(jnp.int32) * np.log(2) + ratio * series
 
 

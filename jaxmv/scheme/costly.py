@@ -13,8 +13,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv.scheme import trading
-from jaxmv.scheme.arrays import stored
-from jaxmv.scheme.arrays import divide
+from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.fields import COST, SQUARE, Fields, is_field
 from jaxmv.scheme.search import CAP_TOLERANCE, HUGE, Line, stencil
 from jaxmv.scheme.setting import Holding, Prospect, Setting
@@ -83,9 +82,12 @@ def choose(
         solvent *= 1 - at_point(-shortfall)  # the target is secured: sell
 
     free = terms.cap > HUGE
-    room = jnp.where(free, 1, terms.cap) * (stock + holding.cash) - (1 - CAP_TOLERANCE) * stock
+    cap, rounding = jnp.where(free, 1, terms.cap), 8 * jnp.finfo(stock.dtype).eps
+    room = (cap - 1 + rounding) * stock + cap * holding.cash
     on_grid = holding.cash >= prospect.table.columns.cash[0] - CAP_TOLERANCE * stock
-    on_grid &= stock < MOST_HELD * jnp.maximum(jnp.abs(holding.gap), LEAST_SCALE * prospect.date.unit)
+    on_grid &= stock < MOST_HELD * jnp.maximum(
+        jnp.abs(holding.gap), LEAST_SCALE * prospect.date.unit
+    )
     may_hold = jnp.where(stock > 0, on_grid * solvent * jnp.where(free, 1, share(room)), 1)
     may_buy = solvent * (1 - share(stock - buy.stock))
     may_sell = share(stock - sell.stock) * jnp.where(stock > 0, 1, solvent)
@@ -105,7 +107,9 @@ def _mix(choice: Choice, hold: Array, buy: Array, sell: Array) -> Array:
     return choice.hold * hold + choice.buy * buy + choice.sell * sell
 
 
-def _least_trade(setting: Setting, prospect: Prospect, trades: Trades, holding: Holding, sell: Offer) -> Array:
+def _least_trade(
+    setting: Setting, prospect: Prospect, trades: Trades, holding: Holding, sell: Offer
+) -> Array:
     """The least cost over the columns that a trade can reach, with non-negative weights."""
     assert trades.running is not None
     terms, columns = setting.terms, prospect.table.columns.cash

@@ -36,7 +36,11 @@ class Traits(NamedTuple):
 def _spoilers(plan: Plan) -> tuple[list[Any], list[Any]]:
     """Conditions of which any one means costs, and of which any one stops the plan from scaling."""
     fee, share, flows = plan.fixed_cost != 0, plan.proportional_cost != 0, plan.contribution != 0
-    ruinous = share if _known([share]) is False else plan.proportional_cost * plan.initial_stock >= plan.wealth
+    ruinous = (
+        share
+        if _known([share]) is False
+        else plan.proportional_cost * plan.initial_stock >= plan.wealth
+    )
     return [fee, share], [fee, flows if isinstance(flows, bool) else flows.any(), ruinous]
 
 
@@ -60,7 +64,9 @@ def traits(plan: Plan) -> Traits:
     return Traits(costs, None if unscaled is None else not unscaled)
 
 
-def _by_method(run: Callable[[Method], Any], plan: Plan, known: Traits, level: int, free: Costs, many: bool) -> Any:
+def _by_method(
+    run: Callable[[Method], Any], plan: Plan, known: Traits, level: int, free: Costs, many: bool
+) -> Any:
     """Run the cheapest method that is right, deciding at run time what is not known before."""
     # Under vmap the whole batch takes one branch, instead of both.
     costs, unscaled = (eqxi.unvmap_any(jnp.stack(found).any()) for found in _spoilers(plan))
@@ -80,7 +86,9 @@ def _by_method(run: Callable[[Method], Any], plan: Plan, known: Traits, level: i
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(3, 4, 5))
-def answer(market: Market, plan: Plan, query: Values, kind: Kind, known: Traits, level: int) -> Answer:
+def answer(
+    market: Market, plan: Plan, query: Values, kind: Kind, known: Traits, level: int
+) -> Answer:
     """`queries.answer`, for traced arguments and with derivatives."""
     run = functools.partial(queries.answer, market, plan, jnp.int32(kind), query)
     return _by_method(run, plan, known, level, Costs.NONE, query.size > 1 or kind >= Kind.MEAN)
@@ -124,7 +132,9 @@ def _smooth_answer(
         miss = queries.figure(kind, amounts.gamma(odds), found.mean, found.std, amounts.all_cash)
         miss -= queries.wanted(kind, query, amounts.all_cash)
         slope = queries.figure(kind, 2 * still[2].paid_in, slopes.mean, slopes.std, jnp.zeros(()))
-        shift = divide(lax.stop_gradient(miss) - miss, slope, (slope != 0) & ~queries.at_least_odds(odds))
+        shift = divide(
+            lax.stop_gradient(miss) - miss, slope, (slope != 0) & ~queries.at_least_odds(odds)
+        )
         odds += shift
         found = found._replace(
             mean=found.mean + slopes.mean * shift,
@@ -134,10 +144,14 @@ def _smooth_answer(
     return queries.settle(market, plan, amounts, kind, query, odds, found)
 
 
-def _answer_jvp(kind: Kind, known: Traits, level: int, primals: Any, tangents: Any) -> tuple[Answer, Answer]:
+def _answer_jvp(
+    kind: Kind, known: Traits, level: int, primals: Any, tangents: Any
+) -> tuple[Answer, Answer]:
     solved = answer(*primals, kind, known, level)
     leaves, tree = jax.tree.flatten(primals)
-    moving = {k: t for k, t in enumerate(jax.tree.leaves(tangents)) if not isinstance(t, SymbolicZero)}
+    moving = {
+        k: t for k, t in enumerate(jax.tree.leaves(tangents)) if not isinstance(t, SymbolicZero)
+    }
     _, moves, _ = tree.unflatten([k in moving for k in range(len(leaves))])
 
     # A cost or a contribution that is zero still has a derivative, which the fastest method lacks.
@@ -146,13 +160,17 @@ def _answer_jvp(kind: Kind, known: Traits, level: int, primals: Any, tangents: A
         known = known._replace(scales=False)
 
     def smooth(changed: dict[int, Array]) -> Settled:
-        market, plan, query = tree.unflatten([changed.get(k, leaf) for k, leaf in enumerate(leaves)])
+        market, plan, query = tree.unflatten(
+            [changed.get(k, leaf) for k, leaf in enumerate(leaves)]
+        )
         run = functools.partial(_smooth_answer, market, plan, query, kind, solved)
         return _by_method(run, lax.stop_gradient(plan), known, level, free, query.size > 1)
 
     _, change = jax.jvp(smooth, ({k: leaves[k] for k in moving},), (moving,))
     none = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), solved)
-    points = none.points._replace(mean=change.mean, std=change.std, stock_weight=change.stock_weight)
+    points = none.points._replace(
+        mean=change.mean, std=change.std, stock_weight=change.stock_weight
+    )
     return solved, none._replace(gamma=change.gamma, points=points)
 
 

@@ -64,7 +64,9 @@ def outlook(market: Market, plan: Plan) -> Outlook:
     exposure = excess / (variance + excess**2)
     share = jnp.minimum(plan.max_leverage, exposure)
     later = plan.periods - 1
-    log_growth = later * share * (excess - share * variance / 2) + share * jnp.sqrt(later * variance)
+    log_growth = later * share * (excess - share * variance / 2) + share * jnp.sqrt(
+        later * variance
+    )
     growth = jnp.minimum(jnp.exp(log_growth), MOST_GROWTH)
     # The cap binds once the shortfall is max_leverage / exposure times wealth. When even a lucky
     # path is still there on the last date, a higher target changes little.
@@ -106,7 +108,14 @@ def domain(market: Market, plan: Plan, odds: Float[Array, ""], costs: bool) -> D
         largest_loan = jnp.where(free, (1 + 2 * guide.exposure) * (1 + FAR), largest_loan)
 
     # A saver's first amounts are far smaller than the money paid in.
-    early = jnp.clip(2 * (plan.wealth + plan.schedule[0]) * jnp.exp(market.rate * plan.horizon) / money_paid_in(market, plan), 0.2, 1)
+    early = jnp.clip(
+        2
+        * (plan.wealth + plan.schedule[0])
+        * jnp.exp(market.rate * plan.horizon)
+        / money_paid_in(market, plan),
+        0.2,
+        1,
+    )
     column_scale = jnp.minimum(E("AC", 3) * floor_scale, 0.3)
     return Domain(
         floor_scale=floor_scale,
@@ -114,7 +123,9 @@ def domain(market: Market, plan: Plan, odds: Float[Array, ""], costs: bool) -> D
         lend_scale=column_scale * jnp.where(cap < 1, 1.0, E("AL", 2)),
         loan_scale=jnp.minimum(borrowed * column_scale, 0.3),
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
-        below=-jnp.log(E("YM", 0.2) * floor_scale * early * jnp.minimum(cap, 1) * (0.25 if costs else 1)),
+        below=-jnp.log(
+            E("YM", 0.2) * floor_scale * early * jnp.minimum(cap, 1) * (0.25 if costs else 1)
+        ),
         above=jnp.asarray(1.6 if costs else 0.2),
         padding=jnp.maximum(_reach(market, plan, 1.0), _reach(market, plan, -1.0) - 1),
     )

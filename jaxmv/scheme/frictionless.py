@@ -24,7 +24,9 @@ def _marginal(setting: Setting, holding: Holding, wanted: Array) -> tuple[Array,
     pays = jnp.abs(wanted - holding.stock) > CAP_TOLERANCE * holding.stock
     if not setting.withdraw_surplus:
         pays |= (holding.gap < holding.stock) & (holding.cash + holding.stock > 0)
-    return jnp.where(wanted > holding.stock, BUY, SELL), jnp.where(pays, setting.terms.fixed_cost, 0)
+    return jnp.where(wanted > holding.stock, BUY, SELL), jnp.where(
+        pays, setting.terms.fixed_cost, 0
+    )
 
 
 def value(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fields:
@@ -67,7 +69,9 @@ def sample(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fi
     fields = value(setting, date, trades, Holding(stock, cash, gap))
 
     around = jnp.clip(cell, 1, n - 2) + np.arange(-1, 2, dtype=np.int32)
-    fixed = jnp.broadcast_to(jnp.stack([jnp.int32(n - 1), over_target - 1, over_target]), around.shape)
+    fixed = jnp.broadcast_to(
+        jnp.stack([jnp.int32(n - 1), over_target - 1, over_target]), around.shape
+    )
     places = jnp.concatenate([around, fixed], axis=-1)[None]
     picked = stored(jnp.take_along_axis(fields, places, axis=-1, mode="promise_in_bounds"))
     before, upper, after, lower, under, over = jnp.split(picked, 6, axis=-1)

@@ -56,7 +56,9 @@ class Money(NamedTuple):
 
 def money(market: Market, plan: Plan) -> Money:
     """The amounts of a plan."""
-    return stored(Money(calendar.all_cash_wealth(market, plan), calendar.money_paid_in(market, plan)))
+    return stored(
+        Money(calendar.all_cash_wealth(market, plan), calendar.money_paid_in(market, plan))
+    )
 
 
 class Swept(NamedTuple):
@@ -79,7 +81,11 @@ def swept(
     keep: Callable[[Stage], Any] = lambda stage: None,
 ) -> Swept:
     """Sweep for one gamma, on a grid sized for `odds`. If the plan scales, any gamma will do."""
-    unit = jnp.ones(()) if method.scales else lax.stop_gradient(money(market, plan).paid_in * (1 + odds))
+    unit = (
+        jnp.ones(())
+        if method.scales
+        else lax.stop_gradient(money(market, plan).paid_in * (1 + odds))
+    )
     terms = calendar.terms(market, plan, unit)
     steady = method.scales and method.costs is not Costs.FULL
     if steady:
@@ -88,7 +94,10 @@ def swept(
         dates = calendar.dates(terms, plan, 2 * unit if method.scales else gamma, unit)
 
     full = method.costs is Costs.FULL
-    extent, counts = stored(domain(market, plan, odds, full)), sizes(plan.periods, method.level, full)
+    extent, counts = (
+        stored(domain(market, plan, odds, full)),
+        sizes(plan.periods, method.level, full),
+    )
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs)
     prospect, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
     return Swept(grid, prospect, unit, jnp.any(edges), kept)

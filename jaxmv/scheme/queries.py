@@ -78,16 +78,22 @@ def sweep_gamma(market: Market, plan: Plan, amounts: Money, place: Values) -> Va
 
 def figure(kind: Array | int, gamma: Array, mean: Array, std: Array, all_cash: Array) -> Array:
     """The figure that a query fixes, in a form that rises from zero at all cash."""
-    return jnp.where(kind == Kind.MEAN, mean - all_cash, jnp.where(kind == Kind.STD, std, gamma / 2 - mean))
+    return jnp.where(
+        kind == Kind.MEAN, mean - all_cash, jnp.where(kind == Kind.STD, std, gamma / 2 - mean)
+    )
 
 
 def wanted(kind: Array | int, query: Values, all_cash: Array) -> Values:
     """The value of `figure` that the query asks for."""
     inverse = divide(0.5, query, (kind == Kind.RISK_AVERSION) & jnp.isfinite(query))
-    return jnp.where(kind == Kind.MEAN, query - all_cash, jnp.where(kind == Kind.STD, query, inverse))
+    return jnp.where(
+        kind == Kind.MEAN, query - all_cash, jnp.where(kind == Kind.STD, query, inverse)
+    )
 
 
-def given_gamma(market: Market, plan: Plan, amounts: Money, kind: Array | int, query: Values) -> Values:
+def given_gamma(
+    market: Market, plan: Plan, amounts: Money, kind: Array | int, query: Values
+) -> Values:
     """Gamma, for the kinds of query that need no search."""
     sweeps_frontier = kind == Kind.SWEEP
     along = sweep_gamma(market, plan, amounts, jnp.where(sweeps_frontier, query, 0))
@@ -95,13 +101,20 @@ def given_gamma(market: Market, plan: Plan, amounts: Money, kind: Array | int, q
 
 
 def _search(
-    evaluate: Callable[[Values], Points], kind: Array, goal: Values, amounts: Money, start: Values, most: Array
+    evaluate: Callable[[Values], Points],
+    kind: Array,
+    goal: Values,
+    amounts: Money,
+    start: Values,
+    most: Array,
 ) -> tuple[Values, Points]:
     """The odds at which `figure` meets `goal`, and the points there. A given gamma stays as it is."""
     tolerance = TOLERANCE[goal.dtype.name]
     least, tiny = jnp.log(least_odds()), jnp.finfo(goal.dtype).tiny
 
-    def step(state: tuple[int, roots.Search, Values, Points]) -> tuple[int, roots.Search, Values, Points]:
+    def step(
+        state: tuple[int, roots.Search, Values, Points],
+    ) -> tuple[int, roots.Search, Values, Points]:
         count, search, _, _ = state
         odds = jnp.where(kind < Kind.MEAN, start, jnp.exp(search.x))
         found = stored(evaluate(odds))
@@ -119,12 +132,20 @@ def _search(
 
 
 def _shared(
-    market: Market, plan: Plan, kind: Array, goal: Values, start: Values, most: Array, method: Method
+    market: Market,
+    plan: Plan,
+    kind: Array,
+    goal: Values,
+    start: Values,
+    most: Array,
+    method: Method,
 ) -> tuple[Values, Points, Values]:
     """One sweep for all points. It is redone on a wider grid if a search leads far beyond it."""
     amounts, boldest = money(market, plan), outlook(market, plan).boldest
 
-    def attempt(state: tuple[Scalar, Scalar, Values, Points]) -> tuple[Scalar, Scalar, Values, Points]:
+    def attempt(
+        state: tuple[Scalar, Scalar, Values, Points],
+    ) -> tuple[Scalar, Scalar, Values, Points]:
         _, needed, start, _ = state
         results = sweeps(market, plan, jnp.ones(()), needed, method)
 
@@ -138,7 +159,12 @@ def _shared(
         return needed, jnp.max(odds), odds, found
 
     zeros = jnp.zeros_like(goal)
-    first = -jnp.ones(()), jnp.maximum(boldest, jnp.max(start)), start, Points(*[zeros] * 5, zeros > 0)
+    first = (
+        -jnp.ones(()),
+        jnp.maximum(boldest, jnp.max(start)),
+        start,
+        Points(*[zeros] * 5, zeros > 0),
+    )
     sized_for, _, odds, found = lax.while_loop(
         lambda state: (state[0] < 0) | (state[1] > 2 * state[0] + 1), attempt, first
     )
@@ -146,7 +172,13 @@ def _shared(
 
 
 def _separate(
-    market: Market, plan: Plan, kind: Array, goal: Values, start: Values, most: Array, method: Method
+    market: Market,
+    plan: Plan,
+    kind: Array,
+    goal: Values,
+    start: Values,
+    most: Array,
+    method: Method,
 ) -> tuple[Values, Points, Values]:
     """A sweep for each point, and for each step of its search."""
     amounts = money(market, plan)
@@ -196,7 +228,13 @@ def at_least_odds(odds: Values) -> Bool[Array, " points"]:
 
 
 def settle(
-    market: Market, plan: Plan, amounts: Money, kind: Array | int, query: Values, odds: Values, found: Points | Moments
+    market: Market,
+    plan: Plan,
+    amounts: Money,
+    kind: Array | int,
+    query: Values,
+    odds: Values,
+    found: Points | Moments,
 ) -> Settled:
     """Move points that were solved at the least odds along the straight line to all cash."""
     given = given_gamma(market, plan, amounts, kind, query)
@@ -207,10 +245,14 @@ def settle(
     straight = found.std < 3 * odds * amounts.paid_in
     share = divide(goal, value, has_premium(market) & straight & (goal >= 0) & (goal < 2 * value))
     # A given gamma that is exactly all cash belongs to the flat side.
-    share = jnp.where(at_least_odds(odds), jnp.where((kind < Kind.MEAN) & (goal < 1e-3 * odds), 0, share), 1)
+    share = jnp.where(
+        at_least_odds(odds), jnp.where((kind < Kind.MEAN) & (goal < 1e-3 * odds), 0, share), 1
+    )
 
     gamma = jnp.where(kind < Kind.MEAN, given, amounts.gamma(share * odds))
-    mean = jnp.where(at_least_odds(odds), amounts.all_cash + share * (found.mean - amounts.all_cash), found.mean)
+    mean = jnp.where(
+        at_least_odds(odds), amounts.all_cash + share * (found.mean - amounts.all_cash), found.mean
+    )
     gamma = jnp.where((kind == Kind.RISK_AVERSION) & (share == 0), 2 * (mean + goal), gamma)
     if plan.withdraw_surplus:  # a target under all cash is met exactly, and the rest withdrawn
         gamma = jnp.where((kind == Kind.MEAN) & (goal < 0), 2 * query, gamma)
@@ -218,7 +260,9 @@ def settle(
     return Settled(gamma, mean, share * found.std, share * found.stock_weight, share)
 
 
-def answer(market: Market, plan: Plan, kind: Int[Array, ""], query: Values, method: Method) -> Answer:
+def answer(
+    market: Market, plan: Plan, kind: Int[Array, ""], query: Values, method: Method
+) -> Answer:
     """Solve for each point of a query. The kind may be traced, so all kinds share compiled code."""
     amounts, guide = money(market, plan), outlook(market, plan)
     goal = wanted(kind, query, amounts.all_cash)

@@ -17,8 +17,7 @@ from jax import lax
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv.scheme.arrays import stored
-from jaxmv.scheme.arrays import divide, index, runs, take
+from jaxmv.scheme.arrays import divide, index, runs, stored, take
 from jaxmv.scheme.columns import Columns
 from jaxmv.scheme.convolution import Window, spline
 from jaxmv.scheme.fields import COST, SQUARE, Fields, is_field
@@ -56,7 +55,9 @@ class Line(NamedTuple):
         """Stock at a column, or 0 if that is next to none for a column of this spacing."""
         # Debt is never confused with all cash while wealth is positive.
         least = jnp.where((cash > 0) | (self.wealth <= 0), LEAST_STOCK * spacing, 0)
-        return jnp.where(self.wealth - cash > least, (self.wealth - cash) * (1 / (1 + self.slope)), 0)
+        return jnp.where(
+            self.wealth - cash > least, (self.wealth - cash) * (1 / (1 + self.slope)), 0
+        )
 
 
 def _spacing(columns: Columns) -> Array:
@@ -163,7 +164,9 @@ def _lowest(near: Stencil, differences: Array, start: Array) -> Array:
     discriminant = bend**2 - 3 * d3 * slope
     curvature = bend + jnp.sqrt(jnp.where(discriminant > 0, discriminant, 1))
     exists = (discriminant > 0) & (jnp.abs(slope) < 2 * start * curvature)
-    return jnp.where(exists, start - divide(slope, curvature, exists), jnp.where(slope < 0, HUGE, -HUGE))
+    return jnp.where(
+        exists, start - divide(slope, curvature, exists), jnp.where(slope < 0, HUGE, -HUGE)
+    )
 
 
 def _rounding(excess: Array, bound: Array) -> Array:
@@ -185,6 +188,7 @@ class Trade(NamedTuple):
 
     fields: Fields
     stock: Float[Array, "*points"]
+    wanted: Float[Array, "*points"]  # the same, but a little past the cap where that binds
     on_edge: Bool[Array, "*points"]  # it would borrow more than the columns allow
 
 
@@ -208,10 +212,15 @@ def best_trade(window: Window, table: Table, line: Line, dear_loans: Array | Non
         invested, in_debt = line.wealth / (1 + line.slope), cell < table.columns.zero
         stops_short = dear_loans & ~in_debt & (invested < line.most_stock)
         ceiling = jnp.where(stops_short, invested, line.most_stock)
-        excess = jnp.stack([wanted - ceiling, jnp.where(dear_loans & in_debt, invested - wanted, HUGE)])
+        excess = jnp.stack(
+            [wanted - ceiling, jnp.where(dear_loans & in_debt, invested - wanted, HUGE)]
+        )
         back, forth = _rounding(stored(excess), stock)
         control = stored(stock - back + forth)
 
     fields = jnp.where(stock > 0, near.cubic(differences, control), line.all_cash)
     on_edge = (cell == 0) & ~capped & (wanted >= high) & (stock > 0)
-    return Trade(jnp.where(is_field(COST, cost), cost, fields), stock, on_edge)
+    wanted = jnp.where(
+        capped & (wanted >= high), jnp.minimum(wanted, (1 + WIDEST_KINK) * high), stock
+    )
+    return Trade(jnp.where(is_field(COST, cost), cost, fields), stock, wanted, on_edge)

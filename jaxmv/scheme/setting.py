@@ -43,7 +43,13 @@ class Setting(eqx.Module):
 
 
 def setting(
-    market: Market, plan: Plan, terms: Terms, domain: Domain, sizes: Sizes, stride: Scalar, costs: Costs
+    market: Market,
+    plan: Plan,
+    terms: Terms,
+    domain: Domain,
+    sizes: Sizes,
+    stride: Scalar,
+    costs: Costs,
 ) -> Setting:
     """Lay out a grid whose steps are `stride` times the finest that `sizes` allows."""
     step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock

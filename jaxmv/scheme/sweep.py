@@ -61,7 +61,9 @@ def step(setting: Setting, later: Stage, date: Date) -> Stage:
     on_target = gap / (scale * (1 - setting.terms.proportional_cost))
     expected = convolution(window, samples, no_stock, on_target)
 
-    prospect = Prospect(date, Table(columns, expected, no_stock, scale * window.least_stock), all_cash)
+    prospect = Prospect(
+        date, Table(columns, expected, no_stock, scale * window.least_stock), all_cash
+    )
     return Stage(prospect, trading.search_nodes(setting, prospect), jnp.asarray(False))
 
 
@@ -84,7 +86,7 @@ def horizon(setting: Setting, last: Date) -> Stage:
     counted = setting.axis.nodes(date)[1] > 0 if setting.withdraw_surplus else jnp.ones(nodes)
     trades = Trades(
         jnp.zeros((3, sides, nodes, 4)) + counted[:, None] * (jnp.arange(4) == 0),
-        jnp.zeros((2, sides, nodes)),
+        jnp.zeros((sides, nodes)),
         jnp.zeros((2, count, nodes)) if setting.costs is Costs.FULL else None,
         jnp.zeros((sides, nodes), bool),
     )

@@ -10,8 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxmv.scheme.arrays import stored
-from jaxmv.scheme.arrays import divide
+from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.calendar import Date
 from jaxmv.scheme.fields import COST, Fields, powers
 from jaxmv.scheme.search import HUGE, Line, Trade, best_trade, column_costs
@@ -32,7 +31,9 @@ class Trades(NamedTuple):
     """A date's best trades at the wealth nodes: one side without costs, else buying and selling."""
 
     polynomials: Float[Array, "3 sides nodes 4"]
-    stock: Float[Array, "2 sides nodes"]  # stock over |shortfall|, and 1 if it is under the cap
+    stock: Float[
+        Array, "sides nodes"
+    ]  # wanted, over |shortfall|; the cap is applied after interpolating
     # With costs, the least cost over the columns up to j when buying, or from j on when selling.
     running: Float[Array, "2 columns nodes"] | None
     on_edge: Bool[Array, "sides nodes"]
@@ -74,13 +75,15 @@ def search_nodes(setting: Setting, prospect: Prospect) -> Trades:
     """Search from every wealth node."""
     wealth, shortfall = setting.axis.nodes(prospect.date)
     line = _line(setting, wealth[None], shortfall[None], prospect.all_cash[:, None])
-    trade = best_trade(setting.window, prospect.table, line, setting.terms.loan > setting.terms.lend)
+    trade = best_trade(
+        setting.window, prospect.table, line, setting.terms.loan > setting.terms.lend
+    )
     running = None
     if setting.costs is Costs.FULL:
         running = lax.stop_gradient(_running_minima(setting, prospect, line, trade) / shortfall**2)
     return Trades(
         setting.axis.fit(prospect.date, trade.fields),
-        jnp.stack([trade.stock / jnp.abs(shortfall), trade.stock < line.most_stock]),
+        trade.wanted / jnp.abs(shortfall),
         running,
         trade.on_edge,
     )
@@ -99,13 +102,13 @@ def target_stock(
     setting: Setting, trades: Trades, side: int, spot: Spot, wealth: Array, shortfall: Array
 ) -> Array:
     """The stock that the best trade ends with."""
-    ratio, under_cap = map(spot.line, trades.stock[:, side])
     most = most_stock(setting, wealth, shortfall, slopes(setting)[side])
-    between = jnp.minimum(ratio * jnp.abs(shortfall), most)
-    return jnp.where((under_cap == 0) & (most < HUGE), most, between)
+    return jnp.minimum(spot.line(trades.stock[side]) * jnp.abs(shortfall), most)
 
 
-def interpolated(setting: Setting, date: Date, trades: Trades, side: int, holding: Holding) -> Offer:
+def interpolated(
+    setting: Setting, date: Date, trades: Trades, side: int, holding: Holding
+) -> Offer:
     """The best trade on one side, from the nodes."""
     wealth, shortfall = conserved(holding, slopes(setting)[side], setting.terms.fixed_cost)
     spot = setting.axis.locate(date, wealth, shortfall)
@@ -125,7 +128,9 @@ def searched(setting: Setting, prospect: Prospect, holding: Holding, fee: Array)
     wealth, shortfall = conserved(holding, slope, fee)
     # Nearer the target than the columns reach, the solution scales with the shortfall.
     least = setting.axis.least_shortfall * prospect.date.unit
-    resolved = jnp.where(jnp.abs(shortfall) < least, jnp.where(shortfall > 0, least, -least), shortfall)
+    resolved = jnp.where(
+        jnp.abs(shortfall) < least, jnp.where(shortfall > 0, least, -least), shortfall
+    )
     *amounts, share = stored((wealth + (shortfall - resolved), resolved, shortfall / resolved))
     line = _line(setting, *amounts, without_stock(setting, prospect, *amounts))
     trade = best_trade(setting.window, prospect.table, line, None)

@@ -99,7 +99,9 @@ class Axis(eqx.Module):
             jnp.minimum(wealth, -shortfall) * (1 / self.least_shortfall),
         )
         near_target = jnp.abs(shortfall) < self.least_shortfall * jnp.abs(unit)
-        bottom = by_stretch(unit, jnp.where(near_target, self.least_shortfall * unit, shortfall), unit)
+        bottom = by_stretch(
+            unit, jnp.where(near_target, self.least_shortfall * unit, shortfall), unit
+        )
         ratio = stored(top / bottom)
         share = stored(log(jnp.where(ratio < 1, 1, ratio))) / by_stretch(*self.spans)
         position = jnp.where(share > 1, 1, share) * by_stretch(*self.cells)
@@ -118,7 +120,9 @@ class Axis(eqx.Module):
         terms = [(near[..., k, None] - near[..., :1]) * weights[..., k, :] for k in (1, 2, 3)]
         return stored(sum(terms) + near[..., :1] * (np.arange(4) == 0))
 
-    def interpolate(self, date: Date, fitted: Polynomials, wealth: Array, shortfall: Array) -> Fields:
+    def interpolate(
+        self, date: Date, fitted: Polynomials, wealth: Array, shortfall: Array
+    ) -> Fields:
         """The fields at any wealth."""
         return self.locate(date, wealth, shortfall).fields(fitted, shortfall)
 
@@ -139,6 +143,8 @@ def axis(domain: Domain, sizes: Sizes, stride: Scalar) -> Axis:
     shortfall = jnp.where(stretch == MIDDLE, (1 + a) / whole, -outside)
 
     start = index(count - 1, 0, last - 3)
-    weights = take(jnp.asarray(_polynomial_weights().swapaxes(0, 1), float), index(count - start, 0, 3))
+    weights = take(
+        jnp.asarray(_polynomial_weights().swapaxes(0, 1), float), index(count - start, 0, 3)
+    )
     stencil = start + np.arange(slot.size, dtype=np.int32) - slot
     return Axis(a, least, spans, cells, wealth, shortfall, stencil, weights.swapaxes(0, 1), sizes)
