@@ -3,6 +3,7 @@
 from jaxmv.analysis.frontier import Frontier, frontier
 from jaxmv.analysis.grid import Grid
 from jaxmv.analysis.policy import Policy, solve
+from jaxmv.analysis.sensitivities import Sensitivities, sensitivities
 from jaxmv.analysis.status import FrontierWarning, Status
 from jaxmv.history.calibrate import calibrate, fit
 from jaxmv.history.fitted import Fit
@@ -23,6 +24,7 @@ __all__ = [
     "Merton",
     "Plan",
     "Policy",
+    "Sensitivities",
     "Status",
     "calibrate",
     "fit",
@@ -30,5 +32,6 @@ __all__ = [
     "load_market",
     "read_history",
     "save_market",
+    "sensitivities",
     "solve",
 ]
