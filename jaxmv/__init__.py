@@ -1,10 +1,12 @@
 """Dynamic mean-variance frontiers for long-horizon investing, on JAX."""
 
+from jaxmv.analysis.device_check import check_device
 from jaxmv.analysis.frontier import Frontier, frontier
 from jaxmv.analysis.grid import Grid
 from jaxmv.analysis.policy import Policy, solve
 from jaxmv.analysis.sensitivities import Sensitivities, sensitivities
 from jaxmv.analysis.status import FrontierWarning, Status
+from jaxmv.analysis.sweep import sweep
 from jaxmv.history.calibrate import calibrate, fit
 from jaxmv.history.fitted import Fit
 from jaxmv.history.history import History
@@ -27,6 +29,7 @@ __all__ = [
     "Sensitivities",
     "Status",
     "calibrate",
+    "check_device",
     "fit",
     "frontier",
     "load_market",
@@ -34,4 +37,5 @@ __all__ = [
     "save_market",
     "sensitivities",
     "solve",
+    "sweep",
 ]
