@@ -1,0 +1,97 @@
+"""`jaxmv calibrate`: a market from a file of prices or returns."""
+
+import math
+from pathlib import Path
+
+import jaxmv
+from jaxmv.cli import flags, market
+from jaxmv.cli.document import Block, Facts, Heading, Result, Table, figure_of
+
+HELP = """Fit a market to a file of prices or returns.
+
+It says what it read, and gives each parameter with its bootstrap standard error. Give --rate \
+unless the file has cash returns. With --market it fits that market's model, and shows the saved \
+values beside the new ones.
+"""
+ARGUMENT = "The history: a CSV, TSV or xlsx file, as downloaded."
+EXAMPLES = (
+    "jaxmv calibrate prices.csv --rate 2% --save market.json",
+    "jaxmv calibrate prices.csv --rate 2% --model merton --plot fit.png",
+    "jaxmv calibrate prices.csv --rate 0.5% --cpi cpi.csv --end 2014-12",
+)
+FLAGS = (
+    flags.MARKET.only("model", "rate", "borrow_rate", "market"),
+    flags.HISTORY,
+    flags.OUTPUT.only("save", "csv", "json", "plot"),
+    flags.SAMPLING.only("resamples", "seed"),
+    flags.READING,
+    flags.COMPUTING.only("device"),
+)
+
+_MEANINGS = {
+    "mu": "expected return a year",
+    "sigma": "volatility without jumps",
+    "lam": "jumps a year",
+    "p_up": "chance that a jump is up",
+    "eta_up": "1 / mean upward jump",
+    "eta_down": "1 / mean downward jump",
+    "jump_mean": "mean log jump",
+    "jump_std": "std of the log jump",
+    "rate": "what cash earns",
+    "borrow_rate": "what a loan costs",
+}
+
+
+def run(given: flags.Given) -> Result:
+    """Fit, and set the estimates out."""
+    if "history" not in given:
+        raise ValueError("the history is missing: name a file, as in jaxmv calibrate prices.csv")
+    saved = jaxmv.load_market(given["market"]) if "market" in given else None
+    source = market.fitted({"model": market.model_name(saved)} | given if saved else given)
+    fit, history = source.fit, source.history
+    assert fit is not None and history is not None
+
+    errors = fit.standard_errors
+    rows = [
+        {"parameter": name, "estimate": value, "standard_error": errors.get(name)}
+        | ({"saved": _parameters(saved).get(name)} if saved else {})
+        for name, value in _parameters(fit.market).items()
+    ]
+    header = ["Parameter", "Estimate", "Standard\nerror"] + ["Saved"] * bool(saved)
+    cells = [
+        [f"{name}: {_MEANINGS[name]}", *map(_figure, figures)]
+        for name, *figures in map(dict.values, rows)
+    ]
+    facts = [("Errors", f"from {given.get('resamples', 200):,} block bootstrap resamples")]
+    if hasattr(fit.market.stock, "lam"):
+        beyond = f"beyond {given.get('threshold', 3):g} standard deviations"
+        facts.insert(0, ("Jumps", f"{len(fit.jumps):,} of {len(history):,} returns lie {beyond}"))
+    origin = "as given" if "rate" in given else f"the mean of {history.cash_column}"
+    facts += [("Rate", f"{origin}; all rates compound continuously")]
+    facts += [("Saved", f"the market in {Path(given['market']).name}")] if saved else []
+    blocks: list[Block] = [
+        Heading("What was read"),
+        Facts(market.history_facts(history)),
+        Heading(f"{type(fit.market.stock).__name__} fitted by {market.method_name(fit)}"),
+        Table(header, cells),
+        Facts(facts + [("Note", note) for note in source.notes]),
+    ]
+    jumps = [{"date": str(day.date()), "log_return": size} for day, size in fit.jumps.items()]
+    document = source.record() | {"method": fit.method, "parameters": rows, "jumps": jumps}
+    names = {"source": history.source, "column": history.column}
+    return Result(
+        blocks,
+        document,
+        lambda: [row | names for row in rows],
+        lambda: figure_of(fit.plot()),
+        save=fit.market,
+    )
+
+
+def _parameters(found: jaxmv.Market) -> dict[str, float]:
+    loans = {} if found.borrow_rate is None else {"borrow_rate": found.borrow_rate}
+    return {**vars(found.stock), "rate": found.rate, **loans}
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None or math.isnan(value) else f"{value:.4f}"

@@ -1,0 +1,63 @@
+"""What a command hands back: its text as blocks, and the makings of its files."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from jaxmv.problem import Market
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True)
+class Heading:
+    """The title of what follows."""
+
+    text: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Facts:
+    """Short labels, each with a text that may wrap."""
+
+    rows: Sequence[tuple[str, str]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """Figures, aligned right. If `labelled`, the first column names the rows."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labelled: bool = True
+
+
+@dataclasses.dataclass(frozen=True)
+class Picture:
+    """A figure with its caption. Only a report draws it."""
+
+    draw: Callable[[], "Figure"]
+    caption: str
+
+
+Block = str | Heading | Facts | Table | Picture
+"""A string is a paragraph."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Result:
+    """Everything that a command can write. What is slow to make is a function."""
+
+    blocks: Sequence[Block]
+    json: dict[str, Any]
+    csv: Callable[[], Sequence[dict[str, Any]]]
+    plot: Callable[[], "Figure"] | None = None
+    save: Market | None = None
+    failure: str = ""
+    """If set, the results are written and the command then fails with this message."""
+
+
+def figure_of(drawn: Any) -> "Figure":
+    """The figure behind what a `plot` method returned: one Axes, or several."""
+    return (drawn if hasattr(drawn, "figure") else drawn[0]).figure

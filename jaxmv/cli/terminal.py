@@ -1,0 +1,117 @@
+"""Writing to the terminal: results on standard output; progress and messages on standard error."""
+
+import contextlib
+import sys
+import textwrap
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from jaxmv.cli.document import Block, Facts, Heading, Picture, Table
+from jaxmv.cli.wording import printable
+
+# Prose is hard to read in longer lines, and falls apart in shorter ones.
+WIDEST, NARROWEST = 100, 40
+# A log or a pipe gets a line of progress this often, so a short run leaves none.
+LOG_SECONDS = 10.0
+
+
+def say(kind: str, message: str) -> None:
+    """One plain line on standard error."""
+    print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+def show(blocks: Iterable[Block]) -> None:
+    """Print a result. Nothing in it is read as markup."""
+    console = Console(markup=False, emoji=False, highlight=False)
+    width = max(NARROWEST, min(console.width, WIDEST))
+    gap = False
+    for block in blocks:
+        if isinstance(block, Picture):
+            continue
+        if gap:
+            console.line()
+        gap = not isinstance(block, Heading)
+        if isinstance(block, Heading):
+            console.print(Text(printable(block.text), "bold"), soft_wrap=True)
+        elif isinstance(block, Table):
+            _show_table(block, console)
+        elif isinstance(block, Facts):
+            indent = max(len(label) for label, _ in block.rows) + 2
+            for label, text in block.rows:
+                console.print(_wrapped(text, width, label.ljust(indent)), soft_wrap=True)
+        else:
+            console.print(_wrapped(block, width), soft_wrap=True)
+
+
+def _wrapped(text: str, width: int, label: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        width,
+        initial_indent=label,
+        subsequent_indent=" " * len(label),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _show_table(block: Table, console: Console) -> None:
+    table = RichTable(box=None, pad_edge=False)
+    for index, title in enumerate(block.header):
+        table.add_column(title, justify="left" if block.labelled and not index else "right")
+    for row in block.rows:
+        table.add_row(*map(printable, row))
+    # A table that is too wide runs over the edge, since a number that is cut short misleads.
+    usual, console.width = console.width, 10 * WIDEST
+    console.print(table)
+    console.width = usual
+
+
+@contextlib.contextmanager
+def working(task: str) -> Iterator[Callable[[int, int], None]]:
+    """Show that `task` is under way. The value is a `progress(done, total)` for the library."""
+    if sys.stderr.isatty() and (console := Console(stderr=True)).is_interactive:
+        with _spinner(task, console) as progress:
+            yield progress
+        return
+
+    start, count, finished = time.monotonic(), "", threading.Event()
+
+    def note(done: int, total: int) -> None:
+        nonlocal count
+        count = f", {done:,} of {total:,}" if total > 1 else ""
+
+    def log() -> None:
+        while not finished.wait(LOG_SECONDS):
+            say("progress", f"{task}{count}, {time.monotonic() - start:.0f} s")
+
+    logger = threading.Thread(target=log, daemon=True)
+    logger.start()
+    try:
+        yield note
+    finally:
+        finished.set()
+        logger.join()
+
+
+@contextlib.contextmanager
+def _spinner(task: str, console: Console) -> Iterator[Callable[[int, int], None]]:
+    from rich import progress
+
+    columns = (
+        progress.SpinnerColumn("line"),
+        progress.TextColumn("{task.description}"),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=console, transient=True) as display:
+        waiting = f"{task} (a first run also compiles)"
+        line = display.add_task(waiting, total=None)
+
+        def note(done: int, total: int) -> None:
+            display.update(line, description=f"{task}: {done:,} of {total:,}" if done else waiting)
+
+        yield note
