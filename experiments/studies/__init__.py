@@ -1,0 +1,1 @@
+"""Studies built on derivatives. Run one with `python -m experiments.studies.NAME`."""
