@@ -9,6 +9,7 @@ import functools
 import hashlib
 import pickle
 import platform
+import secrets
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
@@ -64,6 +65,10 @@ def _program(
             parts = pickle.loads(path.read_bytes())
             return serialize_executable.deserialize_and_load(*parts, execution_devices=[device()])
 
+    if path:
+        # A program read from JAX's own cache loses its kernels when it is serialised again. The
+        # name is part of that cache's key, so a new one makes sure of a fresh compilation.
+        function.__name__ = f"stored_{secrets.token_hex(8)}"
     lowered = jax.jit(function).lower(*leaves)
     try:
         program = lowered.compile(CPU_OPTIONS if device().platform == "cpu" else None)

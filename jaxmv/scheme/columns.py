@@ -10,11 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxmv.scheme.calendar import Date, Scalar
-from jaxmv.scheme.domain import FAR, Domain
+from jaxmv.scheme.domain import MOST_SURPLUS, Domain
 from jaxmv.scheme.sizes import Sizes
-
-# Cash columns above the target reach this many targets beyond it.
-SPARE_CASH = 3.0
 
 
 class Columns(NamedTuple):
@@ -49,11 +46,11 @@ def columns(domain: Domain, sizes: Sizes, stride: Scalar) -> Columns:
         by_kind(
             (loans - count) * loan_span / jnp.maximum(loans, 1),
             (count - loans) * lend_span / (sizes.cash - loans),
-            jnp.minimum(spare, 1) * jnp.log(SPARE_CASH / least),
+            jnp.minimum(spare, 1) * jnp.log(MOST_SURPLUS / least),
         )
     )
     loan, whole = domain.loan_scale * rise, 1 + a + a * rise
-    above = jnp.where((spare <= 1) & (sizes.spare_cash > 0), least * (1 + rise), 2 * FAR)
+    above = jnp.where((spare <= 1) & (sizes.spare_cash > 0), least * (1 + rise), 2 * MOST_SURPLUS)
     return Columns(
         by_kind(-loan, a * rise / whole, 1 + above),
         by_kind(1 + loan, (1 + a) / whole, -above),

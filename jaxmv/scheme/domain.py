@@ -4,7 +4,6 @@ Nothing here is differentiated, and nothing changes an array's shape, so new par
 reuse compiled code.
 """
 
-import os
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -14,13 +13,23 @@ from jaxtyping import Array, Float
 
 from jaxmv.problem import Market, Plan
 from jaxmv.scheme.calendar import Scalar, money_paid_in
+from jaxmv.scheme.sizes import BASE_PERIODS
 
-E = lambda k, v: float(os.environ.get(k, v))
-# Outer wealth nodes reach this many targets away.
-FAR = 30.0
+# Debt nodes reach this many targets below zero, and surplus nodes this many above the target.
+DEEPEST_DEBT = 30.0
+MOST_SURPLUS = 3.0
+# Shares of the funded ratio (money over target) under which wealth nodes, and then cash columns,
+# stop clustering, and at which the stock nodes end.
+FLOOR_SCALE = 0.5
+COLUMN_SCALE = 1.1
+LEAST_STOCK = 0.04
+# Where the cap is 1 or more, little cash is held near zero wealth, so those columns cluster less.
+LEND_SCALE = 0.17
+# The solution is taken to scale with the shortfall under this share of that at which the cap binds.
+LEAST_SHORTFALL = 0.04
 # Chernoff's bound on the chance, summed over dates, of a return that wraps round the FFT. The
 # bound is some fifty times the true chance.
-WRAP_BOUND = E("WRAP", 2e-4)
+WRAP_BOUND = 1e-3
 # Exponents tried in that bound: enough for anything from Kou's heaviest tail to a daily Gaussian.
 CHERNOFF_EXPONENTS = np.geomspace(0.25, 2000.0, 64)
 LONGEST_REACH = 6.0
@@ -80,24 +89,30 @@ def outlook(market: Market, plan: Plan) -> Outlook:
     )
 
 
-def _reach(market: Market, plan: Plan, sign: float) -> Scalar:
-    """The log return, up or down by `sign`, that one period almost never exceeds."""
+def _reach(market: Market, plan: Plan, chance: Scalar) -> Float[Array, "2"]:
+    """The rise and the fall in log stock that the periods exceed with at most this total chance."""
     u = jnp.asarray(CHERNOFF_EXPONENTS, dtype=float)
-    bound = (market.stock.cumulant(sign * u, plan.dt) - np.log(WRAP_BOUND / plan.periods)) / u
-    return jnp.minimum(jnp.min(bound), LONGEST_REACH)
+    bound = market.stock.cumulant(jnp.stack([u, -u]), plan.dt) - jnp.log(
+        chance / max(plan.periods, BASE_PERIODS)
+    )
+    return jnp.minimum(jnp.min(bound / u, axis=1), LONGEST_REACH)
 
 
-def domain(market: Market, plan: Plan, odds: Float[Array, ""], costs: bool) -> Domain:
-    """The domain for targets that exceed the money paid in by up to `odds` times that money."""
+def domain(market: Market, plan: Plan, odds: Scalar, fineness: Scalar, costs: bool) -> Domain:
+    """The domain for targets that exceed all cash by up to `odds` times the money paid in.
+
+    `fineness` is 1 for the default grid, and doubles with each level. Every cut recedes as it
+    grows, so that comparing two grids shows the error from the cuts too.
+    """
     market, plan, odds = lax.stop_gradient((market, plan, odds))
     guide = outlook(market, plan)
     cap = jnp.minimum(plan.max_leverage, 1e6)
-    funded = 1 / (1 + jnp.maximum(odds, guide.boldest))
-    floor_scale = jnp.clip(E("A", 0.5) * funded, 1e-6, 0.1)
-
-    # The cap reaches towards the target by diffusion of the log shortfall, whose std is `sharpe`.
-    binding = jnp.minimum(cap / (cap + guide.exposure), 0.5)
-    least_shortfall = binding * jnp.maximum(0.1 * jnp.exp(-2 * guide.sharpe), E("DM", 4e-3))
+    funded = jnp.clip(1 / (1 + jnp.maximum(odds, guide.boldest)), 2e-6, 0.2)
+    # A saver's first amounts are far smaller than the money paid in.
+    first = (plan.wealth + plan.schedule[0]) * jnp.exp(market.rate * plan.horizon)
+    early = jnp.clip(2 * first / money_paid_in(market, plan), 0.3, 1)
+    least_stock = LEAST_STOCK * funded * early * jnp.minimum(cap, 1) / fineness
+    binding = jnp.minimum(cap / (cap + guide.exposure), 0.5)  # the shortfall at which the cap binds
 
     # Twice the unconstrained holding, and near ruin a bet that could win the target in one period.
     most_stock = 2 * guide.exposure + 0.7 / guide.volatility
@@ -105,27 +120,18 @@ def domain(market: Market, plan: Plan, odds: Float[Array, ""], costs: bool) -> D
     largest_loan = borrowed * most_stock / (most_stock + cap)
     if not plan.solvency:
         free = jnp.isinf(plan.max_leverage)
-        largest_loan = jnp.where(free, (1 + 2 * guide.exposure) * (1 + FAR), largest_loan)
+        largest_loan = jnp.where(free, (1 + 2 * guide.exposure) * (1 + DEEPEST_DEBT), largest_loan)
 
-    # A saver's first amounts are far smaller than the money paid in.
-    early = jnp.clip(
-        2
-        * (plan.wealth + plan.schedule[0])
-        * jnp.exp(market.rate * plan.horizon)
-        / money_paid_in(market, plan),
-        0.2,
-        1,
-    )
-    column_scale = jnp.minimum(E("AC", 3) * floor_scale, 0.3)
+    column_scale = COLUMN_SCALE * funded
+    rise, fall = _reach(market, plan, WRAP_BOUND / fineness**2)
     return Domain(
-        floor_scale=floor_scale,
-        least_shortfall=least_shortfall,
-        lend_scale=column_scale * jnp.where(cap < 1, 1.0, E("AL", 2)),
+        floor_scale=FLOOR_SCALE * funded,
+        least_shortfall=jnp.minimum(LEAST_SHORTFALL * binding / fineness, 0.2),
+        lend_scale=jnp.where(cap < 1, jnp.minimum(column_scale, LEND_SCALE), LEND_SCALE),
         loan_scale=jnp.minimum(borrowed * column_scale, 0.3),
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
-        below=-jnp.log(
-            E("YM", 0.2) * floor_scale * early * jnp.minimum(cap, 1) * (0.25 if costs else 1)
-        ),
+        below=-jnp.log(jnp.minimum(least_stock, 0.1)),
         above=jnp.asarray(1.6 if costs else 0.2),
-        padding=jnp.maximum(_reach(market, plan, 1.0), _reach(market, plan, -1.0) - 1),
+        # A fall wraps round onto the least stock, where it matters less.
+        padding=jnp.maximum(jnp.maximum(rise, fall - 1), 0.2),
     )

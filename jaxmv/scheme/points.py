@@ -94,10 +94,9 @@ def swept(
         dates = calendar.dates(terms, plan, 2 * unit if method.scales else gamma, unit)
 
     full = method.costs is Costs.FULL
-    extent, counts = (
-        stored(domain(market, plan, odds, full)),
-        sizes(plan.periods, method.level, full),
-    )
+    fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
+    extent = stored(domain(market, plan, odds, fineness, full))
+    counts = sizes(plan.periods, method.level, full)
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs)
     prospect, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
     return Swept(grid, prospect, unit, jnp.any(edges), kept)

@@ -19,7 +19,7 @@ from jaxmv.scheme.wealth import Axis, axis
 
 # The stock step can be no longer than one period's diffusion, and its error is of high order. So
 # where the other steps double, it grows by only this share.
-STOCK_COARSENING = 1 / 3
+STOCK_COARSENING = 0.45
 
 
 class Costs(enum.Enum):
@@ -53,8 +53,6 @@ def setting(
 ) -> Setting:
     """Lay out a grid whose steps are `stride` times the finest that `sizes` allows."""
     step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock
-    # A coarser grid also stops higher, so that comparing two grids shows the cut.
-    domain = domain._replace(below=domain.below - 0.5 * (stride - 1))
     weights = window(domain, stored(kernel(market.stock, plan.dt, step, sizes.stock)), step)
     grid = stored((axis(domain, sizes, stride), columns(domain, sizes, stride), weights))
     return Setting(terms, *grid, costs, plan.solvency, plan.withdraw_surplus)

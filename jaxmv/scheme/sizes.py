@@ -1,7 +1,6 @@
 """How many nodes a grid has. Compiled code depends on no other numerical setting."""
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +8,14 @@ import numpy as np
 DEFAULT_LEVEL = 3
 
 # Counts at the default level for up to `BASE_PERIODS` dates.
-STOCK_NODES = int(os.environ.get("L", 160))
-WEALTH_CELLS = int(os.environ.get("I", 96))
-CASH_CELLS = int(os.environ.get("J", 48))
+STOCK_NODES = 160
+WEALTH_CELLS = 96
+CASH_CELLS = 48
 BASE_PERIODS = 20
-# With costs, the edges of the no-trade band must be resolved as well.
-COSTLY_STOCK_FACTOR = 2
+# Long plans magnify the error from the cash columns, which grow in number up to this factor.
+MOST_CASH_FACTOR = 5 / 3
+# With costs, stock nodes and cash columns must resolve the edges of the no-trade band as well.
+COSTLY_FACTOR = 2
 
 
 class Sizes(NamedTuple):
@@ -69,19 +70,20 @@ def sizes(periods: int, level: int, costs: bool) -> Sizes:
     """The grid at `level`. Each level halves every step.
 
     One period's returns narrow as 1 / sqrt(periods), and the stock and wealth steps follow them.
-    The error from the choice of cash columns does not build up over dates, so their count is fixed.
     """
     narrowing = math.sqrt(max(periods / BASE_PERIODS, 1))
 
     def count(at_default: float, least: int) -> int:
         return max(2 * round(at_default * 2.0 ** (level - DEFAULT_LEVEL - 1)), least)
 
-    stock = STOCK_NODES * narrowing * (COSTLY_STOCK_FACTOR if costs else 1)
+    stock = STOCK_NODES * narrowing * (COSTLY_FACTOR if costs else 1)
     return Sizes(
         stock=_smooth(stock / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1),
         debt=count(16, 6),
         wealth=count(WEALTH_CELLS * narrowing, 6),
-        surplus=count(48 if costs else 6, 6),
-        cash=count(CASH_CELLS, 8),
-        spare_cash=count(16, 4) if costs else 0,
+        surplus=count(32 if costs else 6, 6),
+        cash=count(
+            CASH_CELLS * (COSTLY_FACTOR if costs else min(narrowing**2, MOST_CASH_FACTOR)), 8
+        ),
+        spare_cash=count(12, 4) if costs else 0,
     )

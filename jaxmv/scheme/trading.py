@@ -85,7 +85,7 @@ def search_nodes(setting: Setting, prospect: Prospect) -> Trades:
         setting.axis.fit(prospect.date, trade.fields),
         trade.wanted / jnp.abs(shortfall),
         running,
-        trade.on_edge,
+        trade.on_edge & (shortfall > 0),
     )
 
 

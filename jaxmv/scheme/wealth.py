@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmv.scheme.arrays import index, log, runs, stored, take
 from jaxmv.scheme.calendar import Date, Scalar
-from jaxmv.scheme.domain import FAR, Domain
+from jaxmv.scheme.domain import DEEPEST_DEBT, MOST_SURPLUS, Domain
 from jaxmv.scheme.fields import COST, Fields, powers
 from jaxmv.scheme.sizes import Sizes
 
@@ -132,7 +132,11 @@ def axis(domain: Domain, sizes: Sizes, stride: Scalar) -> Axis:
     a, least = domain.floor_scale, domain.least_shortfall
     stretch, slot = sizes.stretch_and_count()
     cells = jnp.asarray(sizes.stretches, float) / stride
-    spans = jnp.log(jnp.stack([1 + FAR / DEBT_SCALE, (1 - least + a) / (least * a), FAR / least]))
+    spans = jnp.log(
+        jnp.stack(
+            [1 + DEEPEST_DEBT / DEBT_SCALE, (1 - least + a) / (least * a), MOST_SURPLUS / least]
+        )
+    )
 
     last = np.array(sizes.stretches, np.float32)[stretch] / stride
     count = jnp.minimum(slot, last)
