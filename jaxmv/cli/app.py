@@ -53,7 +53,7 @@ def _run(command: ModuleType, **typed: Any) -> int:
                 typed["history"] = [typed["file"], *(typed["history"] or ())]
             given = read_flags(flags, typed)
             outputs.check(given)
-            with runtime.configured(given):
+            with runtime.configured(given, getattr(command, "CACHES", True)):
                 result = command.run(given)
                 cautions = [_reworded(message, flags, given) for message in caught()]
                 with terminal.working("Writing"):
@@ -141,9 +141,10 @@ def _callback(command: ModuleType) -> Callable[..., int]:
                 text = option(None, name, metavar=flag.metavar, help=flag.help)
                 add(flag.name, list[str] | None, text)
             else:
-                add(flag.name, bool, option(False, name, help=flag.help))
+                add(flag.name, bool, option(False, name, metavar="", help=flag.help))
             if flag.off:
-                add(flag.off, bool, option(False, spelled(flag.off), help=f"Not {name}."))
+                opposite = f"The opposite of {name}."
+                add(flag.off, bool, option(False, spelled(flag.off), metavar="", help=opposite))
 
     def callback(**typed: Any) -> int:
         return _run(command, **typed)

@@ -195,9 +195,20 @@ def read_flags(flags: Iterable[Flag], typed: dict[str, Any]) -> Given:
             given[flag.name] = [x for part in found for x in part] if flag.many else found[0]
             if flag.metavar == "AMOUNT":
                 signs |= values.currencies("".join(texts))
+    if len(given.get("contribution", ())) == 1:
+        dates = given.get("periods", given.get("horizon"))
+        given["contribution"] = _contribution(typed["contribution"][0], dates)
     if len(signs) > 1:
         raise ValueError(f"the amounts are in {' and '.join(sorted(signs))}: use one currency")
     return given
+
+
+def _contribution(text: str, dates: float | None) -> float | list[float]:
+    """One amount is paid on every date, unless it is written as a schedule of one date: 5kx1."""
+    if dates == 2:  # then 100,200 could be a whole schedule
+        _read(Flag("contribution", "", "", values.amounts), text)
+    found = values.schedule(text)
+    return found if values.has_count(text) else found[0]
 
 
 def _read(flag: Flag, text: str) -> Any:

@@ -3,12 +3,12 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import jaxmv
 from jaxmv.cli import terminal
 from jaxmv.cli.flags import HISTORY, MARKET, READING, STOCK, Given, listed, refuse, spelled
-from jaxmv.cli.wording import as_flags, percent
+from jaxmv.cli.wording import as_flags, percent, printable
 from jaxmv.problem import GBM, PRESETS, Market
 from jaxmv.problem.presets import MODELS
 
@@ -114,8 +114,9 @@ def method_name(fit: jaxmv.Fit) -> str:
 def history_facts(history: jaxmv.History) -> list[tuple[str, str]]:
     """What was read. The file's own names stay as they are."""
     # Notes are added below, and a line break in a name must not pass for the next label.
-    names = {name: " ".join(getattr(history, name).split()) for name in ("source", "column")}
-    lines = dataclasses.replace(history, notes=(), **names).summary().split("\n")
+    names = {name: printable(text) for name, text in vars(history).items() if isinstance(text, str)}
+    plain = dataclasses.replace(history, notes=(), **cast(Any, names))
+    lines = plain.summary().split("\n")
     rows = [(label, text.strip()) for label, _, text in (line.partition(" ") for line in lines)]
     return rows + [("Note", _about_history(note)) for note in history.notes]
 
@@ -145,7 +146,7 @@ def _history(given: Given) -> jaxmv.History:
 def _ready_made(given: Given) -> Source:
     if "market" in given:
         return Source(jaxmv.load_market(given["market"]), f"from {Path(given['market']).name}")
-    name = given.get("preset", given.get("model", "kou"))
+    name: str = given.get("preset") or given.get("model", "kou")
     if name == "gbm":
         # The paper has no GBM calibration, and Kou's sigma alone would drop half of the variance.
         kou = PRESETS["kou"]

@@ -15,9 +15,9 @@ from jaxmv.cli.market import Source, history_facts, read_market
 from jaxmv.cli.wording import counted, exact, percent
 from jaxmv.problem import Market, Plan
 
-PAPER_PLAN = {"horizon": 20.0, "wealth": 10.0, "max_leverage": 1.5}
+PAPER_PLAN: Given = {"horizon": 20.0, "wealth": 10.0, "max_leverage": 1.5}
 # Whoever names their own money is not lent any, and has none that they did not name.
-OWN_PLAN = {"horizon": 20.0, "wealth": 0.0, "max_leverage": 1.0}
+OWN_PLAN: Given = {"horizon": 20.0, "wealth": 0.0, "max_leverage": 1.0}
 
 _RHYTHMS = {1: "a year", 2: "a half-year", 4: "a quarter", 12: "a month", 52: "a week"}
 # A schedule with more runs of equal amounts than this is summed up.
@@ -89,8 +89,6 @@ def read_problem(given: Given, back_tests: bool = False) -> Problem:
     grid = Grid(**COMPUTING.only("level", "rtol").among(given))
     chosen = PLAN.among(given)
     defaults = OWN_PLAN if chosen.keys() & {"wealth", "contribution"} else PAPER_PLAN
-    if len(chosen.get("contribution", ())) == 1:
-        chosen["contribution"] = chosen["contribution"][0]
     plan = Plan(**defaults | chosen)
     source = read_market(given, back_tests)
     return Problem(source, plan, query, grid, frozenset(defaults.keys() - chosen.keys()))

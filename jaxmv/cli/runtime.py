@@ -21,7 +21,7 @@ _EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
 
 
 @contextlib.contextmanager
-def configured(given: Given) -> Iterator[None]:
+def configured(given: Given, caches: bool) -> Iterator[None]:
     """Compute as the flags ask, and then leave JAX as it was."""
     with contextlib.ExitStack() as stack:
         if given.get("device") == "cpu":
@@ -31,12 +31,10 @@ def configured(given: Given) -> Iterator[None]:
         precision = given.get("precision", "float32" if device.platform == "tpu" else "float64")
         if (device.platform, precision) == ("tpu", "float64"):
             raise ValueError("a TPU has no float64 FFT: drop --precision, or use --device cpu")
-        stack.enter_context(
-            _settings(jax_enable_x64=precision == "float64", jax_default_device=device)
-            if given.get("device")
-            else _settings(jax_enable_x64=precision == "float64")
-        )
-        if folder := _cache_folder():
+        stack.enter_context(_settings(jax_enable_x64=precision == "float64"))
+        if "device" in given:
+            stack.enter_context(_settings(jax_default_device=device))
+        if caches and (folder := _cache_folder()):
             stack.enter_context(_caching(folder))
         yield
 

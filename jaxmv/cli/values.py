@@ -20,6 +20,7 @@ _NUMBER = re.compile(rf"(?P<digits>[+-]?{_DECIMAL}) ?(?P<percent>%?)")
 # Where the decimal mark is a comma, these are thousands.
 _DOTTED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?(?:\d+|\d{1,3}(?:\.\d{3})+),\d+ ?(?:k|m|bn?|%|)")
+_TIMES = re.compile(r" ?[x*\u00d7] ?")
 _REPEAT = re.compile(r"(?P<amount>.+)x(?P<count>\d{1,9})")
 
 
@@ -97,7 +98,7 @@ def numbers(text: str) -> list[float]:
 
 def schedule(text: str) -> list[float]:
     """Amounts by date, where 10kx20 is 10,000 on each of 20 dates."""
-    text = re.sub(r" ?[x*\u00d7] ?", "x", _tidy(text))
+    text = _TIMES.sub("x", _tidy(text))
     found: list[float] = []
     for item in _items(text, pairs_are_amounts=True):
         repeat = _REPEAT.fullmatch(item)
@@ -106,6 +107,11 @@ def schedule(text: str) -> list[float]:
             raise ValueError(f"must cover from 1 to {MAX_PERIODS:,} dates")
         found += [amount(repeat["amount"] if repeat else item)] * count
     return found
+
+
+def has_count(text: str) -> bool:
+    """Whether a schedule says on how many dates an amount is paid."""
+    return bool(_TIMES.search(_tidy(text)))
 
 
 def _items(text: str, pairs_are_amounts: bool = False) -> list[str]:

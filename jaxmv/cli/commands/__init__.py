@@ -1,9 +1,13 @@
-"""The commands. Each module has `HELP`, `EXAMPLES`, `FLAGS` and `run(given) -> Result`."""
+"""The commands. Each module has `HELP`, `EXAMPLES`, `FLAGS` and `run(given) -> Result`.
 
-from jaxmv.cli.commands import calibrate, frontier, sensitivity
+`ARGUMENT` describes a history named without its flag, and `CACHES = False` keeps the cache out.
+"""
+
+from jaxmv.cli.commands import calibrate, check, frontier, sensitivity
 
 COMMANDS = {
     "frontier": frontier,
     "sensitivity": sensitivity,
     "calibrate": calibrate,
+    "check": check,
 }

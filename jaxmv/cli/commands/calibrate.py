@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import jaxmv
 from jaxmv.cli import flags, market
@@ -52,7 +53,7 @@ def run(given: flags.Given) -> Result:
     assert fit is not None and history is not None
 
     errors = fit.standard_errors
-    rows = [
+    rows: list[dict[str, Any]] = [
         {"parameter": name, "estimate": value, "standard_error": errors.get(name)}
         | ({"saved": _parameters(saved).get(name)} if saved else {})
         for name, value in _parameters(fit.market).items()

@@ -46,7 +46,7 @@ def run(given: flags.Given) -> Result:
         *problem.assumptions(),
         Heading("Efficient frontier of final wealth"),
         _table(rows),
-        "Stock is the share of wealth to hold in stock today. Errors are estimates of the grid's."
+        "Stock is the share of wealth to hold in it today. The errors are estimates."
         + (" A warning applies to the rows marked !." if any(r["status"] for r in rows) else ""),
     ]
     document = {"assumptions": problem.record(), "points": rows}

@@ -1,0 +1,71 @@
+"""The command runs in this process, so that tests share compiled code, and in an empty folder."""
+
+import json
+import shlex
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxmv.cli import main, terminal
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def text(self):
+        """The output without its line breaks, which depend on the terminal."""
+        return " ".join(self.out.split())
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture(scope="session")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path, cache):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("JAXMV_CACHE", str(cache))
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.delenv("FORCE_COLOR", raising=False)
+    monkeypatch.setattr(terminal, "LOG_SECONDS", 1e6)
+
+    def run(line):
+        return Run(main(shlex.split(line)), *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def refused(run):
+    def refused(line):
+        status, out, err = run(line)
+        assert (status, out) == (2, "")
+        assert err.startswith("error: ") and err.count("\n") == 1
+        return err
+
+    return refused
+
+
+@pytest.fixture
+def prices(tmp_path):
+    """Sixty years of months with Kou's jumps, in prices.csv, and a CPI that rises 2% a year."""
+    random = np.random.default_rng(1)
+    sizes = np.where(random.random(720) < 0.3, 1, -1) * (0.15 + random.exponential(0.05, 720))
+    returns = random.normal(0.009, 0.035, 720) + (random.random(720) < 0.04) * sizes
+    months = pd.date_range("1959-12-01", periods=721, freq="MS", name="Date")
+    table = pd.DataFrame({"Close": 100 * np.exp(np.r_[0, returns.cumsum()])}, months)
+    table.to_csv(tmp_path / "prices.csv")
+    cpi = pd.DataFrame({"CPI": 30 * np.exp(0.02 * np.arange(721) / 12)}, months)
+    cpi.to_csv(tmp_path / "cpi.csv")
+    return table
