@@ -1,7 +1,7 @@
 """`solve`: one frontier point, with the strategy that attains it."""
 
 import numbers
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -14,6 +14,7 @@ from jaxmv.analysis.frontier import from_solved, traced_frontier
 from jaxmv.analysis.grid import Grid, as_grid, first_level
 from jaxmv.analysis.query import as_arrays, is_traced, read_query
 from jaxmv.analysis.refinement import solve_concrete
+from jaxmv.analysis.shares import Shares, round_levels, shares
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.rules import as_parameter, is_concrete
 from jaxmv.scheme import strategy
@@ -23,8 +24,15 @@ from jaxmv.scheme.queries import Kind
 from jaxmv.scheme.setting import Costs
 from jaxmv.scheme.sizes import sizes
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
 # With costs a policy keeps a table for each date. This many numbers are 2 GB in float64.
 MAX_STORED = 250_000_000
+MAX_TABLE_ROWS = 5_000_000
+# Cells of wealth in the heat map.
+_PLOTTED_LEVELS = 200
 
 _strategy = jax.jit(strategy.strategy, static_argnums=3)
 
@@ -64,9 +72,80 @@ class Policy(eqx.Module):
             np.broadcast_shapes(np.shape(stock), np.shape(cash))
         except ValueError:
             raise ValueError(
-                f"stock has shape {np.shape(stock)} and cash {np.shape(cash)}: they must broadcast together"
+                f"stock has shape {np.shape(stock)} and cash {np.shape(cash)}: "
+                "they must broadcast together"
             ) from None
         return _checked_rebalance(self._strategy, period, stock, cash)
+
+    def table(self, wealth: ArrayLike | None = None) -> "pd.DataFrame":
+        """The share in stock, one row for each date and level of wealth.
+
+        Args:
+            wealth: positive amounts of stock plus cash, after the date's contribution. By default,
+                round amounts up to the one that secures the target.
+
+        Returns:
+            The columns `period`, `year`, `wealth` and `stock_share`. With costs, that is the share
+            to buy to from all cash; nothing is traded between the shares `buy_below` and
+            `sell_above`, and a sale ends at `sell_to`.
+        """
+        import pandas as pd
+
+        levels = round_levels(self._top_wealth()) if wealth is None else _as_levels(wealth)
+        if (rows := levels.size * self.plan.periods) > MAX_TABLE_ROWS:
+            raise ValueError(
+                f"wealth has {levels.size:,} values, which makes {rows:,} rows, and the limit is "
+                f"{MAX_TABLE_ROWS:,}: give fewer"
+            )
+        period = np.repeat(np.arange(self.plan.periods), levels.size)
+        year = period * float(self.plan.horizon) / self.plan.periods
+        columns = {"period": period, "year": year, "wealth": np.tile(levels, self.plan.periods)}
+        found = self._shares(levels)._asdict()
+        return pd.DataFrame(columns | {k: v.ravel() for k, v in found.items() if v is not None})
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the share in stock as a heat map. With costs, the no-trade band stands beside it."""
+        from jaxmv.plot.policy import plot_policy
+
+        levels = (np.arange(_PLOTTED_LEVELS) + 0.5) * (1.1 * self._top_wealth() / _PLOTTED_LEVELS)
+        years = np.linspace(0, float(self.plan.horizon), self.plan.periods + 1)
+        targets = np.asarray(self._strategy.targets)
+        return plot_policy(years, levels, self._shares(levels), targets, ax)
+
+    def _top_wealth(self) -> float:
+        require_concrete("policy", self, self.mean)
+        first = self.plan.wealth + np.ravel(self.plan.contribution)[0]
+        top = max(np.asarray(self._strategy.targets).max(), first)
+        return float(top if top > 0 else self._strategy.unit)
+
+    def _shares(self, levels: np.ndarray) -> Shares:
+        require_concrete("policy", self, self.mean)
+        costs = self._strategy.rules.prospect is not None
+        wealth = levels.astype(self._strategy.unit.dtype)
+        return jax.device_get(compiled.call(shares, costs, self._strategy, wealth))
+
+
+def require_concrete(name: str, tree: Any, mean: Any = 0.0) -> None:
+    """Raise unless `tree` can be read now, and the policy with this `mean` is one sound policy."""
+    if is_traced(tree):
+        raise TypeError(f"{name} is traced: make this call outside jit, vmap and grad")
+    if np.ndim(mean):
+        raise ValueError(
+            f"{name} is a batch of shape {np.shape(mean)}: "
+            f"take one with jax.tree.map(lambda x: x[0], {name})"
+        )
+    if np.isnan(np.asarray(mean)):
+        raise ValueError(f"{name} has mean=nan: solve it outside jit to see what is wrong")
+
+
+def _as_levels(wealth: Any) -> np.ndarray:
+    require_concrete("wealth", wealth)
+    levels = np.ravel(np.asarray(as_parameter("wealth", wealth), float))
+    if not levels.size:
+        raise ValueError("wealth is empty: give at least one amount")
+    if not (sound := np.isfinite(levels) & (levels > 0)).all():
+        raise ValueError(f"wealth={levels[~sound][0]:g} must be positive and finite to have shares")
+    return levels
 
 
 @jax.jit
@@ -130,8 +209,9 @@ def solve(
     level = first_level(grid, plan.periods, costs)
     if costs and (stored := _stored(plan, level)) > MAX_STORED:
         raise ValueError(
-            f"periods={plan.periods} with costs at level={level} needs a policy of {stored:,} numbers, "
-            f"and the limit is {MAX_STORED:,}: use fewer periods or grid=Grid(level={level - 1})"
+            f"periods={plan.periods} with costs at level={level} needs a policy of {stored:,} "
+            f"numbers, and the limit is {MAX_STORED:,}: "
+            f"use fewer periods or grid=Grid(level={level - 1})"
         )
 
     mode = Costs.FULL if costs else Costs.NONE

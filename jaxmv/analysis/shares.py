@@ -1,0 +1,66 @@
+"""A strategy read as shares of wealth in stock: where it trades to, and where it does not trade."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
+
+from jaxmv.scheme import strategy
+from jaxmv.scheme.strategy import Strategy
+
+# Halvings of the band's edges, which leave them good to about 1e-6.
+_BISECTIONS = 22
+# The default table has between this many levels of wealth and 2.5 times as many.
+_LEAST_LEVELS = 24
+
+
+class Shares(NamedTuple):
+    """Each is (periods, levels of wealth). The last three are None without costs."""
+
+    stock_share: Any  # after trading from all cash
+    buy_below: Any
+    sell_above: Any
+    sell_to: Any  # after trading from just above the band
+
+
+def round_levels(top: float) -> NDArray[np.float64]:
+    """Equally spaced round amounts, from one step to just past `top`."""
+    power = 10.0 ** math.floor(math.log10(top / _LEAST_LEVELS))
+    step = max(m for m in (1, 2, 5) if m == 1 or m * power * _LEAST_LEVELS <= top)
+    counts = step * np.arange(1, top // (step * power) + 2)
+    return counts * power if power >= 1 else counts / round(1 / power)
+
+
+def shares(rules: Strategy, wealth: Float[Array, " levels"], costs: bool) -> Shares:
+    """The shares on every date, for stock plus cash of `wealth` before the trade."""
+
+    def on_date(period: Array) -> Shares:
+        def traded(share: Array) -> tuple[Array, Array]:
+            """The stock bought, and the share that is then held."""
+            held = share * wealth
+            stock, cash = strategy.rebalance(rules, period, held, wealth - held)
+            return stock - held, jnp.where(stock > 0, stock / (stock + cash), 0)
+
+        if not costs:
+            return Shares(traded(jnp.zeros_like(wealth))[1], None, None, None)
+
+        # Both edges are found at once, in u = share / (1 + share), which is bounded with no cap.
+        def halve(step: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            low, high, reached = state
+            middle = jnp.where(step > 0, (low + high) / 2, 0)  # the first try is all cash
+            bought, share = traded(middle / (1 - middle))
+            under = jnp.stack([bought[0] > 0, bought[1] >= 0])
+            keep = jnp.stack([jnp.broadcast_to(step == 0, wealth.shape), ~under[1]])
+            low, high = jnp.where(under, middle, low), jnp.where(under, high, middle)
+            return low, high, jnp.where(keep, share, reached)
+
+        zeros = jnp.zeros((2, wealth.size), wealth.dtype)
+        low, _, reached = lax.fori_loop(0, _BISECTIONS + 1, halve, (zeros, zeros + 1, zeros))
+        buy_below, sell_above = low / (1 - low)
+        return Shares(reached[0], jnp.minimum(buy_below, sell_above), sell_above, reached[1])
+
+    return lax.map(on_date, jnp.arange(rules.targets.size, dtype=jnp.int32))
