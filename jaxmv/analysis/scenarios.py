@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import NamedSharding, PartitionSpec, reshard
 
 from jaxmv.analysis.query import MAX_POINTS, is_traced
 from jaxmv.problem import Market, Plan, check_problem
@@ -71,6 +72,14 @@ def label(place: Any, shape: tuple[int, ...]) -> str:
     return ", ".join(str(i) for i in np.unravel_index(place, shape))
 
 
+def whole(values: Any) -> Any:
+    """The values as an array that can be indexed freely, which an explicitly split one cannot."""
+    if is_concrete(values):
+        return np.asarray(values)
+    mesh = jax.typeof(values).sharding.mesh
+    return reshard(values, NamedSharding(mesh, PartitionSpec())) if mesh.explicit_axes else values
+
+
 def _side(name: str, given: Any, kind: type) -> _Side:
     if isinstance(given, kind):
         shape, stack = _flattened(given)
@@ -105,7 +114,7 @@ def _flattened(part: Any) -> tuple[tuple[int, ...], Any]:
     leaves, shapes = [], {}
     for path, leaf in named:
         name = getattr(path[-1], "name", jax.tree_util.keystr(path))
-        leaf = _library(leaf).asarray(as_parameter(name, leaf))
+        leaf = whole(as_parameter(name, leaf))
         # The last axis of a contribution is its dates.
         axes = leaf.ndim - (name == "contribution" and leaf.ndim > 0)
         shapes[name] = leaf.shape[:axes]

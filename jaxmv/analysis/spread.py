@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
 from jaxmv.analysis import compiled
 from jaxmv.analysis.query import as_arrays
@@ -32,7 +32,7 @@ MOST_SIDE_BY_SIDE = 256
 class Layout(NamedTuple):
     """How a chunk is run: each device takes `turns` turns of `width` tasks side by side."""
 
-    mesh: Mesh
+    mesh: Any  # a Mesh, or under a transformation perhaps an AbstractMesh
     turns: int
     width: int
 
@@ -59,15 +59,27 @@ def as_mesh(mesh: Mesh | None) -> Mesh:
     return Mesh(mesh.devices.ravel(), (AXIS,))
 
 
-def layout(mesh: Mesh, nodes: int) -> Layout:
+def imposed_mesh(traced: Any) -> AbstractMesh | None:
+    """The mesh that `jax.set_mesh` or explicitly sharded arguments bind a transformed call to."""
+    context = jax.sharding.get_abstract_mesh()
+    if context.manual_axes:
+        raise TypeError("sweep does its own shard_map: inside one of yours, call jaxmv.frontier")
+    if not context.empty:
+        return context
+    arrays = (leaf for leaf in jax.tree.leaves(traced) if isinstance(leaf, jax.Array))
+    meshes = (jax.typeof(array).sharding.mesh for array in arrays)
+    return next((mesh for mesh in meshes if mesh.explicit_axes), None)
+
+
+def layout(mesh: Any, nodes: int) -> Layout:
     """The layout for tasks that each visit `nodes` nodes. It does not depend on their count."""
     if _platform(mesh) == "cpu":
         return Layout(mesh, CPU_TURNS, 1)
     return Layout(mesh, 1, min(max(SIDE_BY_SIDE_NODES // nodes, 1), MOST_SIDE_BY_SIDE))
 
 
-def _platform(mesh: Mesh) -> str:
-    return mesh.devices.flat[0].platform
+def _platform(mesh: Any) -> str:
+    return (mesh.devices.flat[0] if isinstance(mesh, Mesh) else compiled.device()).platform
 
 
 def run(
@@ -87,12 +99,17 @@ def run(
     back = np.argsort(dealt)[: tasks.size]
     rows, live = inputs(tasks[np.minimum(dealt, tasks.size - 1)]), dealt < tasks.size
     if traced:
-        with jax.sharding.use_abstract_mesh(chunk.mesh.abstract_mesh):
-            found = _replicated(as_arrays(rows), live, (task, static, chunk))
-        return jax.tree.map(lambda x: x[back], found)
-    with jax.sharding.use_abstract_mesh(chunk.mesh.abstract_mesh):
-        found = compiled.call(_sharded, (task, static, chunk), as_arrays(rows, np), live)
-    return jax.tree.map(lambda x: x[back], _fetch(found, chunk.mesh))
+        found = _replicated(as_arrays(rows), live, (task, static, chunk))
+    else:
+        with _using(chunk.mesh):
+            found = compiled.call(_sharded, (task, static, chunk), as_arrays(rows, np), live)
+        found = _fetch(found, chunk.mesh)
+    return jax.tree.map(lambda x: x[back], found)
+
+
+def _using(mesh: Mesh) -> Any:
+    """A context that sets aside any mesh of the caller's."""
+    return jax.sharding.use_abstract_mesh(mesh.abstract_mesh)
 
 
 def _sharded(rows: Any, live: Any, how: tuple[Callable[..., Any], Any, Layout]) -> Any:
@@ -116,9 +133,9 @@ def _sharded(rows: Any, live: Any, how: tuple[Callable[..., Any], Any, Layout]) 
         return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), found)
 
     # Every input and output is split, so there is no claim of replication for JAX to check.
-    split = PartitionSpec(AXIS)
+    split = PartitionSpec(mesh.axis_names)
     spread = jax.shard_map(on_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
-    return spread(rows, live)
+    return spread(*_placed((rows, live), mesh, split))
 
 
 @functools.partial(jax.jit, static_argnums=2)
@@ -129,14 +146,19 @@ def _replicated(rows: Any, live: Any, how: tuple[Callable[..., Any], Any, Layout
 
 
 @functools.partial(jax.jit, static_argnums=1)
-def _everywhere(tree: Any, mesh: Mesh) -> Any:
-    return lax.with_sharding_constraint(tree, NamedSharding(mesh, PartitionSpec()))
+def _everywhere(tree: Any, mesh: Any) -> Any:
+    return _placed(tree, mesh, PartitionSpec())
+
+
+def _placed(tree: Any, mesh: Any, spec: PartitionSpec) -> Any:
+    place: Any = jax.sharding.reshard if mesh.explicit_axes else lax.with_sharding_constraint
+    return place(tree, NamedSharding(mesh, spec))
 
 
 def _fetch(tree: Any, mesh: Mesh) -> Any:
     """Sharded arrays as NumPy arrays. One host needs no collective, and so cannot time out."""
     if mesh.is_multi_process:
-        with jax.ensure_compile_time_eval():
+        with _using(mesh), jax.ensure_compile_time_eval():
             tree = _everywhere(jax.block_until_ready(tree), mesh)
     return jax.tree.map(np.asarray, tree)
 
@@ -148,9 +170,8 @@ def require_agreement(mesh: Mesh, arguments: Any) -> None:
     """
     if not mesh.is_multi_process:
         return
-    leaves, tree = jax.tree.flatten(arguments)
-    digest = zlib.crc32(str(tree.num_leaves).encode())
-    for leaf in leaves:
+    digest = 0
+    for leaf in jax.tree.leaves(arguments):
         # Hosts may compute the same parameter differently in its last bits.
         digest = zlib.crc32(np.asarray(leaf, np.float32).tobytes(), digest)
     mine, split = np.array([digest], np.uint32), NamedSharding(mesh, PartitionSpec(AXIS))

@@ -20,7 +20,7 @@ from jaxmv.analysis.frontier import Frontier, _traced
 from jaxmv.analysis.grid import MAX_LEVEL, MAX_NODES, Grid, as_grid, first_level, table_size
 from jaxmv.analysis.query import Query, is_traced, read_query
 from jaxmv.analysis.refinement import ASKED_WORK, SWEEPS_PER_SEARCH, UNASKED_WORK, Progress
-from jaxmv.analysis.scenarios import Group, label, read_scenarios
+from jaxmv.analysis.scenarios import Group, label, read_scenarios, whole
 from jaxmv.analysis.status import POOR, Status, warn
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.rules import shown
@@ -69,7 +69,8 @@ def sweep(
         ValueError, TypeError: naming the argument and the scenario at fault.
     """
     query = read_query(gamma=gamma, mean=mean, std=std, risk_aversion=risk_aversion)
-    grid, mesh = as_grid(grid), spread.as_mesh(mesh)
+    grid = as_grid(grid)
+    devices: Any = spread.as_mesh(mesh)
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
         raise TypeError(f"progress={shown(progress)} must be True or a function of (done, total)")
     shape, groups = read_scenarios(market, plan)
@@ -82,15 +83,19 @@ def sweep(
     jobs = [_job(group, query, grid, bool(shape)) for group in groups]
 
     traced = is_traced(market, plan, query.values)
-    if not traced:
+    if traced:
+        devices = spread.imposed_mesh((market, plan, query.values)) or devices
+    else:
         settings = [(job.levels, job.group.plans.stack.periods, grid.rtol or 0) for job in jobs]
-        spread.require_agreement(mesh, (groups, query, settings))
+        spread.require_agreement(devices, (groups, query, settings))
     # Under a caller's jit even work on constants is staged, and a Python loop would be unrolled.
     staged = traced and is_traced(jnp.negative(np.float32(0)))
     total, tasks = count if shape else points, sum(job.tasks for job in jobs)
     with _counter(None if staged else progress, total, tasks) as advance:
         found = [
-            _solve_traced(job, mesh, advance, staged) if traced else _solve(job, mesh, advance)
+            _solve_traced(job, devices, advance, staged)
+            if traced
+            else _solve(job, devices, advance)
             for job in jobs
         ]
 
@@ -150,7 +155,7 @@ def _job(group: Group, query: Query, grid: Grid, batched: bool) -> _Job:
     sweeps *= SWEEPS_PER_SEARCH if query.kind >= Kind.MEAN and not group.known.scales else 1
     first, most = first_level(grid, periods, costs), min(MAX_NODES, budget / (periods * sweeps))
     finer = [k for k in range(first + 1, MAX_LEVEL + 1) if table_size(periods, k, costs) <= most]
-    blocks = query.values.ravel()[padded].reshape(-1, block)
+    blocks = whole(query.values).ravel()[padded].reshape(-1, block)
     return _Job(group, query.kind, blocks, (first, *finer), grid.rtol)
 
 
