@@ -20,7 +20,7 @@ from jaxmv.cli.flags import OUTPUT, STOCK, Flag, Given, read_flags, spelled
 from jaxmv.cli.wording import as_flags
 
 FAILED, BAD_INPUT = 1, 2
-_EXAMPLES = (
+EXAMPLES = (
     "jaxmv frontier",
     "jaxmv plan --wealth 250k --horizon 20 --mean 600k --report plan.html",
     "jaxmv calibrate prices.csv --rate 2% --save market.json",
@@ -96,7 +96,7 @@ def _app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode="rich",
         context_settings={"help_option_names": ["-h", "--help"]},
-        epilog=_epilog(_EXAMPLES),
+        epilog=_epilog(EXAMPLES),
     )
     app.callback()(_top)
     for name, command in COMMANDS.items():

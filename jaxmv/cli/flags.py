@@ -138,6 +138,7 @@ SAMPLING = _group(
     "Random sampling",
     Flag("paths", "COUNT", "Futures to simulate. Default: 100,000.", whole),
     Flag("below", "AMOUNT", "Also give the chance of ending below this.", amount),
+    Flag("block_years", "YEARS", "Mean run of returns in the back-test. Default: 2.", number),
     Flag("resamples", "COUNT", "Resamples for the standard errors. Default: 200.", whole),
     Flag("seed", "COUNT", "Seed of the random numbers. Default: 0.", whole),
 )

@@ -30,6 +30,8 @@ class Source:
     history: jaxmv.History | None = None
     fit: jaxmv.Fit | None = None
     notes: tuple[str, ...] = ()
+    is_real: bool = False
+    """Whether the returns are known to be after inflation."""
 
     def facts(self) -> list[tuple[str, str]]:
         """The market in words."""
@@ -46,8 +48,15 @@ class Source:
             ("Market", self.origin),
             ("Stock", f"{type(stock).__name__}: {values}"),
             ("Cash", f"{cash}; all rates compound continuously"),
-            *(("Note", note) for note in self.notes),
+            *(("Note", note) for note in (*self._doubt(), *self.notes)),
         ]
+
+    def _doubt(self) -> list[str]:
+        """A short history can give almost any expected return, and the results follow it."""
+        if self.fit is None or math.isnan(error := self.fit.standard_errors["mu"]):
+            return []
+        estimate = percent(self.fit.market.stock.mu, 3)
+        return [f"The history puts mu at {estimate}, give or take {100 * error:.1f} points."]
 
     def record(self) -> dict[str, Any]:
         """The market and the history, for JSON."""
@@ -103,7 +112,8 @@ def fitted(given: Given) -> Source:
     with terminal.working("Fitting"):
         fit = jaxmv.fit(history, **{name: given[name] for name in names if name in given})
     origin = f"fitted to {history.source} by {method_name(fit)}"
-    return Source(fit.market, origin, fit.history, fit, tuple(map(_about_history, fit.notes)))
+    notes = tuple(map(_about_history, fit.notes))
+    return Source(fit.market, origin, fit.history, fit, notes, history.deflator is not None)
 
 
 def method_name(fit: jaxmv.Fit) -> str:
@@ -151,8 +161,10 @@ def _ready_made(given: Given) -> Source:
         # The paper has no GBM calibration, and Kou's sigma alone would drop half of the variance.
         kou = PRESETS["kou"]
         market = Market(GBM(kou.stock.mu, round(_volatility(kou), 4)), kou.rate)
-        return Source(market, f"the drift, total volatility and rate of {_ORIGINS['kou']}")
-    return Source(PRESETS[name], _ORIGINS.get(name, f"the paper's test market {name}"))
+        origin = f"the drift, total volatility and rate of {_ORIGINS['kou']}"
+        return Source(market, origin, is_real=True)
+    origin = _ORIGINS.get(name, f"the paper's test market {name}")
+    return Source(PRESETS[name], origin, is_real=name in _ORIGINS)
 
 
 def _require_parameters_of(model: str, given: Given) -> None:
@@ -176,7 +188,8 @@ def _changed(source: Source, changes: Given) -> Source:
     else:
         origin = f"{listed(changes)} as given; the rest is {source.origin}"
     market = Market(type(market.stock)(**stock), *rates)
-    return dataclasses.replace(source, market=market, origin=origin)
+    is_real = source.is_real and not changes.keys() & {"mu", "rate"}
+    return dataclasses.replace(source, market=market, origin=origin, is_real=is_real)
 
 
 def _volatility(market: Market) -> float:

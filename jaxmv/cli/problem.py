@@ -39,13 +39,13 @@ class Problem:
         """The market to solve in."""
         return self.source.market
 
-    def assumptions(self) -> list[Block]:
+    def assumptions(self, *more: tuple[str, str]) -> list[Block]:
         """Everything that the results rest on, in words."""
         grid, computing = self.grid, runtime.described()
         accuracy = "default grid" if grid.level is None else f"grid level {grid.level}"
         accuracy += f", refined to rtol {grid.rtol:g}" if grid.rtol else ""
         accuracy += f", {computing['precision']} on the {computing['device'].upper()}"
-        facts = Facts([*self.source.facts(), *self._plan_facts(), ("Solver", accuracy)])
+        facts = Facts([*self.source.facts(), *self._plan_facts(), ("Solver", accuracy), *more])
         blocks: list[Block] = [Heading("Assumptions"), facts]
         if self.source.history is not None:
             blocks += [Heading("What was read"), Facts(history_facts(self.source.history))]
@@ -107,7 +107,7 @@ def _leverage(cap: float) -> str:
         return "borrowing without a cap"
     if cap > 1:
         return f"borrowing allowed, with stock up to {exact(cap)} times wealth"
-    return f"no borrowing to buy stock, which is at most {percent(cap)} of wealth"
+    return f"no borrowing, with stock up to {percent(cap)} of wealth"
 
 
 def _payments(plan: Plan) -> str:

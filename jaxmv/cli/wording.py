@@ -18,6 +18,7 @@ _PHRASES = {
     r"^(?:history|cpi): ": "",
     r"^contribution has": "--contribution has",
 }
+_LARGE = r"(?<=[ =-])\d(?:\.\d+)?e\+(?:0\d|1[0-2])\b"
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
 
 
@@ -28,6 +29,7 @@ def as_flags(message: str, flags: Iterable[Flag], files: Collection[str] = ()) -
     """
     for phrase, replacement in _PHRASES.items():
         message = re.sub(phrase, replacement, message)
+    message = re.sub(_LARGE, lambda match: f"{float(match[0]):,.0f}", message)
     known = {flag.name: flag for flag in flags}
     own = [rf"(?<!\w){re.escape(Path(file).name)}(?![\w=])" for file in files if Path(file).name]
     argument = rf"(?<![\w./-])(?P<name>{'|'.join(known)})"
@@ -73,9 +75,12 @@ def money(value: float, scale: float, digits: int = 6) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def rounded(value: float, digits: int = 3) -> str:
-    """An estimate, without the digits that chance decides."""
-    return money(float(f"{value:.{digits}g}"), value, digits)
+def rounded(value: float, digits: int = 3, scale: float = 0.0) -> str:
+    """An estimate to `digits` digits, and no finer than a thousandth of `scale`."""
+    if not (size := max(abs(value), scale / 10 ** (4 - digits))):
+        return "0"
+    decimals = digits - 1 - math.floor(math.log10(size))
+    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
 def counted(count: float, noun: str) -> str:

@@ -64,7 +64,7 @@ def test_models(problem):
     gbm = problem("--model gbm --mu 7% --sigma 0.2 --rate -0.5%")
     assert gbm.market == jaxmv.Market(jaxmv.GBM(0.07, 0.2), -0.005)
     assert gbm.source.origin == "as given"
-    variance = PRESETS["kou"].stock.log_variance(1.0)
+    variance = float(PRESETS["kou"].stock.log_variance(1.0))
     assert problem("--model gbm").market.stock.sigma ** 2 == pytest.approx(variance, rel=1e-3)
     assert "--model gbm" in problem("--sigma 15%").source.notes[0]
 

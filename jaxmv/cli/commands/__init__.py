@@ -3,10 +3,11 @@
 `ARGUMENT` describes a history named without its flag, and `CACHES = False` keeps the cache out.
 """
 
-from jaxmv.cli.commands import calibrate, check, frontier, sensitivity
+from jaxmv.cli.commands import calibrate, check, frontier, plan, sensitivity
 
 COMMANDS = {
     "frontier": frontier,
+    "plan": plan,
     "sensitivity": sensitivity,
     "calibrate": calibrate,
     "check": check,

@@ -34,7 +34,7 @@ FLAGS = (
 )
 
 # Points that fit side by side in 80 columns. A query of up to this many shows each in full.
-_ACROSS = 5
+_ACROSS = 4
 
 
 def run(given: flags.Given) -> Result:

@@ -1,0 +1,114 @@
+import math
+import shlex
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import jaxmv
+from jaxmv.problem import PRESETS
+
+PLAN = "plan --wealth 250k --horizon 20 --paths 20k"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(Path(path).read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, text):
+        self.text += text
+
+
+def test_the_figures_are_the_librarys_and_the_mix_has_the_same_mean(run):
+    found = run(f"{PLAN} --mean 600,000 --below 250k --csv policy.csv --json -").json
+    policy = jaxmv.solve(PRESETS["kou"], jaxmv.Plan(20, wealth=250_000), mean=600_000)
+    assert found["point"]["std"] == pytest.approx(float(policy.std))
+    today = found["today"]
+    assert today["stock"] == pytest.approx(250_000 * float(policy.stock_weight), rel=1e-2)
+    assert today["stock"] + today["cash"] == pytest.approx(250_000)
+    pd.testing.assert_frame_equal(pd.read_csv("policy.csv"), policy.table())
+
+    ours, mix = found["simulated"]["policy"], found["simulated"]["constant_mix"]
+    assert ours["mean"] == pytest.approx(600_000, abs=4 * ours["std"] / math.sqrt(20_000))
+    growth = mix["weight"] * math.exp(0.0874) + (1 - mix["weight"]) * math.exp(0.00623)
+    assert 250_000 * growth**20 == pytest.approx(600_000)
+    assert ours["std"] < mix["std"] and 0 < ours["chance_below"] < 0.1
+
+
+def test_it_speaks_to_a_saver_and_does_not_borrow(run):
+    found = run(f"{PLAN} --mean 1m")
+    assert (found.status, found.err) == (0, "")
+    for said in ("ends with 1,000,000", "buy 250,000", "Cash 0 0.0%", "Very bad", "no borrowing"):
+        assert said in found.text
+    assert "gamma" not in found.text and "Constant mix" in found.text
+    assert max(map(len, found.out.splitlines())) <= 80
+    assert "Loan -" in run(f"{PLAN} --mean 2m --max-leverage 1.5").text
+
+
+def test_a_retiree_sees_the_money_run_out(run):
+    line = "plan --wealth 1m --initial-stock 1m --contribution -60k --horizon 20 --mean 300k"
+    found = run(f"{line} --paths 20k")
+    assert "Today, take out 60,000, then sell" in found.text and "is a debt" in found.text
+    simulated = run(f"{line} --paths 20k --json -").json["simulated"]
+    assert simulated["policy"]["chance_of_ruin"] > 0.01
+
+
+def test_a_target_that_cash_meets(run):
+    found = run(f"{PLAN} --std 0")
+    assert found.status == 0 and "make no trade" in found.text and "never needs stock" in found.text
+
+
+def test_a_history_gives_a_back_test_and_a_report_in_which_names_stay_text(run, prices):
+    name, column = "<img src=x>&amp; $x^$.csv", "<script>alert(1)</script>"
+    prices.rename(columns={"Close": column}).to_csv(name)
+    flags = f"--history {shlex.quote(name)} --column 2 --rate 1% --std 100k"
+    found = run(f"{PLAN} {flags} --report r.html --plot p.png --json p.json")
+    assert found.status == 0, found.err
+    page = Page("r.html")
+    for said in (name, column, "Back-test", "flatters", "dividends", "Assumptions"):
+        assert said in page.text and said in found.text
+    assert not page.tags & {"script", "link", "iframe"}
+    assert len(page.links) == 4
+    assert all(link.startswith("data:image/png;base64,") for link in page.links)
+
+
+def test_a_back_test_on_known_returns(run):
+    months = pd.date_range("1990-01-01", periods=240, freq="MS")
+    pd.Series(0.005, months, name="r").rename_axis("Date").to_csv("flat.csv")
+    flags = "--preset kou --history flat.csv --kind log_returns --unit fraction"
+    mix = run(f"{PLAN} --mean 600k {flags} --json -").json["back_test"]["constant_mix"]
+    growth = mix["weight"] * math.exp(0.06) + (1 - mix["weight"]) * math.exp(0.00623)
+    assert mix["mean"] == pytest.approx(250_000 * growth**20)
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("", "needs --wealth or --contribution; and --horizon; and a target"),
+        ("--wealth 1 --horizon 20", "needs a target"),
+        ("--wealth 1 --horizon 20 --mean 2,3,4", "is not an amount"),
+        ("--wealth 1 --horizon 20 --mean 2 --paths 1", "--paths 1 must be"),
+        ("--wealth 1 --horizon 20 --mean 2 --seed -1", "--seed -1 must be"),
+        ("--wealth 1 --horizon 20 --mean 2 --block-years 1", "needs --history"),
+        ("--wealth 1 --horizon 1 --mean 2 --preset kou --history p --method mle", "has no use"),
+        (
+            "--wealth 1 --horizon 1 --periods 52 --std 1 --history prices.csv --rate 0",
+            "--periods 12",
+        ),
+    ],
+)
+def test_bad_input_is_refused_before_solving(refused, prices, monkeypatch, flags, said):
+    monkeypatch.setattr(jaxmv, "solve", pytest.fail)
+    assert said in refused(f"plan {flags}")
+
+
+def test_a_target_out_of_reach_gives_the_range_in_plain_numbers(refused):
+    said = refused(f"{PLAN} --mean 5m")
+    assert "--mean 5,000,000 is out of reach" in said and "e+" not in said
