@@ -86,8 +86,9 @@ def sweep(
     if traced:
         devices = spread.imposed_mesh((market, plan, query.values)) or devices
     else:
-        settings = [(job.levels, job.group.plans.stack.periods, grid.rtol or 0) for job in jobs]
-        spread.require_agreement(devices, (groups, query, settings))
+        plans = [group.plans.stack for group in groups]
+        switches = [(p.periods, p.solvency, p.withdraw_surplus) for p in plans]
+        spread.require_agreement(devices, (groups, switches, query, vars(grid)))
     # Under a caller's jit even work on constants is staged, and a Python loop would be unrolled.
     staged = traced and is_traced(jnp.negative(np.float32(0)))
     total, tasks = count if shape else points, sum(job.tasks for job in jobs)
