@@ -54,6 +54,12 @@ def with_mean(
         return (_exact_means if exact else _simulated_means)(market, plan, weights)
 
     along = np.linspace(0, 1, _TRIED)
+    # Where the closed form passes the mean, the shares beyond it need no simulation.
+    unlevered = along[shares(along).max(axis=1) <= 1]
+    if unlevered.size > 1 and _is_linear(plan, shares(unlevered)):
+        first, last = means(unlevered[[0, -1]])
+        if first <= wanted <= last:
+            along = np.linspace(0, unlevered[-1], _TRIED)
     reached = means(along)
     slack = _ROUNDING * max(abs(wanted), abs(plan.wealth)) + float(policy.mean_error)
     if not reached[0] - slack <= wanted <= reached.max() + slack:

@@ -3,7 +3,9 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -32,6 +34,8 @@ BLOCK_YEARS = 2.0
 # Paths run together. It is the same for every call, so a key always gives the same returns, and one
 # compiled program serves any number of paths.
 CHUNK = 2**14
+# Chunks in memory at once.
+_MOST_THREADS = 8
 # The fan chart is drawn from at most this many dates and paths, which bounds its memory.
 FAN_DATES, FAN_PATHS = 120, 4 * CHUNK
 
@@ -150,7 +154,7 @@ def run(strategies: Sequence[Strategy], trial: Trial, progress: Progress | None)
     return outcomes
 
 
-def _followed(strategy: Strategy, trial: Trial, report: Any) -> Outcome:
+def _followed(strategy: Strategy, trial: Trial, report: Callable[[int], None]) -> Outcome:
     plan, paths = strategy.plan, trial.paths
     shown_dates = np.arange(0, plan.periods, math.ceil(plan.periods / FAN_DATES))
     slots = np.full(plan.periods, shown_dates.size, np.int32)  # a spare slot takes the other dates
@@ -159,17 +163,18 @@ def _followed(strategy: Strategy, trial: Trial, report: Any) -> Outcome:
     fixed = returns.on_device(fixed)
 
     amounts = np.empty((3, paths), jax.dtypes.canonicalize_dtype(float))
-    ruined, traces = np.empty(paths, bool), []
-    for chunk, first in enumerate(range(0, paths, CHUNK)):
-        static = shown_dates.size, trial.generator
-        end, trace = compiled.call(_chunk, static, *fixed, np.asarray(chunk, np.uint32))
-        count = min(CHUNK, paths - first)
+    ruined, traces = np.empty(paths, bool), {}
+
+    def fill(first: int) -> int:
+        static, count = (shown_dates.size, trial.generator), min(CHUNK, paths - first)
+        end, trace = compiled.call(_chunk, static, *fixed, np.asarray(first // CHUNK, np.uint32))
         for whole, part in zip((*amounts, ruined), end, strict=True):
             whole[first : first + count] = np.asarray(part)[:count]
         if first < FAN_PATHS:
-            traces.append(np.asarray(trace)[:-1, :count])
-        report(first + count)
+            traces[first] = np.asarray(trace)[:-1, :count]
+        return first + count
 
+    _on_all_cores(fill, range(0, paths, CHUNK), report)
     if not np.isfinite(amounts).all():
         raise ValueError(
             f"wealth overflowed {amounts.dtype} on some paths: use less leverage, a shorter "
@@ -177,12 +182,31 @@ def _followed(strategy: Strategy, trial: Trial, report: Any) -> Outcome:
         )
     amounts.flags.writeable = ruined.flags.writeable = False
     wealth, surplus, costs = amounts
-    before = np.quantile(np.hstack(traces), QUANTILES, axis=1)
+    before = np.quantile(np.hstack(list(traces.values())), QUANTILES, axis=1)
     fan = Fan(
         np.append(shown_dates, plan.periods) * float(plan.dt),
         np.column_stack([before, np.quantile(wealth, QUANTILES)]),
     )
     return Outcome(strategy, wealth, surplus, costs, ruined, fan, notes=trial.notes)
+
+
+def _on_all_cores(
+    work: Callable[[int], int], items: Sequence[int], report: Callable[[int], None]
+) -> None:
+    """Report `work` of each item in order. A chunk's arrays are too small for XLA to share out."""
+    report(work(items[0]))  # alone, so that it is compiled once
+    device, x64 = compiled.device(), jax.dtypes.canonicalize_dtype(float) == np.float64
+
+    def as_the_caller(item: int) -> int:
+        with jax.enable_x64(x64), jax.default_device(device):  # a thread does not inherit them
+            return work(item)
+
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        for done in pool.map(as_the_caller, items[1:]):
+            report(done)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _trader(strategy: Strategy) -> Trader:

@@ -46,6 +46,7 @@ def _plot_fan(ax: Axes, outcomes: Mapping[str, Outcome]) -> None:
         drawn[0].set_label(f"{name}: 5%, median, 95%")
     ax.axhline(0, color="black", linewidth=0.8)
     ax.set(xlabel="Years from now", ylabel="Wealth", xlim=(0, years[-1]))
+    ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(StrMethodFormatter(_MONEY))
 
 

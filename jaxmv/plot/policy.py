@@ -3,7 +3,8 @@
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from jaxmv.analysis.shares import Shares
 
@@ -21,7 +22,7 @@ def plot_policy(
     """
     banded = shares.buy_below is not None
     if ax is None:
-        _, ax = plt.subplots(figsize=(8.6 if banded else 6.8, 4.4), layout="constrained")
+        _, ax = plt.subplots(figsize=(8.6 if banded else 6.8, 4.4), layout="tight")
     half = (wealth[1] - wealth[0]) / 2
     edges = np.append(wealth - half, wealth[-1] + half)
     most = float(shares.stock_share.max())
@@ -31,21 +32,25 @@ def plot_policy(
     )
     ax.stairs(targets, years, baseline=None, color="black", label="Reaches the target in cash")
     ax.set(xlabel="Years from now", ylabel="Wealth", ylim=(edges[0], edges[-1]))
+    ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
 
+    # The band and the colour bar take their room from `ax`, so they fit any figure it is in.
+    room = make_axes_locatable(ax)
     if banded:
         period = (years.size - 1) // 2
         ax.axvline(years[period], color=_BAND, linestyle="--", label="Date of the band shown")
         band = Shares(*(share[period] for share in shares))
-        _plot_band(ax.inset_axes((1.04, 0, 0.5, 1), sharey=ax), wealth, band, years[period])
+        beside = room.append_axes("right", size="50%", pad=0.3, sharey=ax)
+        _plot_band(beside, wealth, band, years[period])
     ax.figure.colorbar(
         mesh,
-        cax=ax.inset_axes((1.59 if banded else 1.03, 0, 0.035, 1)),
+        cax=room.append_axes("right", size=0.16, pad=0.15),
         format=PercentFormatter(1, decimals=0 if top > 0.1 else None),
         extend="max" if most > top else "neither",
         label="Share in stock" + (", buying from all cash" if banded else ""),
     )
-    ax.legend(loc="best", fontsize="small")
+    ax.legend(loc="upper left", fontsize="small")
     return ax
 
 
