@@ -31,7 +31,7 @@ _folder: Path | None = None
 
 
 def store_in(folder: Path | None) -> None:
-    """Keep programs in `folder` for later processes. They are run as code, so it must be private."""
+    """Keep programs in `folder` for later processes. They run as code, so it must be private."""
     global _folder
     _folder = folder
 

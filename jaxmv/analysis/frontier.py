@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from jaxmv import _loops
 from jaxmv.analysis import status
 from jaxmv.analysis.grid import Grid, as_grid, first_level
 from jaxmv.analysis.query import Query, as_arrays, is_traced, read_query
@@ -117,6 +118,7 @@ def _traced(
     level: int,
     rtol: float | None,
 ) -> Frontier:
+    market, plan, values = _loops.varying((market, plan, values), (market, plan, values))
     query = Query(kind, values)
     answer = derivatives.answer(market, plan, values.ravel(), kind, known, level)
     valid = is_valid(market, plan) & query.is_sound(jnp).ravel()

@@ -1,4 +1,4 @@
-"""Solving a problem whose values are known: in chunks, refining the grid, and explaining failure."""
+"""Solving a problem whose values are known: in chunks, refining, and explaining failure."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -96,17 +96,21 @@ def _out_of_reach(market: Market, plan: Plan, query: Query, answer: Answer, meth
     failed = int(np.argmin(answer.reached))
     value, name = query.values.flat[failed], query.name
     if query.kind is Kind.RISK_AVERSION:
-        return (
-            f"{name}={value:g} falls in a gap that fixed_cost leaves in the frontier: ask by gamma"
-        )
+        return f"{name}={value:.10g} falls in a gap that fixed_cost leaves in the frontier: ask by gamma"
 
-    # The frontier's ends are the nearest points to a figure that is too low and one that is too high.
+    # The frontier's ends are the points nearest to figures that are far too low and too high.
     ends = _solve(market, plan, Query(query.kind, np.array([-1e30, 1e30])), method, None)
     low, high = getattr(ends.points, name)
     if market.stock.mu <= market.rate:
-        return f"{name}={value:g} is out of reach: mu is not above rate, so only all cash, with {name}={low:.6g}, is efficient"
-    reach = f"this plan can reach {name} from {low:.6g} (all cash) to {high:.6g}"
+        return (
+            f"{name}={value:.10g} is out of reach: mu is not above rate, so only all cash, "
+            f"with {name}={low:.7g}, is efficient"
+        )
+    reach = f"this plan can reach {name} from {low:.7g} (all cash) to {high:.6g}"
     if not low < value < high:
-        return f"{name}={value:g} is out of reach: {reach}"
+        return f"{name}={value:.10g} is out of reach: {reach}"
     nearest = getattr(answer.points, name)[failed]
-    return f"{name}={value:g} falls in a gap of the frontier, as a fixed cost can leave: the gap ends at {name}={nearest:.6g}, and {reach}"
+    return (
+        f"{name}={value:.10g} falls in a gap of the frontier, as a fixed cost can leave: "
+        f"one end of the gap is at {name}={nearest:.7g}, and {reach}"
+    )

@@ -73,8 +73,8 @@ def warn_of(
     """Put the flags of a concrete result into words."""
     if np.any(status & Status.NO_PREMIUM):
         warn(
-            f"mu={float(market.stock.mu):g} is not above rate={float(market.rate):g}, so stock adds "
-            "risk for no gain and the best strategy is all cash"
+            f"mu={float(market.stock.mu):g} is not above rate={float(market.rate):g}, so stock "
+            "adds risk for no gain and the best strategy is all cash"
         )
     if np.any(poor := status & Status.INACCURATE):
         remedy = "pass a Grid with a higher level"

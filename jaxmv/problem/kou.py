@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Inexact, PRNGKeyArray
 
+from jaxmv import _loops
 from jaxmv.problem import kou_series, poisson
 from jaxmv.problem.model import Model, in_common_precision
 from jaxmv.problem.rules import Parameter, Rule, finite, rule
@@ -120,4 +121,4 @@ def _sample_jumps(
         return sums.at[path].add(jnp.where(jnp.arange(batch) < count, jump, 0), mode="drop")
 
     sums = jnp.full(paths, jnp.where(supported, 0, jnp.nan), expected.dtype)
-    return lax.fori_loop(jnp.int32(0), turns.astype(jnp.int32), deal, sums)
+    return _loops.fori_loop(jnp.int32(0), turns.astype(jnp.int32), deal, sums)

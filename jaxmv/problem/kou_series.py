@@ -18,6 +18,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxmv import _loops
 from jaxmv.problem import poisson
 from jaxmv.problem.model import normal_density
 from jaxmv.problem.series import with_partials
@@ -121,7 +122,7 @@ def _weights(
     cancelled = jnp.stack([first, first * survives, first * survives**2], axis=1)
     table = jnp.zeros_like(cancelled, shape=(2, rows, poisson.MAX_TERMS))
     count = poisson.largest_count(jumps[0] + jumps[1])
-    return lax.fori_loop(jnp.int32(0), count, add_term, (cancelled, table))[1]
+    return _loops.fori_loop(jnp.int32(0), count, add_term, (cancelled, table))[1]
 
 
 def _weighted_sums(
@@ -165,7 +166,7 @@ def _weighted_sums(
     ratio = _hh_ratio(count.astype(z.dtype), y)
     zeros = jnp.zeros_like(ratio, shape=(len(weights), *z.shape))
     start: tuple[Array, ...] = count - 1, ratio, zeros, zeros, jnp.zeros_like(ratio)
-    _, ratio, total, previous, rescalings = lax.while_loop(lambda s: s[0] >= 0, add_term, start)
+    _, ratio, total, previous, rescalings = _loops.while_loop(lambda s: s[0] >= 0, add_term, start)
 
     root = math.sqrt(2 * math.pi)
     multiple = jnp.where(

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Inexact, PRNGKeyArray
 
+from jaxmv import _loops
 from jaxmv.problem import poisson
 from jaxmv.problem.model import Model, in_common_precision
 from jaxmv.problem.rules import Parameter, Rule, fraction, rule
@@ -111,5 +112,5 @@ def _density(
 
     zeros = (jnp.zeros_like(gap + variance + jumps + mean + jump_variance),)
     start = jnp.int32(0), zeros * (6 if derivatives else 1)
-    sums = lax.while_loop(unfinished, add_block, start)[1]
+    sums = _loops.while_loop(unfinished, add_block, start)[1]
     return tuple(jnp.where(poisson.within_limit(jumps), total, jnp.nan) for total in sums)

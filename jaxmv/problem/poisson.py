@@ -8,6 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jaxmv import _loops
 from jaxmv.problem.rules import finite, rule
 
 MAX_TERMS = 512
@@ -70,4 +71,4 @@ def sample_counts(key: PRNGKeyArray, tail: Float[Array, " terms"], shape: tuple[
         return jnp.where(tail.at[further].get(mode="clip") >= uniform, further, count)
 
     levels = jnp.int32(MAX_TERMS.bit_length() - 1)
-    return lax.fori_loop(jnp.int32(0), levels, bisect, jnp.zeros_like(uniform, jnp.int32))
+    return _loops.fori_loop(jnp.int32(0), levels, bisect, jnp.zeros_like(uniform, jnp.int32))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ def runs(table: Float[Array, "*rows n"], start: Int[Array, "*points"], length: i
     return lax.gather(table, start[..., None], axes, sizes, mode="promise_in_bounds")
 
 
-def take(table: Array, index: Int[Array, "*points"]) -> Array:
+def take(table: Array, index: ArrayLike) -> Array:
     """`table[index]` for indices that the caller keeps in range."""
     return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 

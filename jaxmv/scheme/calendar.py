@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxmv import _loops
 from jaxmv.problem import Market, Plan
 
 Scalar = Float[Array, ""]
@@ -71,7 +72,7 @@ def dates(terms: Terms, plan: Plan, gamma: Scalar, money: Scalar) -> Date:
         return target, target
 
     inflow = _inflows(plan) / money
-    _, target = lax.scan(earlier, gamma / (2 * money) + terms.fixed_cost, inflow, reverse=True)
+    _, target = _loops.scan(earlier, gamma / (2 * money) + terms.fixed_cost, inflow, reverse=True)
     largest = lax.stop_gradient(jnp.maximum(jnp.max(jnp.abs(target)), SMALLEST_UNIT))
     least = SMALLEST_TARGET * largest
     target += jnp.where(jnp.abs(target) < least, 2 * least, 0)
@@ -83,7 +84,7 @@ def all_cash_wealth(market: Market, plan: Plan) -> Scalar:
     period = terms(market, plan, jnp.asarray(1.0))
     selling = plan.proportional_cost * plan.initial_stock
     selling += jnp.where(plan.initial_stock > 0, plan.fixed_cost, 0.0)
-    cash, _ = lax.scan(
+    cash, _ = _loops.scan(
         lambda cash, inflow: (period.interest(cash) + inflow, None),
         plan.wealth + plan.schedule[0] - selling,
         _inflows(plan),

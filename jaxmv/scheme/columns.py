@@ -21,6 +21,11 @@ class Columns(NamedTuple):
     gap: Float[Array, " columns"]  # the target less the cash
     zero: Int[Array, ""]  # the column with no cash and no debt
 
+    @property
+    def spacing(self) -> Float[Array, " columns"]:
+        """The cash from the column before."""
+        return jnp.diff(self.cash, prepend=self.cash[:1])
+
     def on(self, date: Date) -> "Columns":
         """Columns that were laid out for a target of 1, scaled to a date."""
         gap = date.unit * self.gap + (date.target - date.unit)

@@ -48,13 +48,14 @@ def window(domain: Domain, kernel: Kernel, step: Scalar) -> Window:
     under = tails[0, :, ::-1]
     over = tails[1, :, jnp.minimum(n - 2 - top + nodes, n - 1)].T
     on_first = under[1] * stock / stock[0]
+    reaches = jnp.where(jnp.abs(jnp.arange(-n, n)) <= top, kernel.weights, 0)
     return Window(
         step=step,
         stock=stock,
         over_unit=index(under_unit, 1, n - 2),
         top=top,
         least_stock=jnp.exp(first + step - kernel.shift),
-        spectrum=jnp.conj(jnp.fft.rfft(kernel.weights[:n] + kernel.weights[n:])),
+        spectrum=jnp.conj(jnp.fft.rfft(reaches[:n] + reaches[n:])),
         on_nothing=under[0] + kernel.under - on_first,
         on_first=on_first,
         over=(over + jnp.append(0.0, kernel.over)[:, None]) * stock ** jnp.arange(3)[:, None],

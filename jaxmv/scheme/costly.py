@@ -14,8 +14,9 @@ from jaxtyping import Array
 
 from jaxmv.scheme import trading
 from jaxmv.scheme.arrays import divide, stored
+from jaxmv.scheme.control import CAP_TOLERANCE, stencil
 from jaxmv.scheme.fields import COST, SQUARE, Fields, is_field
-from jaxmv.scheme.search import CAP_TOLERANCE, HUGE, Line, stencil
+from jaxmv.scheme.search import HUGE, Line
 from jaxmv.scheme.setting import Holding, Prospect, Setting
 from jaxmv.scheme.trading import BUY, SELL, Offer, Trades
 
@@ -115,8 +116,8 @@ def _least_trade(
     terms, columns = setting.terms, prospect.table.columns.cash
     cash = (holding.cash - terms.fixed_cost)[..., None]
     reached = (
-        jnp.sum(columns[1:] <= cash, axis=-1, dtype=jnp.int32),
-        jnp.sum(columns[:-1] < cash, axis=-1, dtype=jnp.int32),
+        jnp.sum(columns[1:-1] <= cash, axis=-1, dtype=jnp.int32),
+        jnp.sum(columns[:-2] < cash, axis=-1, dtype=jnp.int32),
     )
     least = []
     for side in (BUY, SELL):

@@ -98,7 +98,7 @@ def _smooth_answer(
     market: Market, plan: Plan, query: Values, kind: Kind, solved: Answer, method: Method
 ) -> Settled:
     """A function with the answer's first derivatives."""
-    amounts = money(market, plan)
+    amounts, method = money(market, plan), method._replace(sharp=market.borrow_rate is not None)
     still = lax.stop_gradient((market, plan, amounts))
     odds, grid_odds = solved.odds, solved.grid_odds
     if kind < Kind.MEAN:  # not from `solved`, which a caller who wants no values then never runs
@@ -152,7 +152,7 @@ def _answer_jvp(
     moving = {
         k: t for k, t in enumerate(jax.tree.leaves(tangents)) if not isinstance(t, SymbolicZero)
     }
-    _, moves, _ = tree.unflatten([k in moving for k in range(len(leaves))])
+    _, moves, _ = jax.tree.unflatten(tree, [k in moving for k in range(len(leaves))])
 
     # A cost or a contribution that is zero still has a derivative, which the fastest method lacks.
     free = Costs.MARGINAL if moves.fixed_cost or moves.proportional_cost else Costs.NONE
@@ -160,8 +160,8 @@ def _answer_jvp(
         known = known._replace(scales=False)
 
     def smooth(changed: dict[int, Array]) -> Settled:
-        market, plan, query = tree.unflatten(
-            [changed.get(k, leaf) for k, leaf in enumerate(leaves)]
+        market, plan, query = jax.tree.unflatten(
+            tree, [changed.get(k, leaf) for k, leaf in enumerate(leaves)]
         )
         run = functools.partial(_smooth_answer, market, plan, query, kind, solved)
         return _by_method(run, lax.stop_gradient(plan), known, level, free, query.size > 1)

@@ -33,6 +33,8 @@ WRAP_BOUND = 1e-3
 # Exponents tried in that bound: enough for anything from Kou's heaviest tail to a daily Gaussian.
 CHERNOFF_EXPONENTS = np.geomspace(0.25, 2000.0, 64)
 LONGEST_REACH = 6.0
+# In sizing the grid this stands for no cap, since infinity would spoil derivatives.
+NO_CAP = 1e6
 # The most growth that the default sweep asks of the stock.
 MOST_GROWTH = 30.0
 
@@ -71,7 +73,8 @@ def outlook(market: Market, plan: Plan) -> Outlook:
     excess = jnp.maximum(jnp.expm1((stock.mu - market.rate) * dt), 1e-6 * dt)
     variance = (1 + excess) ** 2 * jnp.expm1(stock.cumulant(2.0, dt) - 2 * stock.mu * dt)
     exposure = excess / (variance + excess**2)
-    share = jnp.minimum(plan.max_leverage, exposure)
+    cap = jnp.minimum(plan.max_leverage, NO_CAP)
+    share = jnp.minimum(cap, exposure)
     later = plan.periods - 1
     log_growth = later * share * (excess - share * variance / 2) + share * jnp.sqrt(
         later * variance
@@ -79,7 +82,7 @@ def outlook(market: Market, plan: Plan) -> Outlook:
     growth = jnp.minimum(jnp.exp(log_growth), MOST_GROWTH)
     # The cap binds once the shortfall is max_leverage / exposure times wealth. When even a lucky
     # path is still there on the last date, a higher target changes little.
-    binding = jnp.minimum(plan.max_leverage / exposure, jnp.maximum(2.0, 2 / exposure))
+    binding = jnp.minimum(cap / exposure, jnp.maximum(2.0, 2 / exposure))
     return Outlook(
         exposure,
         jnp.sqrt(variance),
@@ -106,7 +109,7 @@ def domain(market: Market, plan: Plan, odds: Scalar, fineness: Scalar, costs: bo
     """
     market, plan, odds = lax.stop_gradient((market, plan, odds))
     guide = outlook(market, plan)
-    cap = jnp.minimum(plan.max_leverage, 1e6)
+    cap = jnp.minimum(plan.max_leverage, NO_CAP)
     funded = jnp.clip(1 / (1 + jnp.maximum(odds, guide.boldest)), 2e-6, 0.2)
     # A saver's first amounts are far smaller than the money paid in.
     first = (plan.wealth + plan.schedule[0]) * jnp.exp(market.rate * plan.horizon)

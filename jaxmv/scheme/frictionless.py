@@ -8,8 +8,8 @@ from jaxtyping import Array
 from jaxmv.scheme import trading
 from jaxmv.scheme.arrays import index, log, stored
 from jaxmv.scheme.calendar import Date
+from jaxmv.scheme.control import CAP_TOLERANCE
 from jaxmv.scheme.fields import COST, MEAN, Fields, is_field
-from jaxmv.scheme.search import CAP_TOLERANCE
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
 from jaxmv.scheme.trading import BUY, SELL, Offer, Trades
 from jaxmv.scheme.wealth import Spot

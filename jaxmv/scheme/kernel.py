@@ -35,7 +35,7 @@ class Kernel(NamedTuple):
 
 
 def excess_variance(model: Model, dt: Scalar, step: Scalar) -> Scalar:
-    """The share by which a grid overstates the variance, if one period diffuses too little for it."""
+    """The share by which a grid overstates the variance of a period that diffuses too little."""
     lacking = (SPLINE_VARIANCE + LEAST_VARIANCE) * step**2 - model.sigma**2 * dt
     return jnp.maximum(lacking, 0) / model.log_variance(dt)
 

@@ -37,6 +37,7 @@ class Method(NamedTuple):
     level: int
     costs: Costs
     scales: bool  # no amount in the plan but its wealth, so one sweep serves every gamma
+    sharp: bool = False  # see `Sizes.sharpened`
 
 
 class Money(NamedTuple):
@@ -97,6 +98,7 @@ def swept(
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
     extent = stored(domain(market, plan, odds, fineness, full))
     counts = sizes(plan.periods, method.level, full)
+    counts = counts.sharpened() if method.sharp and not full else counts
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs)
     prospect, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
     return Swept(grid, prospect, unit, jnp.any(edges), kept)
@@ -153,6 +155,12 @@ class Points(NamedTuple):
     mean_error: Float[Array, " points"]
     std_error: Float[Array, " points"]
     on_edge: Bool[Array, " points"]
+
+    @staticmethod
+    def blank(like: Array) -> "Points":
+        """Zeros, for a loop to start from."""
+        zeros = jnp.zeros_like(like)
+        return Points(zeros, zeros, zeros, zeros, zeros, jnp.zeros_like(like, bool))
 
 
 def sweeps(market: Market, plan: Plan, gamma: Scalar, odds: Scalar, method: Method) -> Swept:

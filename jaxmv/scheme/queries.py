@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmv import _loops
 from jaxmv.problem import Market, Plan
 from jaxmv.scheme import roots
 from jaxmv.scheme.arrays import divide, in_chunks, stored
@@ -76,7 +76,9 @@ def sweep_gamma(market: Market, plan: Plan, amounts: Money, place: Values) -> Va
     return amounts.gamma(jnp.where(place > 0, odds, 0))
 
 
-def figure(kind: Array | int, gamma: Array, mean: Array, std: Array, all_cash: Array) -> Array:
+def figure(
+    kind: Array | int, gamma: Array | float, mean: Array, std: Array, all_cash: Array | float
+) -> Array:
     """The figure that a query fixes, in a form that rises from zero at all cash."""
     return jnp.where(
         kind == Kind.MEAN, mean - all_cash, jnp.where(kind == Kind.STD, std, gamma / 2 - mean)
@@ -108,7 +110,7 @@ def _search(
     start: Values,
     most: Array,
 ) -> tuple[Values, Points]:
-    """The odds at which `figure` meets `goal`, and the points there. A given gamma stays as it is."""
+    """The odds at which `figure` meets `goal`, and the points there. A given gamma stays put."""
     tolerance = TOLERANCE[goal.dtype.name]
     least, tiny = jnp.log(least_odds()), jnp.finfo(goal.dtype).tiny
 
@@ -123,9 +125,8 @@ def _search(
         miss = jnp.where((kind < Kind.MEAN) | (goal <= 0), 0, jnp.clip(miss, -10, 10))
         return count + 1, roots.advance(search, miss, least, jnp.log(most), tolerance), odds, found
 
-    zeros, no = jnp.zeros_like(goal), jnp.zeros_like(goal, bool)
-    first = 0, roots.start(jnp.log(start), no), start, Points(zeros, zeros, zeros, zeros, zeros, no)
-    _, _, odds, found = lax.while_loop(
+    first = 0, roots.start(jnp.log(start)), start, Points.blank(goal)
+    _, _, odds, found = _loops.while_loop(
         lambda state: (state[0] < roots.MOST_STEPS) & ~jnp.all(state[1].done), step, first
     )
     return odds, found
@@ -158,17 +159,16 @@ def _shared(
         odds, found = in_chunks(search, (goal, start, most), SHARED_CHUNK)
         return needed, jnp.max(odds), odds, found
 
-    zeros = jnp.zeros_like(goal)
     first = (
         -jnp.ones(()),
         jnp.maximum(boldest, jnp.max(start)),
         start,
-        Points(*[zeros] * 5, zeros > 0),
+        Points.blank(goal),
     )
-    sized_for, _, odds, found = lax.while_loop(
+    sized_for, _, odds, found = _loops.while_loop(
         lambda state: (state[0] < 0) | (state[1] > 2 * state[0] + 1), attempt, first
     )
-    return odds, found, zeros + sized_for
+    return odds, found, jnp.full_like(odds, sized_for)
 
 
 def _separate(

@@ -29,10 +29,10 @@ class Search(NamedTuple):
     done: Bool[Array, " points"]
 
 
-def start(x: Values, done: Bool[Array, " points"]) -> Search:
+def start(x: Values) -> Search:
     """Begin at `x`."""
     far = jnp.full_like(x, jnp.inf)
-    return Search(x, -far, far, x, jnp.zeros_like(x), far, done)
+    return Search(x, -far, far, x, jnp.zeros_like(x), far, jnp.zeros_like(x, bool))
 
 
 def advance(search: Search, f: Values, least: Array, most: Array, tolerance: float) -> Search:

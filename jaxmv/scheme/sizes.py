@@ -31,6 +31,14 @@ class Sizes(NamedTuple):
     cash: int  # cells between cash columns, up to the target
     spare_cash: int  # cells above the target, where only costs make stock worth holding
 
+    def sharpened(self) -> "Sizes":
+        """The grid for derivatives when loans are dear.
+
+        The range of wealth in which the investor then borrows, but less than the cap, is only a few
+        nodes wide. Values hardly feel that, but much of the response to the loan rate is there.
+        """
+        return self._replace(stock=_smooth(1.5 * self.stock), wealth=2 * self.wealth)
+
     @property
     def stretches(self) -> tuple[int, int, int]:
         """Cells in each stretch of wealth."""

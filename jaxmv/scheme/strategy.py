@@ -61,7 +61,7 @@ def strategy(market: Market, plan: Plan, gamma: Scalar, method: Method) -> Strat
 
 
 def surplus(strategy: Strategy, period: Int[Array, ""], stock: Array, cash: Array) -> Array:
-    """What may leave the plan on a date, after its contribution: the rest, once sold, meets the target."""
+    """What may leave the plan after a date's contribution, such that the rest meets the target."""
     terms = strategy.terms
     sold = jnp.where(stock > 0, (1 - terms.proportional_cost) * stock - terms.fixed_cost, 0)
     return jnp.maximum(cash + sold - strategy.targets[period], 0)
@@ -90,7 +90,7 @@ def _decide(setting: Setting, rule: Rule, holding: Holding) -> tuple[Array, Arra
 def rebalance(
     strategy: Strategy, period: Int[Array, ""], stock: Array, cash: Array
 ) -> tuple[Array, Array]:
-    """Holdings after the trade of a date, from those after its contribution. Amounts are in money."""
+    """Holdings after a date's trade, from those after its contribution. Amounts are in money."""
     rule, unit, terms = (
         jax.tree.map(lambda x: x[period], strategy.rules),
         strategy.unit,

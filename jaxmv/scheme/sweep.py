@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
+from jaxmv import _loops
 from jaxmv.scheme import costly, frictionless, trading
 from jaxmv.scheme.arrays import stored
 from jaxmv.scheme.calendar import Date
@@ -87,7 +87,7 @@ def horizon(setting: Setting, last: Date) -> Stage:
     trades = Trades(
         jnp.zeros((3, sides, nodes, 4)) + counted[:, None] * (jnp.arange(4) == 0),
         jnp.zeros((sides, nodes)),
-        jnp.zeros((2, count, nodes)) if setting.costs is Costs.FULL else None,
+        jnp.zeros((2, count - 1, nodes)) if setting.costs is Costs.FULL else None,
         jnp.zeros((sides, nodes), bool),
     )
     table = Table(setting.columns, jnp.zeros((3, count, n)), jnp.zeros((3, count)), jnp.ones(count))
@@ -114,7 +114,7 @@ def sweep(
     # Derivatives redo each step but for its search, and so store little for each date.
     policy = jax.checkpoint_policies.save_only_these_names("search")
     start = horizon(setting, jax.tree.map(lambda x: x[-1], dates))
-    first, kept = lax.scan(
+    first, kept = _loops.scan(
         jax.checkpoint(earlier, prevent_cse=False, policy=policy), start, dates, reverse=True
     )
     return first.prospect, kept

@@ -12,8 +12,9 @@ from jaxtyping import Array, Bool, Float
 
 from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.calendar import Date
-from jaxmv.scheme.fields import COST, Fields, powers
-from jaxmv.scheme.search import HUGE, Line, Trade, best_trade, column_costs
+from jaxmv.scheme.control import refined
+from jaxmv.scheme.fields import Fields, powers
+from jaxmv.scheme.search import HUGE, Line, minimum
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
 from jaxmv.scheme.wealth import Spot
 
@@ -35,7 +36,7 @@ class Trades(NamedTuple):
         Array, "sides nodes"
     ]  # wanted, over |shortfall|; the cap is applied after interpolating
     # With costs, the least cost over the columns up to j when buying, or from j on when selling.
-    running: Float[Array, "2 columns nodes"] | None
+    running: Float[Array, "2 cells nodes"] | None
     on_edge: Bool[Array, "sides nodes"]
 
 
@@ -75,27 +76,20 @@ def search_nodes(setting: Setting, prospect: Prospect) -> Trades:
     """Search from every wealth node."""
     wealth, shortfall = setting.axis.nodes(prospect.date)
     line = _line(setting, wealth[None], shortfall[None], prospect.all_cash[:, None])
-    trade = best_trade(
-        setting.window, prospect.table, line, setting.terms.loan > setting.terms.lend
-    )
+    window = setting.window
+    least = minimum(window, prospect.table, line)
+    trade = refined(window, prospect.table, line, least, at_nodes=True)
     running = None
     if setting.costs is Costs.FULL:
-        running = lax.stop_gradient(_running_minima(setting, prospect, line, trade) / shortfall**2)
+        # Buying only lowers cash and selling only raises it, so each sees part of the columns.
+        buying, selling = jnp.moveaxis(least.by_column / lax.stop_gradient(shortfall) ** 2, 1, 0)
+        running = jnp.stack([lax.cummin(buying, axis=0), lax.cummin(selling, axis=0, reverse=True)])
     return Trades(
         setting.axis.fit(prospect.date, trade.fields),
         trade.wanted / jnp.abs(shortfall),
         running,
         trade.on_edge & (shortfall > 0),
     )
-
-
-def _running_minima(setting: Setting, prospect: Prospect, line: Line, best: Trade) -> Array:
-    """Buying only lowers cash and selling only raises it, so each sees part of the columns."""
-    stock, cost = column_costs(*lax.stop_gradient((setting.window, prospect.table, line)))
-    cost = jnp.where(stock <= line.most_stock, cost, HUGE)
-    at_cap = lax.stop_gradient(jnp.where(best.stock < line.most_stock, HUGE, best.fields[COST]))
-    buying = jnp.minimum(lax.cummin(cost[:, BUY], axis=0), at_cap[BUY])
-    return jnp.stack([buying, lax.cummin(cost[:, SELL], axis=0, reverse=True)])
 
 
 def target_stock(
@@ -131,8 +125,11 @@ def searched(setting: Setting, prospect: Prospect, holding: Holding, fee: Array)
     resolved = jnp.where(
         jnp.abs(shortfall) < least, jnp.where(shortfall > 0, least, -least), shortfall
     )
-    *amounts, share = stored((wealth + (shortfall - resolved), resolved, shortfall / resolved))
-    line = _line(setting, *amounts, without_stock(setting, prospect, *amounts))
-    trade = best_trade(setting.window, prospect.table, line, None)
+    wealth, shortfall, share = stored(
+        (wealth + (shortfall - resolved), resolved, shortfall / resolved)
+    )
+    line = _line(setting, wealth, shortfall, without_stock(setting, prospect, wealth, shortfall))
+    best = minimum(setting.window, prospect.table, line)
+    trade = refined(setting.window, prospect.table, line, best, at_nodes=False)
     fields, stock = trade.fields * powers(share), trade.stock * share
     return [Offer(fields[:, side], stock[side]) for side in range(slope.shape[0])]

@@ -143,7 +143,7 @@ def axis(domain: Domain, sizes: Sizes, stride: Scalar) -> Axis:
     rise = jnp.expm1(count / last * take(spans, stretch))
     outside = jnp.where(stretch == DEBT, -DEBT_SCALE * rise - NUDGE, least * (1 + rise))
     whole = 1 + a + a * rise
-    wealth = jnp.where(stretch == MIDDLE, a * rise / whole + NUDGE, outside)
+    wealth = jnp.where(stretch == MIDDLE, jnp.maximum(a * rise / whole, NUDGE), outside)
     shortfall = jnp.where(stretch == MIDDLE, (1 + a) / whole, -outside)
 
     start = index(count - 1, 0, last - 3)

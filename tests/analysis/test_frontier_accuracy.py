@@ -1,0 +1,146 @@
+"""Frontier points against independent truth."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import jaxmv
+from experiments.baselines import two_state_check, wealth_programme
+from experiments.cases import CASES
+from jaxmv import Grid, Kou, Market, Plan
+from tests.helpers import near
+
+pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")
+PAPER = CASES["paper_kou_20"]
+
+
+def assert_close(point, mean, std, rtol, truth_rtol=2e-5):
+    """Within `rtol` of the truth, and within 5 error estimates of it."""
+    scale = np.maximum(np.abs(mean), std)
+    for value, error, truth, size in (
+        (point.mean, point.mean_error, mean, scale),
+        (point.std, point.std_error, std, std),
+    ):
+        miss = np.abs(value - truth)
+        np.testing.assert_array_less(miss, rtol * size)
+        np.testing.assert_array_less(miss, 5 * error + truth_rtol * size)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_reference_cases(name):
+    case = CASES[name]
+    point = jaxmv.frontier(case.market, case.plan, gamma=case.gamma)
+    known_to = 5e-3 if name == "paper_gbm_160_dates" else 4e-5
+    assert_close(point, case.mean, case.std, case.rtol, known_to)
+
+
+@pytest.mark.parametrize("model", ["kou", "merton"])
+@pytest.mark.parametrize("years", [20, 30])
+def test_the_yearly_paper_cases_in_float32(float32, model, years):
+    case = CASES[f"paper_{model}_{years}"]
+    point = jaxmv.frontier(case.market, case.plan, gamma=case.gamma)
+    assert point.std.dtype == np.float32
+    assert_close(point, case.mean, case.std, 3 * case.rtol, 4e-5)
+
+
+def test_the_whole_default_frontier_is_good_to_1e_4():
+    front = jaxmv.frontier(PAPER.market, PAPER.plan)
+    rest = dataclasses.replace(front, **{name: x[1:] for name, x in vars(front).items()})
+    truth = wealth_programme.frontier(PAPER.market, PAPER.plan, np.asarray(rest.gamma), 240, 12)
+    assert_close(rest, *truth, 1e-4)
+
+
+def random_market(rng):
+    jumps = rng.choice([0, rng.uniform(0.1, 0.6)]), rng.uniform(0.2, 0.4), *rng.uniform(4, 8, 2)
+    rate = rng.uniform(-0.005, 0.035)
+    stock = Kou(rng.uniform(0.05, 0.11), rng.uniform(0.1, 0.28), *jumps)
+    return Market(stock, rate, rate + rng.choice([0, 0.02]))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_ordinary_problems(seed):
+    rng = np.random.default_rng(seed)
+    market, horizon, wealth = random_market(rng), rng.choice([5, 20]), 10 ** rng.uniform(0, 6.5)
+    plan = Plan(horizon, 20, wealth, rng.choice([0.7, 1, 2, rng.uniform(0.7, 2)]))
+    gamma = 2 * wealth * np.exp(market.rate * horizon + horizon * np.array([0.04, 0.07, 0.1]))
+    truth = wealth_programme.frontier(market, plan, gamma, 240, 12)
+    assert_close(jaxmv.frontier(market, plan, gamma=gamma), *truth, 5e-4)
+
+
+FLOWS = {
+    "saver": dict(wealth=0, contribution=1, max_leverage=1.5),
+    "retiree who may be ruined": dict(wealth=16, contribution=-1),
+    "saving, then spending": dict(wealth=2, contribution=[2] * 10 + [-1.5] * 10, max_leverage=0.8),
+    "spending, then saving": dict(wealth=6, contribution=[-1] * 10 + [2] * 10),
+    "debt to pay off": dict(wealth=-3, contribution=1.2, max_leverage=1.3),
+}
+
+
+@pytest.mark.parametrize("terms", FLOWS.values(), ids=FLOWS)
+def test_ordinary_cash_flows(terms):
+    market = Market(PAPER.market.stock, 0.01, 0.03)
+    plan = Plan(20, **terms | {"contribution": np.broadcast_to(terms["contribution"], 20)})
+    gamma = np.array([50.0, 90.0])
+    truth = wealth_programme.frontier(market, plan, gamma, 480, 24)
+    assert_close(jaxmv.frontier(market, plan, gamma=gamma), *truth, 5e-4, 5e-5)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        dict(fixed_cost=0.5, max_leverage=1.5),
+        dict(fixed_cost=0.2, proportional_cost=0.01, initial_stock=90),
+        dict(proportional_cost=0.02, contribution=10, max_leverage=0.8),
+    ],
+)
+def test_costs_against_a_programme_in_two_states(terms):
+    plan = Plan(6, 2, 100, **terms)
+    truth = two_state_check.point(PAPER.market, plan, 330.0, 200, 40, 24)
+    assert_close(jaxmv.frontier(PAPER.market, plan, gamma=330.0), *truth, 5e-4, 2e-4)
+
+
+@pytest.mark.parametrize("gamma", [205.0, 250.0, 2000.0])
+def test_one_date_has_a_closed_form(gamma):
+    market, plan = CASES["one_date"].market, CASES["one_date"].plan
+    first, second = np.exp(market.stock.cumulant(np.array([1.0, 2.0]), 1.0))
+    excess, variance = first - np.exp(market.rate), second - first**2
+    cash = plan.wealth * np.exp(market.rate)
+    stock = min(
+        (gamma / 2 - cash) * excess / (variance + excess**2), plan.max_leverage * plan.wealth
+    )
+    point = jaxmv.frontier(market, plan, gamma=gamma)
+    assert_close(point, cash + stock * excess, stock * variance**0.5, 3e-5, 0)
+    assert point.stock_weight == near(stock / plan.wealth, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
+def test_convergence_is_at_least_second_order():
+    gamma = np.linspace(40, 400, 19)
+    mean, std = wealth_programme.frontier(PAPER.market, PAPER.plan, gamma, 480, 24)
+    errors = []
+    for level in (1, 2, 3, 4):
+        front = jaxmv.frontier(PAPER.market, PAPER.plan, gamma=gamma, grid=Grid(level=level))
+        assert_close(front, mean, std, 0.05)
+        errors.append(np.mean(np.abs(front.std / std - 1) + np.abs(front.mean / mean - 1)))
+    assert np.polyfit(range(4), -np.log2(errors), 1)[0] > 2
+
+
+def test_the_slope_of_the_cost_in_gamma_is_the_shortfall():
+    front = jaxmv.frontier(PAPER.market, PAPER.plan, gamma=[99.0, 100.0, 101.0])
+    shortfall = front.gamma / 2 - front.mean
+    cost = front.std**2 + shortfall**2
+    assert (cost[2] - cost[0]) / 2 == near(shortfall[1], rel=3e-4)
+
+
+@pytest.mark.parametrize("name", ["paper_kou_20", "pension", "two_dates_with_costs"])
+def test_results_scale_with_money(name):
+    case, factor = CASES[name], 3e6
+    amounts = {k: factor * getattr(case.plan, k) for k in ("wealth", "contribution", "fixed_cost")}
+    small = jaxmv.frontier(case.market, case.plan, gamma=case.gamma)
+    large = jaxmv.frontier(
+        case.market, dataclasses.replace(case.plan, **amounts), gamma=factor * case.gamma
+    )
+    np.testing.assert_allclose(
+        [large.mean, large.std], [factor * small.mean, factor * small.std], rtol=1e-8
+    )

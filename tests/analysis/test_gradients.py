@@ -1,0 +1,192 @@
+"""Derivatives against published values and finite differences of other programmes.
+
+Gradients are slow to compile, so each compiled function serves several tests.
+"""
+
+import dataclasses
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from experiments.baselines import wealth_programme
+from experiments.cases import CASES
+from jaxmv import Grid, Market, Plan, frontier
+from tests.helpers import near
+
+PAPER = CASES["paper_kou_20"]
+MODEL = ("mu", "sigma", "lam", "p_up", "eta_up", "eta_down")
+SPREAD = Market(PAPER.market.stock, 0.01, 0.03)
+
+
+def changed(market, plan, values):
+    """The problem with some parameters replaced, by name."""
+
+    def own(part):
+        return dataclasses.replace(part, **{k: v for k, v in values.items() if hasattr(part, k)})
+
+    return own(dataclasses.replace(market, stock=own(market.stock))), own(plan)
+
+
+def values_of(market, plan, names, **query):
+    parts = market.stock, market, plan
+    return {n: next(getattr(p, n) for p in parts if hasattr(p, n)) for n in names} | query
+
+
+def figures(market, plan, kind, values, grid=None):
+    point = frontier(*changed(market, plan, values), **{kind: values[kind]}, grid=grid)
+    return jnp.stack([point.mean, point.std, point.gamma])
+
+
+def programme(market, plan, values):
+    mean, std = wealth_programme.point(*changed(market, plan, values), values["gamma"], 240, 12)
+    return np.array([mean, std, values["gamma"]])
+
+
+def difference(function, values, name, share=0.01):
+    step = share * abs(values[name]) or 0.01
+    high, low = (function(values | {name: values[name] + sign * step}) for sign in (1, -1))
+    return (np.asarray(high) - np.asarray(low)) / (2 * step)
+
+
+def assert_near(derivative, truth, rtol, name):
+    """A component that is near zero by chance is judged by the size of the other."""
+    np.testing.assert_allclose(
+        derivative[:2], truth[:2], rtol, rtol * np.max(np.abs(truth[:2])) / 10, err_msg=name
+    )
+
+
+@functools.cache
+def market_jacobian(name):
+    case = CASES[name]
+    return jax.jit(
+        jax.jacrev(
+            lambda market, gamma: figures(market, case.plan, "gamma", {"gamma": gamma}), (0, 1)
+        )
+    )
+
+
+def assert_published(name, rtol):
+    market, _ = market_jacobian(name)(CASES[name].market, CASES[name].gamma)
+    for parameter, truth in CASES[name].gradients.items():
+        derivative = market.rate if parameter == "rate" else getattr(market.stock, parameter)
+        np.testing.assert_allclose(derivative[:2], truth, rtol=rtol, err_msg=parameter)
+
+
+@pytest.mark.parametrize("name", ["paper_kou_20", "no_borrowing"])
+def test_reference_gradients(name):
+    assert_published(name, 0.01)
+
+
+def test_reference_gradients_in_float32(float32):
+    assert_published("paper_kou_20", 0.03)
+
+
+def test_the_derivative_of_the_cost_in_gamma_is_the_shortfall():
+    point = frontier(PAPER.market, PAPER.plan, gamma=100.0)
+    _, (d_mean, d_std, _) = market_jacobian("paper_kou_20")(PAPER.market, 100.0)
+    shortfall = 50 - point.mean
+    assert 2 * point.std * d_std + 2 * shortfall * (0.5 - d_mean) == near(shortfall, rel=2e-3)
+
+
+EVERYTHING = (
+    *MODEL,
+    "rate",
+    "borrow_rate",
+    "horizon",
+    "wealth",
+    "max_leverage",
+    "contribution",
+    "initial_stock",
+)
+COSTS = ("fixed_cost", "proportional_cost")
+
+
+def full_jacobian(values):
+    """Outside `jit`, so that costs are known to be zero and their method is not compiled."""
+    return jax.jacrev(functools.partial(figures, SPREAD, PAPER.plan, "gamma"))(values)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [dict(max_leverage=1.3, gamma=150.0), dict(max_leverage=0.7, horizon=5.0, gamma=32.0)],
+    ids=["binding cap and spread", "quarterly"],
+)
+def test_every_parameter_against_differences_of_another_programme(changes):
+    values = values_of(SPREAD, PAPER.plan, EVERYTHING + COSTS) | changes
+    jacobian = full_jacobian(values)
+    for name in (*EVERYTHING[:-1], "gamma"):
+        truth = difference(functools.partial(programme, SPREAD, PAPER.plan), values, name)
+        assert_near(jacobian[name], truth, 0.01, name)
+    np.testing.assert_allclose(jacobian["initial_stock"], 0, atol=1e-9)
+
+
+@pytest.mark.parametrize(("name", "step"), [("proportional_cost", 5e-4), ("fixed_cost", 2e-3)])
+def test_a_cost_of_zero_has_its_one_sided_derivative(name, step):
+    values = values_of(SPREAD, PAPER.plan, EVERYTHING + COSTS, gamma=100.0) | {"borrow_rate": 0.01}
+    solve = functools.partial(figures, SPREAD, PAPER.plan, "gamma")
+    low, high = (solve(values | {name: k * step}) for k in (0.1, 1.1))
+    assert_near(
+        full_jacobian(values)[name],
+        (high - low) / step,
+        0.1 if name == "fixed_cost" else 0.03,
+        name,
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        dict(gamma=1.0),
+        dict(gamma=20 * np.exp(0.2)),
+        dict(lam=0.0),
+        dict(max_leverage=np.inf),
+        dict(mu=0.0),
+        dict(p_up=1.0),
+    ],
+)
+def test_derivatives_are_finite_at_the_edges(changes):
+    values = values_of(SPREAD, PAPER.plan, EVERYTHING + COSTS, gamma=100.0) | changes
+    assert np.isfinite(list(full_jacobian(values).values())).all()
+
+
+def test_the_all_cash_point_has_the_derivatives_of_cash():
+    jacobian = full_jacobian(values_of(SPREAD, PAPER.plan, EVERYTHING + COSTS, gamma=1.0))
+    np.testing.assert_allclose(jacobian["rate"], [200 * np.exp(0.2), 0, 0])
+    np.testing.assert_allclose(jacobian["sigma"], 0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "query"), [("mean", 36.0), ("std", 15.0), ("risk_aversion", 0.03)]
+)
+def test_searched_queries_follow_the_implicit_function_theorem(kind, query):
+    point = frontier(PAPER.market, PAPER.plan, **{kind: query})
+    market, by_gamma = market_jacobian("paper_kou_20")(PAPER.market, float(point.gamma))
+    rho = float(point.risk_aversion)
+    fixed = {"mean": [1, 0, 0], "std": [0, 1, 0], "risk_aversion": [2 * rho**2, 0, -(rho**2)]}[kind]
+    by_query = by_gamma / np.dot(fixed, by_gamma)
+
+    solve = functools.partial(figures, PAPER.market, PAPER.plan, kind)
+    jacobian = (jax.jacrev if kind == "mean" else jax.jacfwd)(solve)({"sigma": 0.1452, kind: query})
+    expected = market.stock.sigma - by_query * np.dot(fixed, market.stock.sigma)
+    np.testing.assert_allclose(jacobian["sigma"], expected, rtol=1e-5, atol=1e-8)
+    np.testing.assert_allclose(jacobian[kind], by_query, rtol=1e-5)
+
+
+def test_with_costs_the_moving_boundary_counts():
+    plan = Plan(
+        6, 6, 10, 1.5, initial_stock=2, contribution=0.2, fixed_cost=0.05, proportional_cost=0.005
+    )
+    names = "mu", "sigma", "rate", "max_leverage", "contribution", *COSTS
+    values = values_of(PAPER.market, plan, names, gamma=40.0)
+    jacobian = jax.jacrev(functools.partial(figures, PAPER.market, plan, "gamma"))(values)
+    fine = functools.partial(figures, PAPER.market, plan, "gamma", grid=Grid(level=4))
+    for name in values:
+        assert_near(
+            jacobian[name],
+            difference(fine, values, name, 0.2 if "cost" in name else 0.03),
+            0.03,
+            name,
+        )
