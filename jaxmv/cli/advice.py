@@ -8,7 +8,9 @@ from jaxmv import Comparison, ConstantMix, Outcome, Policy
 from jaxmv.analysis.outcome import QUANTILES, total
 from jaxmv.analysis.shares import round_levels
 from jaxmv.cli.document import Block, Table
-from jaxmv.cli.wording import exact, money, rounded
+from jaxmv.cli.market import Source
+from jaxmv.cli.wording import exact, money, percent, rounded
+from jaxmv.history.fitted import dividend_reminder
 from jaxmv.scheme import strategy
 
 LIMITS = (
@@ -48,7 +50,8 @@ def today(policy: Policy) -> Today:
     stock, cash = plan.initial_stock, plan.wealth - plan.initial_stock + paid
     surplus = 0.0
     if plan.withdraw_surplus and not float(policy.stock_weight):
-        surplus = float(strategy.surplus(policy._strategy, 0, stock, cash))
+        first: Any = 0
+        surplus = float(strategy.surplus(policy._strategy, first, stock, cash))
     # In the shape that `later` uses, so that both share one compiled program.
     before = np.full(_LEVELS, stock), np.full(_LEVELS, cash - surplus)
     held, left = (float(np.asarray(amount)[0]) for amount in policy.rebalance(0, *before))
@@ -57,7 +60,7 @@ def today(policy: Policy) -> Today:
     return Today(paid, surplus, bought, cost, held, left)
 
 
-def summary(policy: Policy, is_real: bool) -> str:
+def summary(policy: Policy) -> str:
     """The promise, in a paragraph."""
     plan, mean, std = policy.plan, float(policy.mean), float(policy.std)
     amounts = np.broadcast_to(plan.contribution, plan.periods)
@@ -69,8 +72,20 @@ def summary(policy: Policy, is_real: bool) -> str:
         f"You {' and '.join(flows)}. On average the plan ends with {rounded(mean, 4)}, give or "
         f"take {rounded(std, 4)} (the standard deviation). In this model, no strategy within your "
         "limits has the same average with a smaller spread."
-        + (" Amounts are in today's money." if is_real else "")
     )
+
+
+def premise(source: Source) -> str:
+    """What the promise rests on most. A reader may never reach the full assumptions."""
+    market = source.market
+    words = [
+        f"It assumes that stocks return {percent(market.stock.mu, 3)} a year on average and cash "
+        f"{percent(market.rate, 2)}"
+        + (", after inflation, so amounts are in today's money." if source.is_real else "."),
+        *source.doubt(),
+        dividend_reminder(source.fit.history) if source.fit else None,
+    ]
+    return " ".join(filter(None, words))
 
 
 def holdings(now: Today) -> list[Block]:
@@ -92,7 +107,7 @@ def holdings(now: Today) -> list[Block]:
     if now.surplus:
         steps.append(f"take out the surplus of {amount(now.surplus)}")
     trade = f"{'buy' if now.bought > 0 else 'sell'} {amount(now.bought)} of the stock index"
-    trade += f", at a cost of {rounded(now.cost)}" if now.cost else ""
+    trade += f", at a cost of {money(now.cost, now.cost, 4)}" if now.cost else ""
     steps.append(trade if now.bought else "make no trade")
     rows = [row("Stock", now.stock), row("Cash" if now.cash >= 0 else "Loan", now.cash)]
     return [f"Today, {', then '.join(steps)}. That leaves:", Table(["", "Amount", "Share"], rows)]
@@ -125,7 +140,11 @@ def later(policy: Policy) -> list[Block]:
     words += ", counting wealth after that date's payment." if np.any(plan.contribution) else "."
     if plan.fixed_cost or plan.proportional_cost:
         words += " As trades cost money, do not trade when you are already near it."
-    return [words, Table(header, rows, labelled=False), "For every date and wealth, use --csv."]
+    return [
+        words,
+        Table(header, rows, labelled=False),
+        "jaxmv plan --csv gives every date and wealth.",
+    ]
 
 
 def outcomes(comparison: Comparison, below: float | None, explained: bool = True) -> list[Block]:
@@ -200,7 +219,7 @@ def _against(ours: Outcome, mix: Outcome, scale: float, explained: bool) -> str:
     )
 
     def gap(share: float) -> str:
-        more = np.quantile(total(ours), share) - np.quantile(total(mix), share)
+        more = float(np.quantile(total(ours), share) - np.quantile(total(mix), share))
         return f"{rounded(abs(more), 2, scale)} {'higher' if more >= 0 else 'lower'}"
 
     words += (

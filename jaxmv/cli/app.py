@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import importlib.metadata
 import inspect
 import io
@@ -32,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, or `arguments`, and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot show
+    if arguments is None:
+        gc.freeze()  # spares the collector JAX's many objects, which is much of the time to exit
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         return _app()(arguments, prog_name="jaxmv", standalone_mode=False) or 0

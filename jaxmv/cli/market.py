@@ -9,6 +9,7 @@ import jaxmv
 from jaxmv.cli import terminal
 from jaxmv.cli.flags import HISTORY, MARKET, READING, STOCK, Given, listed, refuse, spelled
 from jaxmv.cli.wording import as_flags, percent, printable
+from jaxmv.history.fitted import dividend_reminder
 from jaxmv.problem import GBM, PRESETS, Market
 from jaxmv.problem.presets import MODELS
 
@@ -48,15 +49,16 @@ class Source:
             ("Market", self.origin),
             ("Stock", f"{type(stock).__name__}: {values}"),
             ("Cash", f"{cash}; all rates compound continuously"),
-            *(("Note", note) for note in (*self._doubt(), *self.notes)),
+            *(("Note", note) for note in (*self.doubt(), *self.notes)),
         ]
 
-    def _doubt(self) -> list[str]:
+    def doubt(self) -> list[str]:
         """A short history can give almost any expected return, and the results follow it."""
         if self.fit is None or math.isnan(error := self.fit.standard_errors["mu"]):
             return []
         estimate = percent(self.fit.market.stock.mu, 3)
-        return [f"The history puts mu at {estimate}, give or take {100 * error:.1f} points."]
+        spread = f"give or take {100 * error:.1f} points"
+        return [f"The history puts the return of stocks at {estimate} a year, {spread}."]
 
     def record(self) -> dict[str, Any]:
         """The market and the history, for JSON."""
@@ -112,7 +114,8 @@ def fitted(given: Given) -> Source:
     with terminal.working("Fitting"):
         fit = jaxmv.fit(history, **{name: given[name] for name in names if name in given})
     origin = f"fitted to {history.source} by {method_name(fit)}"
-    notes = tuple(map(_about_history, fit.notes))
+    # The reminder about dividends is among the history's own notes.
+    notes = tuple(_about_history(note) for note in fit.notes if note != dividend_reminder(history))
     return Source(fit.market, origin, fit.history, fit, notes, history.deflator is not None)
 
 
@@ -150,6 +153,8 @@ def _about_history(note: str) -> str:
 def _history(given: Given) -> jaxmv.History:
     with terminal.working("Reading"):
         history = jaxmv.read_history(given["history"], **READING.among(given))
+        # A name in another encoding holds stand-in characters that no font or file takes.
+        history = dataclasses.replace(history, source=printable(history.source))
         return history.deflated(given["cpi"]) if "cpi" in given else history
 
 

@@ -27,11 +27,11 @@ def test_the_papers_point(run):
 
 
 def test_csv_is_the_librarys_table_and_stands_alone(run):
-    flags = "--wealth 250k --horizon 10 --periods 20 --mu 7% --rate 2% --borrow-rate 3%"
+    flags = "--wealth 250k --horizon 10 --periods 20 --mu 7% --rate 2%"
     found = run(f"frontier {flags} --max-leverage 2 --mean '350k, 400,000' --csv -")
     stock = jaxmv.Kou(**vars(PRESETS["kou"].stock) | {"mu": 0.07})
     plan = jaxmv.Plan(10, 20, 250_000, 2)
-    table = jaxmv.frontier(jaxmv.Market(stock, 0.02, 0.03), plan, mean=[3.5e5, 4e5]).table()
+    table = jaxmv.frontier(jaxmv.Market(stock, 0.02), plan, mean=[3.5e5, 4e5]).table()
     header, *rows = csv.reader(io.StringIO(found.out))
     assert header == list(table)
     np.testing.assert_array_equal(np.array(rows, float), table)

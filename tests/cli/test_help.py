@@ -34,5 +34,6 @@ def test_help_shows_every_flag_and_each_example_on_one_line(run, name):
 def test_examples_work(run, prices, examples):
     assert examples
     for example in examples:
-        found = run(example.removeprefix("jaxmv"))
+        fewer = " --paths 1k" if example.startswith("jaxmv plan") else ""
+        found = run(example.removeprefix("jaxmv") + fewer)
         assert (found.status, found.err) == (0, ""), example

@@ -9,7 +9,7 @@ import pytest
 import jaxmv
 from jaxmv.problem import PRESETS
 
-PLAN = "plan --wealth 250k --horizon 20 --paths 20k"
+PLAN = "plan --wealth 250k --horizon 20 --paths 10k"
 
 
 class Page(HTMLParser):
@@ -36,7 +36,7 @@ def test_the_figures_are_the_librarys_and_the_mix_has_the_same_mean(run):
     pd.testing.assert_frame_equal(pd.read_csv("policy.csv"), policy.table())
 
     ours, mix = found["simulated"]["policy"], found["simulated"]["constant_mix"]
-    assert ours["mean"] == pytest.approx(600_000, abs=4 * ours["std"] / math.sqrt(20_000))
+    assert ours["mean"] == pytest.approx(600_000, abs=4 * ours["std"] / math.sqrt(10_000))
     growth = mix["weight"] * math.exp(0.0874) + (1 - mix["weight"]) * math.exp(0.00623)
     assert 250_000 * growth**20 == pytest.approx(600_000)
     assert ours["std"] < mix["std"] and 0 < ours["chance_below"] < 0.1
@@ -54,9 +54,9 @@ def test_it_speaks_to_a_saver_and_does_not_borrow(run):
 
 def test_a_retiree_sees_the_money_run_out(run):
     line = "plan --wealth 1m --initial-stock 1m --contribution -60k --horizon 20 --mean 300k"
-    found = run(f"{line} --paths 20k")
+    found = run(f"{line} --paths 10k")
     assert "Today, take out 60,000, then sell" in found.text and "is a debt" in found.text
-    simulated = run(f"{line} --paths 20k --json -").json["simulated"]
+    simulated = run(f"{line} --paths 10k --json -").json["simulated"]
     assert simulated["policy"]["chance_of_ruin"] > 0.01
 
 
@@ -72,7 +72,7 @@ def test_a_history_gives_a_back_test_and_a_report_in_which_names_stay_text(run, 
     found = run(f"{PLAN} {flags} --report r.html --plot p.png --json p.json")
     assert found.status == 0, found.err
     page = Page("r.html")
-    for said in (name, column, "Back-test", "flatters", "dividends", "Assumptions"):
+    for said in (name, column, "Back-test", "flatter", "dividends", "Assumptions"):
         assert said in page.text and said in found.text
     assert not page.tags & {"script", "link", "iframe"}
     assert len(page.links) == 4

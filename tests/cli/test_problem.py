@@ -61,8 +61,8 @@ def test_presets(problem, name):
 
 def test_models(problem):
     assert problem("--model Merton").market == PRESETS["merton"]
-    gbm = problem("--model gbm --mu 7% --sigma 0.2 --rate -0.5%")
-    assert gbm.market == jaxmv.Market(jaxmv.GBM(0.07, 0.2), -0.005)
+    gbm = problem("--model gbm --mu 7% --sigma 0.2 --rate -0.5% --borrow-rate 3%")
+    assert gbm.market == jaxmv.Market(jaxmv.GBM(0.07, 0.2), -0.005, 0.03)
     assert gbm.source.origin == "as given"
     variance = float(PRESETS["kou"].stock.log_variance(1.0))
     assert problem("--model gbm").market.stock.sigma ** 2 == pytest.approx(variance, rel=1e-3)

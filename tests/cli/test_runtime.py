@@ -5,20 +5,22 @@ import sys
 import time
 
 import jax
+import numpy as np
 import pytest
 
+import jaxmv
 from jaxmv.analysis import compiled, device_check
 from jaxmv.cli import runtime, terminal
+from jaxmv.problem import PRESETS
 
 
-def test_a_later_process_runs_stored_code_quietly_in_any_locale(run, tmp_path, monkeypatch, prices):
+def test_a_later_process_runs_stored_code_quietly_in_any_locale(run, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXMV_CACHE", str(tmp_path / "cache"))
-    run("calibrate prices.csv --rate 1% --resamples 10 --save märkte.json")
+    jaxmv.save_market(PRESETS["kou"], "märkte.json")
     line = "frontier --market märkte.json --gamma 100"
-    for _ in range(2):  # the second time as after an upgrade, when only JAX's own cache is left
-        shutil.rmtree("cache/programs")
-        monkeypatch.setattr(compiled, "_programs", {})
-        first = run(line)
+    monkeypatch.setattr(compiled, "_programs", {})
+    compiled._environment.cache_clear()
+    first = run(line)
     (program,) = (tmp_path / "cache/programs").iterdir()
     stored = program.stat().st_mtime_ns
 
@@ -36,6 +38,23 @@ def test_a_later_process_runs_stored_code_quietly_in_any_locale(run, tmp_path, m
     assert all(line.startswith("import time:") for line in lines)
     loaded = {line.split("|")[-1].strip() for line in lines}
     assert not loaded & {"pandas", "matplotlib", "jinja2", "optax", "scipy"}
+
+
+def test_a_program_stored_again_still_runs(tmp_path, monkeypatch):
+    """As after an upgrade, when JAX's own cache has it. Like a policy, it returns a module."""
+    monkeypatch.setenv("JAXMV_CACHE", str(tmp_path))
+
+    def doubled(stock, _):
+        return jax.tree.map(lambda x: 2 * x, stock)
+
+    stock = jax.tree.map(np.asarray, jaxmv.GBM(0.05, 0.1))
+
+    for forget in (True, True, False):
+        if forget:
+            shutil.rmtree(tmp_path / "programs", ignore_errors=True)
+        monkeypatch.setattr(compiled, "_programs", {})
+        with runtime.configured({}, caches=True):
+            assert compiled.call(doubled, None, stock).sigma == 0.2
 
 
 def test_an_unusable_cache_does_not_fail_the_run(run, tmp_path, monkeypatch):

@@ -50,7 +50,7 @@ def run(given: flags.Given) -> Result:
     problem = read_problem(given, back_tests=True)
     history, seed = problem.source.history, given.get("seed", 0)
     sampling = {"key": jax.random.key(seed), "paths": given.get("paths", _PATHS)}
-    resampling = {"history": history, "block_years": given.get("block_years")}
+    resampling: flags.Given = {"history": history, "block_years": given.get("block_years")}
     # Whatever the simulation would refuse is refused before the long work.
     all_cash = jaxmv.ConstantMix(problem.market, problem.plan, 0.0)
     simulation.prepare(all_cash, **sampling, market=None, **resampling)
@@ -69,7 +69,8 @@ def run(given: flags.Given) -> Result:
     below = given.get("below")
     blocks: list[Block] = [
         Heading(f"A plan for {counted(problem.plan.horizon, 'year')}"),
-        advice.summary(policy, problem.source.is_real),
+        advice.summary(policy),
+        advice.premise(problem.source),
         Heading("What to hold now"),
         *advice.holdings(today),
         Heading("What to hold later"),
@@ -138,7 +139,7 @@ def _back_test(
         else "Cash earns what it did at the time.",
     ]
     if problem.source.fit:
-        words.append("The plan was fitted to these same years, so the test flatters it.")
+        words.append("The plan was fitted to these same years, so the test may flatter it.")
     elif problem.source.is_real and history.deflator is None:
         words.append(
             "The market is after inflation, but these returns are not unless the file's were: "
