@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmv import Comparison, ConstantMix, Outcome, Policy
+from jaxmv.analysis import compiled
 from jaxmv.analysis.outcome import QUANTILES, total
 from jaxmv.analysis.shares import round_levels
 from jaxmv.cli.document import Block, Table
@@ -52,9 +53,7 @@ def today(policy: Policy) -> Today:
     if plan.withdraw_surplus and not float(policy.stock_weight):
         first: Any = 0
         surplus = float(strategy.surplus(policy._strategy, first, stock, cash))
-    # In the shape that `later` uses, so that both share one compiled program.
-    before = np.full(_LEVELS, stock), np.full(_LEVELS, cash - surplus)
-    held, left = (float(np.asarray(amount)[0]) for amount in policy.rebalance(0, *before))
+    held, left = (float(amount[0]) for amount in _rebalanced(policy, 0, stock, cash - surplus))
     bought = held - stock if abs(held - stock) > _ROUNDING * (held + abs(left)) else 0.0
     cost = plan.fixed_cost + plan.proportional_cost * abs(bought) if bought else 0.0
     return Today(paid, surplus, bought, cost, held, left)
@@ -130,7 +129,7 @@ def later(policy: Policy) -> list[Block]:
     dates = sorted({max(1, round(k * (plan.periods - 1) / (_DATES - 1))) for k in range(_DATES)})
     columns = []
     for date in dates:
-        stock, cash = map(np.asarray, policy.rebalance(date, np.zeros(_LEVELS), levels))
+        stock, cash = _rebalanced(policy, date, 0.0, levels)
         columns.append(
             [f"{s / (s + c):.0%}" if s else "0%" for s, c in zip(stock, cash, strict=True)]
         )
@@ -205,6 +204,17 @@ def record(comparison: Comparison, below: float | None) -> dict[str, Any]:
     ours, *others = comparison.outcomes
     mix = {"weight": _weight(others[0]), **figures(others[0])} if others else None
     return {"policy": figures(ours), "constant_mix": mix, "notes": comparison.notes}
+
+
+def _rebalanced(policy: Policy, period: int, stock: Any, cash: Any) -> list[np.ndarray]:
+    """`policy.rebalance` as one stored program, which a later run need not trace."""
+    held = (np.full(_LEVELS, amount, policy.mean.dtype) for amount in (stock, cash))
+    after = compiled.call(_rebalance, None, policy._strategy, np.asarray(period, np.int32), *held)
+    return [np.asarray(amount) for amount in after]
+
+
+def _rebalance(rules: strategy.Strategy, period: Any, stock: Any, cash: Any, _: None) -> Any:
+    return strategy.rebalance(rules, period, stock, cash)
 
 
 def _against(ours: Outcome, mix: Outcome, scale: float, explained: bool) -> str:

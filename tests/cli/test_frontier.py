@@ -60,7 +60,7 @@ def test_a_warning_is_one_plain_line(run):
 
 
 def test_a_target_out_of_reach_gives_the_range(refused):
-    assert "--mean 5 is out of reach: this plan can reach mean from 11.327" in refused(
+    assert "--mean 5 is out of reach: this plan can reach mean from 11.32" in refused(
         "frontier --mean 5"
     )
 

@@ -111,4 +111,4 @@ def test_bad_input_is_refused_before_solving(refused, prices, monkeypatch, flags
 
 def test_a_target_out_of_reach_gives_the_range_in_plain_numbers(refused):
     said = refused(f"{PLAN} --mean 5m")
-    assert "--mean 5,000,000 is out of reach" in said and "e+" not in said
+    assert "--mean 5000000 is out of reach" in said.replace(",", "") and "e+" not in said

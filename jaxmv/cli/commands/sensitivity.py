@@ -7,7 +7,7 @@ import numpy as np
 import jaxmv
 from jaxmv.analysis.sensitivities import FIGURES, Sensitivities
 from jaxmv.cli import flags, terminal
-from jaxmv.cli.commands.frontier import point_rows
+from jaxmv.cli.commands import frontier
 from jaxmv.cli.document import Block, Facts, Heading, Result, Table, figure_of
 from jaxmv.cli.problem import paper_case, read_problem
 from jaxmv.cli.wording import money
@@ -22,16 +22,7 @@ EXAMPLES = (
     "jaxmv sensitivity --wealth 250k --std 100k",
     "jaxmv sensitivity --mean 20,30,40 --csv sensitivities.csv",
 )
-FLAGS = (
-    flags.PLAN,
-    flags.QUERY,
-    flags.MARKET,
-    flags.STOCK,
-    flags.OUTPUT.only("csv", "json", "plot"),
-    flags.COMPUTING,
-    flags.HISTORY,
-    flags.READING,
-)
+FLAGS = frontier.FLAGS
 
 # Points that fit side by side in 80 columns. A query of up to this many shows each in full.
 _ACROSS = 4
@@ -44,7 +35,7 @@ def run(given: flags.Given) -> Result:
         found = jaxmv.sensitivities(
             problem.market, problem.plan, **problem.query, grid=problem.grid, progress=progress
         )
-    points = point_rows(found.point)
+    points = frontier.point_rows(found.point)
     blocks = [*paper_case(given), *problem.assumptions()]
     if len(points) <= _ACROSS:
         for index, point in enumerate(points):
