@@ -39,11 +39,16 @@ POINTS: dict[str, tuple[Market, Plan, float]] = {
 # What the rivals can move both ways. jaxmv's gradient also has the costs and the initial stock.
 PARAMETERS = (*vars(KOU.market.stock), "rate", "horizon", "wealth", "max_leverage", "contribution")
 # A share of each parameter: wide enough to step over a coarse grid's noise.
-DIFFERENCE_STEP = 1e-2
+DIFFERENCE_STEP = 3e-2
 
 
 def _holder(market: Market, plan: Plan, name: str) -> Any:
     return next(part for part in (market.stock, market, plan) if name in vars(part))
+
+
+def magnitude(name: str) -> float:
+    """A parameter's value in the Kou problem, or one unit of money for the contribution of zero."""
+    return getattr(_holder(KOU.market, KOU.plan, name), name) or 1.0
 
 
 def _moved(name: str, step: float) -> tuple[Market, Plan]:
@@ -58,7 +63,7 @@ def central_differences(point: Callable[..., Sequence[float]], share: float) -> 
     """The derivative of the Kou point's std in each of `PARAMETERS`."""
     slopes = []
     for name in PARAMETERS:
-        step = share * (getattr(_holder(KOU.market, KOU.plan, name), name) or 1.0)
+        step = share * magnitude(name)
         up, down = (point(*_moved(name, move), KOU.gamma)[1] for move in (step, -step))
         slopes.append((up - down) / (2 * step))
     return slopes

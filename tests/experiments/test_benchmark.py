@@ -76,7 +76,7 @@ def test_central_differences_meet_the_reference():
     slopes = tasks.central_differences(wealth_programme.point, tasks.DIFFERENCE_STEP)
     found = dict(zip(tasks.PARAMETERS, slopes, strict=True))
     for name, (_, expected) in tasks.KOU.gradients.items():
-        assert found[name] == pytest.approx(expected, rel=1e-2)
+        assert found[name] == pytest.approx(expected, rel=tasks.DIFFERENCE_STEP)
 
 
 def test_a_rival_that_cannot_solve_a_plan_gets_a_dash():

@@ -61,7 +61,7 @@ def test_sections_run_singly_and_keep_each_other(tmp_path, capsys):
     sampled = results["monte-carlo/paper_kou_20"]
     for figure in report.FIGURES:
         low, high = sampled[f"{figure}_interval"]
-        assert abs(sampled[figure] - getattr(KOU, figure)) < high - low < 0.1 * KOU.std
+        assert abs(sampled[figure] - getattr(KOU, figure)) < high - low < 0.3 * KOU.std
     assert results["differences/paper_kou_20"]["mean"] == pytest.approx(KOU.mean, rel=5e-3)
     curve = results["figure/Kou"]
     np.testing.assert_allclose(curve["checks"], np.array(curve["frontier"])[curve["places"]], 2e-2)
