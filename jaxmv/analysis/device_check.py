@@ -77,7 +77,7 @@ def _check(problem: _Problem) -> DeviceCheck:
             seconds.append(time.perf_counter() - start)
     error = float(np.max(np.abs(found / problem.truth - 1)))
     single = jax.dtypes.canonicalize_dtype(float) == np.float32
-    tolerance = problem.tolerance * (FLOAT32_ALLOWANCE if single else 1)
+    tolerance = round(problem.tolerance * (FLOAT32_ALLOWANCE if single else 1), 12)
     return DeviceCheck(
         problem.name, error, tolerance, error <= tolerance, seconds[0], min(seconds[1:])
     )

@@ -120,12 +120,13 @@ def _flattened(part: Any) -> tuple[tuple[int, ...], Any]:
         shapes[name] = leaf.shape[:axes]
         leaves.append((leaf, shapes[name], leaf.shape[axes:]))
     shape = _joint_shape(shapes)
-    return shape, tree.unflatten(
+    stack = (
         _library(leaf).broadcast_to(leaf, shape + dates).reshape(math.prod(shape), *dates)
         if own
         else leaf[None]
         for leaf, own, dates in leaves
     )
+    return shape, jax.tree.unflatten(tree, stack)
 
 
 def _library(leaves: Any) -> Any:

@@ -76,6 +76,15 @@ def test_gradients_are_those_of_each_scenario():
     np.testing.assert_allclose(gradient(), expected, rtol=0.01, atol=0.02)
 
 
+def test_frontier_works_inside_a_callers_own_shard_map():
+    def std(mu):
+        return jaxmv.frontier(markets(mu[0]), PLAN, gamma=GAMMA, grid=GRID).std[None]
+
+    mesh, split = jax.sharding.Mesh(jax.devices()[:1], "x"), jax.sharding.PartitionSpec("x")
+    own = jax.jit(jax.shard_map(std, mesh=mesh, in_specs=split, out_specs=split))
+    np.testing.assert_allclose(own(MU[:1]), solved(markets(MU[:1])).std, rtol=1e-7)
+
+
 def fingerprint(market, plan, values, kind, known, level, rtol):
     """Stands in for the solver, where the subject is which task goes where."""
     mark = values * market.stock.mu * plan.periods + plan.schedule @ np.arange(plan.periods)
