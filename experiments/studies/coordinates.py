@@ -1,6 +1,6 @@
 """Kou markets as vectors, every one of them valid, for samplers and optimisers to move freely."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -63,7 +63,7 @@ def _std_and_jacobian(vector: Array, means: Array) -> tuple[Array, Array]:
 
 
 def std_and_jacobian(
-    vector: ArrayLike, means: ArrayLike
+    vector: ArrayLike, means: Sequence[float] | np.ndarray
 ) -> tuple[Float[np.ndarray, " points"], Float[np.ndarray, "points 7"]]:
     """The least std for up to `POINTS` means under `PLAN`, and its derivatives in the coordinates.
 

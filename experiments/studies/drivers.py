@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from rich.console import Console
 
 import jaxmv
 from experiments.studies.common import PLAN, Findings, changed, main, with_progress
@@ -40,10 +41,11 @@ def run(quick: bool) -> Findings:
     chosen = {"Kou": PRESETS["kou"]} if quick else markets()
     grid = None if quick else jaxmv.Grid(level=FINE_LEVEL)
     parts = []
-    for model, market in with_progress(list(chosen.items()), "Models"):
-        found = jaxmv.sensitivities(market, PLAN, mean=MEANS)
+    for model, market in chosen.items():
+        with Console(stderr=True).status(f"{model}: derivatives"):
+            found = jaxmv.sensitivities(market, PLAN, mean=MEANS)
         std = np.asarray(found.point.std)
-        for name, value in found.parameters.items():
+        for name, value in with_progress(list(found.parameters.items()), f"{model}: differences"):
             if name == found.held or value == 0:
                 continue
             columns = {"model": model, "parameter": name, "mean": MEANS, "std": std}

@@ -30,9 +30,7 @@ def estimate() -> Estimate:
     except ImportError:
         history, source = _simulated(), "simulated from the paper's Kou market, as arch is missing"
     else:
-        months = frenchdata.load() / 100
-        stock, cash = np.log1p(months["Mkt-RF"] + months["RF"]), np.log1p(months["RF"])
-        history = jaxmv.History(FIRST_MONTH + np.arange(len(months)), stock, 12, cash)
+        history = jaxmv.read_history(frenchdata.load())
         source = "Fama and French's US market and Treasury bill returns, not deflated"
 
     fit = jaxmv.fit(history, "kou", resamples=RESAMPLES)

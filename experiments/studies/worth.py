@@ -54,7 +54,7 @@ def run(quick: bool) -> Findings:
 def draw(table: pd.DataFrame) -> Figure:
     """A panel for each setting, with the derivatives drawn as tangents."""
     figure = Figure(figsize=(10.5, 3.7), layout="constrained")
-    axes = figure.subplots(1, len(LABELS), sharey=True)
+    axes = figure.subplots(1, len(LABELS))
     for ax, (setting, rows) in zip(axes, table.groupby("setting", sort=False), strict=True):
         for std, curve in rows.groupby("std"):
             ax.plot(curve["value"], curve["worth"], "o-", ms=4, label=f"std {std:g}")
