@@ -29,7 +29,7 @@ def as_flags(message: str, flags: Iterable[Flag], files: Collection[str] = ()) -
     """
     for phrase, replacement in _PHRASES.items():
         message = re.sub(phrase, replacement, message)
-    message = re.sub(_LARGE, lambda match: f"{float(match[0]):,.0f}", message)
+    message = without_exponents(message)
     known = {flag.name: flag for flag in flags}
     own = [rf"(?<!\w){re.escape(Path(file).name)}(?![\w=])" for file in files if Path(file).name]
     argument = rf"(?<![\w./-])(?P<name>{'|'.join(known)})"
@@ -49,6 +49,11 @@ def as_flags(message: str, flags: Iterable[Flag], files: Collection[str] = ()) -
         )
 
     return re.sub("|".join([*own, _QUOTED, argument + ending]), rewrite, message)
+
+
+def without_exponents(message: str) -> str:
+    """A message with 1.5e+06 written as 1,500,000."""
+    return re.sub(_LARGE, lambda match: f"{float(match[0]):,.0f}", message)
 
 
 def printable(text: str) -> str:

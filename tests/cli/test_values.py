@@ -98,6 +98,7 @@ def test_a_printed_amount_can_be_typed_back(value):
             "mu=-8 with model='gbm'; lower max_leverage",
             "--mu -8 with --model gbm; lower --max-leverage",
         ),
+        ("mean=1.5e+06 is out of reach", "mean=1,500,000 is out of reach"),
         ("use grid=Grid(level=2)", "use --level 2"),
         ("use float64 (jax.config.update('jax_enable_x64', True))", "use --precision float64"),
         ("rate=1.csv: 'eta_up' is in p_up.csv", "rate=1.csv: 'eta_up' is in p_up.csv"),

@@ -10,7 +10,7 @@ from jaxmv.analysis import simulation
 from jaxmv.cli import advice, flags, terminal
 from jaxmv.cli.document import Block, Heading, Picture, Result, figure_of
 from jaxmv.cli.problem import Problem, read_problem
-from jaxmv.cli.wording import counted
+from jaxmv.cli.wording import counted, without_exponents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ def run(given: flags.Given) -> Result:
         try:
             rivals, no_rival = [jaxmv.ConstantMix.matching(policy)], ""
         except ValueError as error:
-            rivals, no_rival = [], simulation.as_sentence(error)
+            rivals, no_rival = [], without_exponents(simulation.as_sentence(error))
     compare = functools.partial(jaxmv.compare, policy, **sampling, against=rivals)
     with terminal.working("Simulating") as progress:
         simulated = compare(progress=progress)
