@@ -23,7 +23,7 @@ from jaxmv.analysis.accounts import Account, Books, Weighted
 from jaxmv.analysis.policy import Policy
 from jaxmv.problem import Market, Plan
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 # Each round tries this many shares and keeps one of the gaps between them. A line through the last
 # gap is then off by about 1e-6 of the mean after three rounds, and by rounding after eight.
@@ -46,7 +46,8 @@ def with_mean(
         return np.stack([np.interp(along, corners, side) for side in zip(*route, strict=True)])
 
     def shares(along: Floats) -> Floats:
-        return np.linspace(*ends(along), plan.periods, axis=1)
+        start, end = ends(along)
+        return np.linspace(start, end, plan.periods, axis=1)
 
     def means(along: Floats) -> Floats:
         weights = shares(along)
@@ -91,7 +92,7 @@ def _crossing(
         gap = slice(last - 1, last + 1)
         if done == _EXACT_ROUNDS or (done >= _SIMULATED_ROUNDS and not is_exact(along[gap])):
             break
-        along = np.linspace(*along[gap], _TRIED)
+        along = np.linspace(along[last - 1], along[last], _TRIED)
         reached = means(along)
     return np.asarray(np.interp(wanted, reached[gap], along[gap]))
 

@@ -168,7 +168,7 @@ def _as_period(period: Any, periods: int) -> Any:
         raise TypeError(f"period={period!r} must be one whole number from 0 to {periods - 1}")
     if value not in range(periods):
         raise ValueError(f"period={value} must be a whole number from 0 to {periods - 1}")
-    return np.int32(value)
+    return np.int32(float(value))
 
 
 def _as_holding(name: str, amount: Any, least: float) -> Any:

@@ -267,7 +267,7 @@ def _as_paths(paths: Any) -> int:
         raise TypeError(f"paths={shown(paths)} must be a whole number, such as 100_000")
     if paths < 2 or not paths <= MAX_PATHS or paths % 1:
         raise ValueError(f"paths={shown(paths)} must be a whole number from 2 to {MAX_PATHS:,}")
-    return math.floor(paths)
+    return int(float(paths))
 
 
 def _as_block(block_years: Any) -> float:

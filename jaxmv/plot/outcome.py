@@ -1,6 +1,7 @@
 """Simulated wealth: a fan chart through time, and the distribution at the horizon."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,8 +20,11 @@ def plot_outcomes(
     outcomes: Mapping[str, Outcome], axes: Sequence[Axes] | None
 ) -> tuple[Axes, Axes]:
     """Draw the first outcome's fan, with some quantiles of the others, and all distributions."""
+    place: dict[str, Any] = {"loc": "best"}
     if axes is None:
-        _, axes = plt.subplots(1, 2, figsize=(10.5, 4.2), layout="constrained")
+        # Our own figure has room for legends below the axes, where they cannot cover a tail.
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2}
+        _, axes = plt.subplots(1, 2, figsize=(11, 4.8), layout="constrained")
     if np.shape(np.asarray(axes, object)) != (2,):
         raise TypeError("axes must be two Matplotlib Axes, as from plt.subplots(1, 2)")
     fan, distribution = axes
@@ -28,7 +32,7 @@ def plot_outcomes(
     _plot_distribution(distribution, outcomes)
     for ax in axes:
         ax.grid(True, alpha=0.3)
-        ax.legend(fontsize="small", loc="best")
+        ax.legend(fontsize="small", **place)
     return fan, distribution
 
 
@@ -38,8 +42,8 @@ def _plot_fan(ax: Axes, outcomes: Mapping[str, Outcome]) -> None:
     ax.plot(years, wealth[middle], color="C0", label=f"{name}: median")
     for low in reversed(range(middle)):
         label = f"{QUANTILES[low]:.0%} to {QUANTILES[-1 - low]:.0%} of paths"
-        shade = {"color": "C0", "alpha": 0.12 * (low + 1), "linewidth": 0}
-        ax.fill_between(years, wealth[low], wealth[-1 - low], label=label, **shade)
+        bottom, top = wealth[low], wealth[-1 - low]
+        ax.fill_between(years, bottom, top, label=label, color="C0", alpha=0.12 * (low + 1), lw=0)
     for number, (name, outcome) in enumerate(others, 1):
         lines = outcome._fan.wealth[[QUANTILES.index(share) for share in (0.05, 0.5, 0.95)]]
         drawn = ax.plot(years, lines.T, color=f"C{number}", linestyle="--", linewidth=1)
@@ -66,7 +70,7 @@ def _plot_distribution(ax: Axes, outcomes: Mapping[str, Outcome]) -> None:
     ax.plot([], [], color="grey", linestyle=":", label="Mean of the worst 5%")
     # On a linear scale the peak near the target would flatten the left tail out of sight.
     ax.set_yscale("log")
-    ax.set_ylim(top=5)
+    ax.set_ylim(top=1.5)
     ax.set(xlabel="Final wealth (the end bins hold all beyond them)", ylabel="Share of paths")
     ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     ax.xaxis.set_major_formatter(StrMethodFormatter(_MONEY))

@@ -22,7 +22,7 @@ def plot_policy(
     """
     banded = shares.buy_below is not None
     if ax is None:
-        _, ax = plt.subplots(figsize=(8.6 if banded else 6.8, 4.4), layout="tight")
+        _, ax = plt.subplots(figsize=(8.6 if banded else 6.8, 4.4), layout="constrained")
     half = (wealth[1] - wealth[0]) / 2
     edges = np.append(wealth - half, wealth[-1] + half)
     most = float(shares.stock_share.max())
@@ -35,22 +35,21 @@ def plot_policy(
     ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
 
-    # The band and the colour bar take their room from `ax`, so they fit any figure it is in.
-    room = make_axes_locatable(ax)
     if banded:
         period = (years.size - 1) // 2
         ax.axvline(years[period], color=_BAND, linestyle="--", label="Date of the band shown")
         band = Shares(*(share[period] for share in shares))
-        beside = room.append_axes("right", size="50%", pad=0.3, sharey=ax)
+        # It takes its room from `ax`, and so fits any figure that `ax` is in.
+        beside = make_axes_locatable(ax).append_axes("right", size="50%", pad=0.3, sharey=ax)
         _plot_band(beside, wealth, band, years[period])
     ax.figure.colorbar(
         mesh,
-        cax=room.append_axes("right", size=0.16, pad=0.15),
+        ax=ax,
         format=PercentFormatter(1, decimals=0 if top > 0.1 else None),
         extend="max" if most > top else "neither",
         label="Share in stock" + (", buying from all cash" if banded else ""),
     )
-    ax.legend(loc="upper left", fontsize="small")
+    ax.legend(loc="upper left" if targets[0] <= targets[-1] else "upper right", fontsize="small")
     return ax
 
 

@@ -136,7 +136,7 @@ def test_float32_follows_a_float64_policy():
 
 def test_float32_keeps_daily_interest_and_the_fan_stays_small(float32):
     mix = ConstantMix(Market(GBM(0.05, 0.2), 0.001), Plan(4, 1008, wealth=3e6), 0)
-    outcome, rounding = simulate(mix, KEY, 10), 1008 * np.finfo(np.float32).eps / 2
+    outcome, rounding = simulate(mix, KEY, 10), 1008 * 2.0**-24  # half a unit a date
     assert outcome.mean == pytest.approx(3e6 * np.exp(0.004), rel=rounding)
     assert outcome._fan.years.size <= FAN_DATES + 1
     np.testing.assert_allclose(
