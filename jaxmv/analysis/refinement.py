@@ -10,9 +10,9 @@ from jaxmv.analysis import compiled, status
 from jaxmv.analysis.grid import MAX_LEVEL, MAX_NODES, Grid, first_level, table_size
 from jaxmv.analysis.query import Query, as_arrays
 from jaxmv.problem import Market, Plan
-from jaxmv.scheme import queries
+from jaxmv.scheme import given, queries, searched
 from jaxmv.scheme.derivatives import traits
-from jaxmv.scheme.points import Method
+from jaxmv.scheme.points import COARSE, FINE, Method
 from jaxmv.scheme.queries import Answer, Kind
 from jaxmv.scheme.setting import Costs
 
@@ -34,10 +34,23 @@ class Solved(NamedTuple):
     method: Method
 
 
+def _chunk(market: Market, plan: Plan, kind: Kind, values: np.ndarray, method: Method) -> Answer:
+    arguments = market, plan, np.asarray(kind, np.int32), values
+    if kind >= Kind.MEAN:
+        return jax.tree.map(np.asarray, compiled.call(searched.answer, method, *arguments))
+    # The two grids share one program, which runs for both at once.
+    both = [
+        compiled.call(given.on_grid, method, *arguments, np.asarray(stride, values.dtype))
+        for stride in (COARSE, FINE)
+    ]
+    coarse, fine = jax.tree.map(np.asarray, both)
+    return given.combine(coarse, fine, plan.periods, method.level, np)
+
+
 def _solve(
     market: Market, plan: Plan, query: Query, method: Method, progress: Progress | None
 ) -> Answer:
-    """Chunks have a fixed size, so that queries of every kind and shape share one program."""
+    """Chunks have a fixed size, so that queries of every shape share one program."""
     size = (
         queries.SHARED_CHUNK if method.scales else queries.sweep_chunk(compiled.device().platform)
     )
@@ -47,8 +60,7 @@ def _solve(
     for start in range(0, values.size, size):
         if progress:
             progress(start, values.size)
-        arguments = market, plan, np.asarray(query.kind, np.int32), padded[start : start + size]
-        parts.append(jax.tree.map(np.asarray, compiled.call(queries.answer, method, *arguments)))
+        parts.append(_chunk(market, plan, query.kind, padded[start : start + size], method))
     if progress:
         progress(values.size, values.size)
     return jax.tree.map(lambda *chunks: np.concatenate(chunks)[: values.size], *parts)
@@ -96,9 +108,9 @@ def _out_of_reach(market: Market, plan: Plan, query: Query, answer: Answer, meth
     failed = int(np.argmin(answer.reached))
     value, name = query.values.flat[failed], query.name
     if query.kind is Kind.RISK_AVERSION:
-        return f"{name}={value:.10g} falls in a gap that fixed_cost leaves in the frontier: ask by gamma"
+        return f"{name}={value:.10g} falls in a gap that a fixed cost leaves: ask by gamma"
 
-    # The frontier's ends are the points nearest to figures that are far too low and too high.
+    # The frontier's ends are the nearest points to figures far too low and too high.
     ends = _solve(market, plan, Query(query.kind, np.array([-1e30, 1e30])), method, None)
     low, high = getattr(ends.points, name)
     if market.stock.mu <= market.rate:

@@ -19,7 +19,7 @@ class Columns(NamedTuple):
 
     cash: Float[Array, " columns"]
     gap: Float[Array, " columns"]  # the target less the cash
-    zero: Int[Array, ""]  # the column with no cash and no debt
+    kink: Int[Array, ""]  # the column of no cash if loans are dear; else 0, as there is no kink
 
     @property
     def spacing(self) -> Float[Array, " columns"]:
@@ -29,10 +29,10 @@ class Columns(NamedTuple):
     def on(self, date: Date) -> "Columns":
         """Columns that were laid out for a target of 1, scaled to a date."""
         gap = date.unit * self.gap + (date.target - date.unit)
-        return Columns(date.unit * self.cash, gap, self.zero)
+        return Columns(date.unit * self.cash, gap, self.kink)
 
 
-def columns(domain: Domain, sizes: Sizes, stride: Scalar) -> Columns:
+def columns(domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array) -> Columns:
     """Lay out the columns, with steps `stride` times the finest. Spare slots mean all cash."""
     a, least = domain.lend_scale, domain.least_shortfall
     lend_span = jnp.log((1 - least + a) / (least * a))
@@ -59,5 +59,5 @@ def columns(domain: Domain, sizes: Sizes, stride: Scalar) -> Columns:
     return Columns(
         by_kind(-loan, a * rise / whole, 1 + above),
         by_kind(1 + loan, (1 + a) / whole, -above),
-        jnp.round(loans / stride).astype(jnp.int32),
+        jnp.round(dear_loans * loans / stride).astype(jnp.int32),
     )

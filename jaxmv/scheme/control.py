@@ -22,6 +22,8 @@ STENCIL = 4
 CAP_TOLERANCE = 1e-6
 # A change in the wanted stock of more than this share, from one node to the next, is a jump.
 WIDEST_KINK = 0.6
+# A local minimum nearer the bound than this share of the stencil loses to it only by rounding.
+LEAST_DIP = 0.2
 
 
 class Stencil(NamedTuple):
@@ -61,13 +63,13 @@ class Stencil(NamedTuple):
 
 
 def stencil(window: Window, table: Table, line: Line, cell: Array) -> Stencil:
-    """The columns around `cell`, all on its side of zero cash."""
+    """The columns around `cell`, all on its side of any kink at zero cash."""
     columns, (_, count, n) = table.columns, table.coefficients.shape
-    in_debt = cell < columns.zero
-    last = jnp.where(in_debt, columns.zero, count - 1)
+    in_debt = cell < columns.kink
+    last = jnp.where(in_debt, columns.kink, count - 1)
     start = jnp.maximum(
         jnp.where(in_debt, jnp.minimum(cell - 1, last - STENCIL + 1), cell - 1),
-        jnp.where(in_debt, 0, columns.zero),
+        jnp.where(in_debt, 0, columns.kink),
     )
     offsets = np.arange(STENCIL, dtype=np.int32).reshape(-1, *[1] * cell.ndim)
     column = stored(jnp.minimum(start + offsets, last))
@@ -76,7 +78,9 @@ def stencil(window: Window, table: Table, line: Line, cell: Array) -> Stencil:
     cash, spacing, per_least, *no_stock = jnp.moveaxis(take(facts, column), -1, 0)
     stock = stored(line.stock(cash, jnp.where(column > cell, spacing, 0)))
     first, weights, rest = spline(window, stock * per_least)
-    near = jnp.moveaxis(runs(table.coefficients.reshape(3, -1), column * n + first, 4), -2, 0)
+    near = jnp.moveaxis(
+        runs(table.coefficients.reshape(-1, count * n), column * n + first, 4), -2, 0
+    )
     fields = sum(w * near[..., k] for k, w in enumerate(weights)) + rest * jnp.stack(no_stock)
     fields = jnp.where(stock > 0, fields, line.all_cash[:, None])
     return Stencil(stock, stored(fields))
@@ -134,16 +138,18 @@ def refined(window: Window, table: Table, line: Line, least: Minimum, at_nodes: 
     high = jnp.where(capped, line.most_stock, near.stock[0])
     low = jnp.where(near.stock[-1] < high, near.stock[-1], high)
     wanted = stored(_lowest(near, differences, lax.stop_gradient(low + high) / 2))
-    stock = stored(jnp.where(wanted >= high, high, jnp.where(wanted <= low, low, wanted)))
+    stock = jnp.where(wanted >= high, high, jnp.where(wanted <= low, low, wanted))
+    # With a fee the cost can have two dips, as when a fully invested holding never needs a trade.
+    inner, upper = near.cubic(differences[:, SQUARE], jnp.stack([stock, high]))
+    wanted = jnp.where((upper < inner) & (stock < high - LEAST_DIP * (high - low)), HUGE, wanted)
+    wanted, stock = stored((wanted, jnp.where(wanted >= high, high, stock)))
     fields = near.cubic(differences, stock)
 
     if at_nodes:
-        # Stock has a ceiling at the cap or at no cash, and with a loan a floor at no cash. If loans
-        # cost no more than cash earns, the two kinks at no cash cancel.
-        invested, in_debt = line.wealth / (1 + line.slope), cell < table.columns.zero
-        lent_up_to = jnp.where(
-            invested < line.most_stock * (1 - CAP_TOLERANCE), invested, line.most_stock
-        )
+        # Stock has a ceiling at the cap. Dear loans add one at no cash, and a floor for a borrower.
+        invested, in_debt = line.wealth / (1 + line.slope), cell < table.columns.kink
+        lent_up_to = jnp.where(table.columns.kink > 0, invested, line.most_stock)
+        lent_up_to = jnp.where(line.most_stock > 0, lent_up_to, 0)
         room = jnp.stack([lent_up_to - stock, line.most_stock - stock, stock - invested])
         per_bound = (3, *[1] * stock.ndim)
         applies = (in_debt == np.reshape([False, True, True], per_bound)) & (stock == wanted)

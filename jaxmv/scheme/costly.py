@@ -14,7 +14,7 @@ from jaxtyping import Array
 
 from jaxmv.scheme import trading
 from jaxmv.scheme.arrays import divide, stored
-from jaxmv.scheme.control import CAP_TOLERANCE, stencil
+from jaxmv.scheme.control import CAP_TOLERANCE, Stencil, stencil
 from jaxmv.scheme.fields import COST, SQUARE, Fields, is_field
 from jaxmv.scheme.search import HUGE, Line
 from jaxmv.scheme.setting import Holding, Prospect, Setting
@@ -27,6 +27,7 @@ Share = Callable[[Array], Array]
 LEAST_SCALE = 0.25
 # Stock beyond this multiple of a column's scale is near the end of its nodes, and is always sold.
 MOST_HELD = 3.5
+FEW_AMOUNTS = 2000
 
 
 def at_point(margin: Array) -> Array:
@@ -53,29 +54,48 @@ class Choice(NamedTuple):
     may_hold: Array
 
 
-def held(setting: Setting, prospect: Prospect, holding: Holding) -> Fields:
-    """The fields if nothing is traded, from nearby columns at the same wealth."""
+def _column(cash: Array, amount: Array, side: str) -> Array:
+    """`searchsorted`. Comparing with every column compiles faster, but is slow for many amounts."""
+    method = "compare_all" if amount.size <= FEW_AMOUNTS else "scan_unrolled"
+    return jnp.searchsorted(cash, amount, side=side, method=method).astype(jnp.int32)
+
+
+def _near(
+    setting: Setting, prospect: Prospect, holding: Holding, fields: slice
+) -> tuple[Stencil, Array]:
+    """Some fields on the nearby columns at the same wealth, and with that wealth all in cash."""
     wealth, shortfall = trading.conserved(holding, 0.0, 0.0)
-    all_cash = trading.without_stock(setting, prospect, wealth, shortfall)
-    cash = prospect.table.columns.cash
-    cell = jnp.sum(cash[1:-1] <= holding.cash[..., None], axis=-1, dtype=jnp.int32)
+    all_cash = trading.without_stock(setting, prospect, wealth, shortfall)[fields]
+    table = prospect.table._replace(no_stock=prospect.table.no_stock[fields])
+    cell = _column(table.columns.cash[1:-1], holding.cash, "right")
     line = Line(wealth, jnp.zeros(()), jnp.asarray(HUGE), all_cash)
-    near, stock = stencil(setting.window, prospect.table, line, cell), holding.stock
+    return stencil(setting.window, table, line, cell), all_cash
+
+
+def held(setting: Setting, prospect: Prospect, holding: Holding) -> Fields:
+    """The fields if nothing is traded."""
+    (near, all_cash), stock = _near(setting, prospect, holding, slice(None)), holding.stock
     cost = lax.stop_gradient(near.linear(stock))
     fields = jnp.where(is_field(COST, cost), cost, near.cubic(near.differences(), stock))
     return stored(jnp.where(stock > 0, fields, all_cash))
+
+
+def held_square(setting: Setting, prospect: Prospect, holding: Holding) -> Array:
+    """The square if nothing is traded, from a table that has the coefficients of no other field."""
+    (near, all_cash), stock = _near(setting, prospect, holding, slice(SQUARE, None)), holding.stock
+    return stored(jnp.where(stock > 0, near.cubic(near.differences(), stock), all_cash)[0])
 
 
 def choose(
     setting: Setting,
     prospect: Prospect,
     holding: Holding,
-    hold: Fields,
+    hold: Array,
     buy: Offer,
     sell: Offer,
     share: Share,
 ) -> Choice:
-    """Pick among holding, the best purchase and the best sale."""
+    """Pick among holding, whose square is `hold`, the best purchase and the best sale."""
     terms, stock = setting.terms, holding.stock
     liquid, shortfall = trading.conserved(holding, -terms.proportional_cost, terms.fixed_cost)
     solvent = share(liquid) if setting.solvency else jnp.ones_like(liquid)
@@ -95,7 +115,7 @@ def choose(
 
     def beats_holding(offer: Offer) -> Array:
         # With no fee, a trade towards the best holding always pays, and the costs only touch.
-        gains = 1 - share(offer.fields[SQUARE] - hold[SQUARE])
+        gains = 1 - share(offer.fields[SQUARE] - hold)
         return jnp.where(terms.fixed_cost > 0, gains, 1)
 
     unsold = may_hold * (1 - may_sell * beats_holding(sell))
@@ -114,11 +134,8 @@ def _least_trade(
     """The least cost over the columns that a trade can reach, with non-negative weights."""
     assert trades.running is not None
     terms, columns = setting.terms, prospect.table.columns.cash
-    cash = (holding.cash - terms.fixed_cost)[..., None]
-    reached = (
-        jnp.sum(columns[1:-1] <= cash, axis=-1, dtype=jnp.int32),
-        jnp.sum(columns[:-2] < cash, axis=-1, dtype=jnp.int32),
-    )
+    cash = holding.cash - terms.fixed_cost
+    reached = _column(columns[1:-1], cash, "right"), _column(columns[:-2], cash, "left")
     least = []
     for side in (BUY, SELL):
         slope = trading.slopes(setting)[side]
@@ -140,7 +157,7 @@ def value(
         trading.interpolated(setting, prospect.date, trades, side, holding) for side in (BUY, SELL)
     )
     buy, sell = stored((buy, sell))
-    choice = stored(choose(setting, prospect, holding, hold, buy, sell, share))
+    choice = stored(choose(setting, prospect, holding, hold[SQUARE], buy, sell, share))
     traded = _least_trade(setting, prospect, trades, holding, sell)
     cost = choice.may_hold * jnp.minimum(hold[COST], traded) + (1 - choice.may_hold) * traded
     fields = _mix(choice, hold, buy.fields, sell.fields)
@@ -152,7 +169,7 @@ def trade(
 ) -> tuple[Offer, Array]:
     """The fields before the trade, and the stock and the cash after it."""
     hold = held(setting, prospect, holding)
-    choice = choose(setting, prospect, holding, hold, buy, sell, at_point)
+    choice = choose(setting, prospect, holding, hold[SQUARE], buy, sell, at_point)
     stock = _mix(choice, holding.stock, buy.stock, sell.stock)
     change = stock - holding.stock
     paid = setting.terms.proportional_cost * jnp.abs(change)

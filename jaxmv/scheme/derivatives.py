@@ -18,11 +18,10 @@ from jaxtyping import Array
 
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.rules import is_concrete
-from jaxmv.scheme import queries
+from jaxmv.scheme import given, queries, searched
 from jaxmv.scheme.arrays import divide
-from jaxmv.scheme.domain import outlook
 from jaxmv.scheme.points import FINE, Method, Moments, moments, money, swept
-from jaxmv.scheme.queries import Answer, Kind, Settled, Values
+from jaxmv.scheme.queries import Answer, Kind, Values
 from jaxmv.scheme.setting import Costs
 
 
@@ -89,59 +88,53 @@ def _by_method(
 def answer(
     market: Market, plan: Plan, query: Values, kind: Kind, known: Traits, level: int
 ) -> Answer:
-    """`queries.answer`, for traced arguments and with derivatives."""
-    run = functools.partial(queries.answer, market, plan, jnp.int32(kind), query)
+    """The answer to any kind of query, for traced arguments and with derivatives."""
+    solve = given.answer if kind < Kind.MEAN else searched.answer
+    run = functools.partial(solve, market, plan, jnp.int32(kind), query)
     return _by_method(run, plan, known, level, Costs.NONE, query.size > 1 or kind >= Kind.MEAN)
 
 
 def _smooth_answer(
     market: Market, plan: Plan, query: Values, kind: Kind, solved: Answer, method: Method
-) -> Settled:
-    """A function with the answer's first derivatives."""
-    amounts, method = money(market, plan), method._replace(sharp=market.borrow_rate is not None)
-    still = lax.stop_gradient((market, plan, amounts))
-    odds, grid_odds = solved.odds, solved.grid_odds
-    if kind < Kind.MEAN:  # not from `solved`, which a caller who wants no values then never runs
-        odds = amounts.odds(queries.given_gamma(market, plan, amounts, kind, query))
-        moves = queries.has_premium(market) & (odds > queries.least_odds())
-        odds = jnp.where(moves, odds, queries.least_odds())
-        widest = jnp.maximum(jnp.max(odds), outlook(market, plan).boldest)
-        grid_odds = lax.stop_gradient(jnp.full_like(odds, widest) if method.scales else odds)
+) -> tuple[Values, ...]:
+    """Gamma, mean, std and stock weight, as a function with the answer's first derivatives."""
+    method = method._replace(sharp=market.borrow_rate is not None)
+    if kind < Kind.MEAN:  # needs nothing of `solved`, which is then run only if values are wanted
+        gamma, found = given.on_grid(market, plan, kind, query, FINE, method)
+        return gamma, *found[:3]
 
-    def with_slopes(odds: Values, grid_odds: Values) -> tuple[Moments, Moments | None]:
+    amounts = money(market, plan)
+    problem, fixed = lax.stop_gradient(((market, plan), amounts))
+
+    def with_slopes(odds: Values, grid_odds: Values) -> tuple[Moments, tuple[Values, ...]]:
+        """The points, and the derivatives of their figures in the odds."""
         gamma = amounts.gamma(odds)
         result = swept(market, plan, gamma[0], grid_odds[0], FINE, method)
-        found = moments(market, plan, result, gamma, method)
-        if kind < Kind.MEAN:
-            return found, None
 
-        def at(odds: Values) -> Moments:
-            gamma, again = still[2].gamma(odds), lax.stop_gradient(result)
+        def at(odds: Values) -> tuple[Values, ...]:
+            gamma, again = fixed.gamma(odds), lax.stop_gradient(result)
             if not method.scales:
-                again = swept(*still[:2], gamma[0], grid_odds[0], FINE, method)
-            return moments(*still[:2], again, gamma, method)._replace(on_edge=jnp.zeros_like(odds))
+                again = swept(*problem, gamma[0], grid_odds[0], FINE, method)
+            return moments(*problem, again, gamma, method)[:3]
 
-        return found, jax.jvp(at, (odds,), (jnp.ones_like(odds),))[1]
+        _, slopes = jax.jvp(at, (odds,), (jnp.ones_like(odds),))
+        return moments(market, plan, result, gamma, method), slopes
 
+    odds = solved.odds
     if method.scales:
-        found, slopes = with_slopes(odds, grid_odds)
+        found, slopes = with_slopes(odds, solved.grid_odds)
     else:
-        found, slopes = queries.each_gamma(with_slopes, (odds, grid_odds))
+        found, slopes = queries.each_gamma(with_slopes, (odds, solved.grid_odds))
 
-    if slopes is not None:
-        miss = queries.figure(kind, amounts.gamma(odds), found.mean, found.std, amounts.all_cash)
-        miss -= queries.wanted(kind, query, amounts.all_cash)
-        slope = queries.figure(kind, 2 * still[2].paid_in, slopes.mean, slopes.std, jnp.zeros(()))
-        shift = divide(
-            lax.stop_gradient(miss) - miss, slope, (slope != 0) & ~queries.at_least_odds(odds)
-        )
-        odds += shift
-        found = found._replace(
-            mean=found.mean + slopes.mean * shift,
-            std=found.std + slopes.std * shift,
-            stock_weight=found.stock_weight + slopes.stock_weight * shift,
-        )
-    return queries.settle(market, plan, amounts, kind, query, odds, found)
+    miss = searched.figure(kind, amounts.gamma(odds), found.mean, found.std, amounts.all_cash)
+    miss -= searched.wanted(kind, query, amounts.all_cash)
+    slope = searched.figure(kind, 2 * fixed.paid_in, slopes[0], slopes[1], 0.0)
+    shift = divide(
+        lax.stop_gradient(miss) - miss, slope, (slope != 0) & ~queries.at_least_odds(odds)
+    )
+    mean, std, weight = (x + dx * shift for x, dx in zip(found[:3], slopes, strict=True))
+    found = found._replace(mean=mean, std=std, stock_weight=weight)
+    return searched.settled(market, plan, amounts, kind, query, odds + shift, found)[:4]
 
 
 def _answer_jvp(
@@ -159,19 +152,17 @@ def _answer_jvp(
     if moves.fixed_cost or moves.contribution:
         known = known._replace(scales=False)
 
-    def smooth(changed: dict[int, Array]) -> Settled:
+    def smooth(changed: dict[int, Array]) -> tuple[Values, ...]:
         market, plan, query = jax.tree.unflatten(
             tree, [changed.get(k, leaf) for k, leaf in enumerate(leaves)]
         )
         run = functools.partial(_smooth_answer, market, plan, query, kind, solved)
         return _by_method(run, lax.stop_gradient(plan), known, level, free, query.size > 1)
 
-    _, change = jax.jvp(smooth, ({k: leaves[k] for k in moving},), (moving,))
+    _, (gamma, mean, std, weight) = jax.jvp(smooth, ({k: leaves[k] for k in moving},), (moving,))
     none = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), solved)
-    points = none.points._replace(
-        mean=change.mean, std=change.std, stock_weight=change.stock_weight
-    )
-    return solved, none._replace(gamma=change.gamma, points=points)
+    points = none.points._replace(mean=mean, std=std, stock_weight=weight)
+    return solved, none._replace(gamma=gamma, points=points)
 
 
 answer.defjvp(_answer_jvp, symbolic_zeros=True)

@@ -6,6 +6,7 @@ reuse compiled code.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -67,6 +68,7 @@ class Outlook(NamedTuple):
     boldest: Scalar  # the shortfall per unit of money at which the default sweep ends
 
 
+@jax.jit
 def outlook(market: Market, plan: Plan) -> Outlook:
     """Guides from the first two moments of one period's return."""
     stock, dt = market.stock, plan.dt

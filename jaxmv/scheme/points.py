@@ -26,7 +26,7 @@ EXTRAPOLATION = 1 / 7
 ERROR_SHARE = 0.4
 # Kinks that fall between nodes leave noise, on which two grids can agree by chance. This is its
 # usual size at the default level, as a share of the std; it falls with the square of the step.
-KINK_NOISE = 3e-5
+KINK_NOISE = 5e-5
 # Roundings of the square that add up in the variance, for each square root of a date.
 ROUNDINGS = 2.0
 
@@ -55,6 +55,7 @@ class Money(NamedTuple):
         return (gamma / 2 - self.all_cash) / self.paid_in
 
 
+@jax.jit
 def money(market: Market, plan: Plan) -> Money:
     """The amounts of a plan."""
     return stored(
@@ -174,18 +175,24 @@ def points(market: Market, plan: Plan, results: Swept, gamma: Array, method: Met
     """Combine the two grids of `sweeps`."""
     both = lax.map(lambda result: moments(market, plan, result, gamma, method), results)
     coarse, fine = (jax.tree.map(lambda x, k=k: x[k], both) for k in range(2))
-    mean_change, std_change = fine.mean - coarse.mean, fine.std - coarse.std
+    return extrapolate(coarse, fine, gamma, plan.periods, method.level, jnp)
 
+
+def extrapolate(
+    coarse: Moments, fine: Moments, gamma: Array, periods: int, level: int, xp: Any
+) -> Points:
+    """Richardson's extrapolation, and an error estimate. `xp` is NumPy or `jax.numpy`."""
+    mean_change, std_change = fine.mean - coarse.mean, fine.std - coarse.std
     # An error in the strategy moves both figures, so neither is trusted much more than the other.
-    change = ERROR_SHARE * jnp.stack([jnp.abs(mean_change), jnp.abs(std_change)])
-    noise = KINK_NOISE * 4.0 ** (DEFAULT_LEVEL - method.level) * fine.std
-    mean_error, std_error = jnp.maximum(change, change[::-1] / 3) + noise
-    rounding = ROUNDINGS * plan.periods**0.5 * jnp.finfo(gamma.dtype).eps * jnp.abs(gamma) / 2
+    mean_error = ERROR_SHARE * xp.maximum(abs(mean_change), abs(std_change) / 3)
+    std_error = ERROR_SHARE * xp.maximum(abs(std_change), abs(mean_change) / 3)
+    noise = KINK_NOISE * 4.0 ** (DEFAULT_LEVEL - level) * fine.std
+    rounding = ROUNDINGS * periods**0.5 * float(jnp.finfo(gamma.dtype).eps) * abs(gamma) / 2
     return Points(
         fine.mean + EXTRAPOLATION * mean_change,
-        jnp.maximum(fine.std + EXTRAPOLATION * std_change, 0),
+        xp.maximum(fine.std + EXTRAPOLATION * std_change, 0),
         fine.stock_weight,
-        mean_error + rounding,
-        std_error + fine.hidden_error,
+        mean_error + noise + rounding * (fine.std > 0),
+        std_error + noise + fine.hidden_error,
         fine.on_edge,
     )

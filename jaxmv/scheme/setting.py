@@ -54,7 +54,8 @@ def setting(
     """Lay out a grid whose steps are `stride` times the finest that `sizes` allows."""
     step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock
     weights = window(domain, stored(kernel(market.stock, plan.dt, step, sizes.stock)), step)
-    grid = stored((axis(domain, sizes, stride), columns(domain, sizes, stride), weights))
+    cash = columns(domain, sizes, stride, terms.loan > terms.lend)
+    grid = stored((axis(domain, sizes, stride), cash, weights))
     return Setting(terms, *grid, costs, plan.solvency, plan.withdraw_surplus)
 
 

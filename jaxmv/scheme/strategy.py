@@ -44,7 +44,7 @@ def strategy(market: Market, plan: Plan, gamma: Scalar, method: Method) -> Strat
         prospect, trades = stage.prospect, stage.trades._replace(running=None)
         if method.costs is not Costs.FULL:
             return Rule(prospect.date, trades._replace(polynomials=jnp.zeros(())), None)
-        table = prospect.table._replace(coefficients=prospect.table.coefficients[SQUARE])
+        table = prospect.table._replace(coefficients=prospect.table.coefficients[SQUARE:])
         return Rule(prospect.date, trades, prospect._replace(table=table))
 
     amounts = money(market, plan)
@@ -74,17 +74,13 @@ def _decide(setting: Setting, rule: Rule, holding: Holding) -> tuple[Array, Arra
         spot = setting.axis.locate(rule.date, *line)
         return trading.target_stock(setting, rule.trades, BUY, spot, *line), jnp.asarray(True)
 
-    table = rule.prospect.table
-    table = table._replace(coefficients=jnp.stack([table.coefficients] * 3))
-    prospect = rule.prospect._replace(table=table)
     buy, sell = (
         trading.interpolated(setting, rule.date, rule.trades, s, holding) for s in (BUY, SELL)
     )
-    hold = costly.held(setting, prospect, holding)
-    choice = costly.choose(setting, prospect, holding, hold, buy, sell, costly.at_point)
-    return jnp.where(
-        choice.buy > 0, buy.stock, jnp.minimum(sell.stock, holding.stock)
-    ), choice.hold == 0
+    hold = costly.held_square(setting, rule.prospect, holding)
+    choice = costly.choose(setting, rule.prospect, holding, hold, buy, sell, costly.at_point)
+    wanted = jnp.where(choice.buy > 0, buy.stock, jnp.minimum(sell.stock, holding.stock))
+    return wanted, choice.hold == 0
 
 
 def rebalance(

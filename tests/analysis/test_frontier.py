@@ -110,7 +110,7 @@ def test_no_premium_gives_all_cash_with_a_warning(mu):
 
 def test_a_coarse_grid_warns():
     with pytest.warns(FrontierWarning, match="estimated relative error"):
-        assert frontier(MARKET, PLAN, gamma=100, grid=Grid(level=1)).status == Status.INACCURATE
+        assert frontier(MARKET, PLAN, gamma=100, grid=Grid(level=0)).status == Status.INACCURATE
 
 
 def test_a_diffusion_too_narrow_for_the_grid_warns():
@@ -173,10 +173,11 @@ def test_a_grid_too_large_is_refused_before_it_is_built():
 
 
 def test_new_values_and_new_queries_compile_nothing():
-    frontier(MARKET, PLAN)
+    frontier(MARKET, PLAN), frontier(MARKET, PLAN, std=10)
     programs = len(compiled._programs)
     plan = Plan(np.int64(25), 20, jnp.asarray(3e6), 1, initial_stock=1)
     frontier(with_stock(mu=0.07, sigma=np.float32(0.2), lam=2), plan, mean=[6e6, 8e6])
+    frontier(with_stock(eta_up=6), plan, gamma=2e7)
     assert len(compiled._programs) == programs
 
 

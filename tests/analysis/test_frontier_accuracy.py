@@ -144,3 +144,16 @@ def test_results_scale_with_money(name):
     np.testing.assert_allclose(
         [large.mean, large.std], [factor * small.mean, factor * small.std], rtol=1e-8
     )
+
+
+def test_a_fee_can_make_it_best_to_be_fully_invested():
+    """The cost has a narrow dip at no cash, beside a wide one at 92% in stock."""
+    point = jaxmv.frontier(PAPER.market, Plan(20, wealth=10, fixed_cost=0.1), gamma=70.0)
+    assert point.stock_weight == near(1.0)
+    assert point.std**2 + (35 - point.mean) ** 2 < 152.0
+
+
+def test_the_first_trade_passes_smoothly_from_lending_to_borrowing():
+    weights = jaxmv.frontier(PAPER.market, PAPER.plan, gamma=np.linspace(68, 80, 50)).stock_weight
+    assert weights[0] < 1 < weights[-1]
+    assert np.abs(np.diff(weights, 2)).max() < 1e-3
