@@ -11,6 +11,7 @@ import pickle
 import platform
 import secrets
 from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from jaxmv._files import atomic_write
 CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
+    "xla_backend_optimization_level": 2,
 }
 
 _programs: dict[Hashable, Callable[..., Any]] = {}
@@ -43,16 +45,44 @@ def device() -> Any:
 
 
 def call(function: Callable[..., Any], static: Hashable, *arguments: Any) -> Any:
-    """`function(*arguments, static)`, compiled. Every leaf of the arguments is a NumPy array."""
+    """`function(*arguments, static)`, compiled. Every leaf of the arguments is an array."""
+    return _find(function, static, arguments)(*jax.tree.leaves(arguments))
+
+
+def call_twice(
+    function: Callable[..., Any], static: Hashable, first: tuple[Any, ...], second: tuple[Any, ...]
+) -> tuple[Any, Any]:
+    """`call` for two sets of like arguments at once, with the results as NumPy arrays.
+
+    The operations of a sweep are too small for XLA to spread over CPU cores, and JAX runs one
+    thread's calls in turn. So the second call gets a thread of its own.
+    """
+    program, x64 = (
+        _find(function, static, first),
+        jax.dtypes.canonicalize_dtype(float) == np.float64,
+    )
+
+    def run(arguments: tuple[Any, ...]) -> Any:
+        with jax.enable_x64(x64):  # the caller may have chosen the precision for its thread alone
+            return jax.tree.map(np.asarray, program(*jax.tree.leaves(arguments)))
+
+    with ThreadPoolExecutor(1) as pool:
+        later = pool.submit(run, second)
+        return run(first), later.result()
+
+
+def _find(
+    function: Callable[..., Any], static: Hashable, arguments: tuple[Any, ...]
+) -> Callable[..., Any]:
     leaves, tree = jax.tree.flatten(arguments)
     types = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     key = function, static, tree, types, device(), jax.dtypes.canonicalize_dtype(float)
     if key not in _programs:
         name = f"{function.__module__}.{function.__name__}", *key[1:], device().device_kind
         _programs[key] = _program(
-            lambda *flat: function(*tree.unflatten(flat), static), leaves, name
+            lambda *flat: function(*jax.tree.unflatten(tree, flat), static), leaves, name
         )
-    return _programs[key](*leaves)
+    return _programs[key]
 
 
 def _program(
@@ -62,8 +92,10 @@ def _program(
     if path and path.exists():
         # Whatever is wrong with a stored program, compiling again mends it.
         with contextlib.suppress(Exception):
-            parts = pickle.loads(path.read_bytes())
-            return serialize_executable.deserialize_and_load(*parts, execution_devices=[device()])
+            code, inputs, outputs = pickle.loads(path.read_bytes())
+            return serialize_executable.deserialize_and_load(
+                code, inputs, outputs, execution_devices=[device()]
+            )
 
     if path:
         # A program read from JAX's own cache loses its kernels when it is serialised again. The

@@ -38,12 +38,8 @@ def _chunk(market: Market, plan: Plan, kind: Kind, values: np.ndarray, method: M
     arguments = market, plan, np.asarray(kind, np.int32), values
     if kind >= Kind.MEAN:
         return jax.tree.map(np.asarray, compiled.call(searched.answer, method, *arguments))
-    # The two grids share one program, which runs for both at once.
-    both = [
-        compiled.call(given.on_grid, method, *arguments, np.asarray(stride, values.dtype))
-        for stride in (COARSE, FINE)
-    ]
-    coarse, fine = jax.tree.map(np.asarray, both)
+    grids = ((*arguments, np.asarray(stride, values.dtype)) for stride in (FINE, COARSE))
+    fine, coarse = compiled.call_twice(given.on_grid, method, *grids)
     return given.combine(coarse, fine, plan.periods, method.level, np)
 
 

@@ -79,7 +79,7 @@ def stencil(window: Window, table: Table, line: Line, cell: Array) -> Stencil:
     stock = stored(line.stock(cash, jnp.where(column > cell, spacing, 0)))
     first, weights, rest = spline(window, stock * per_least)
     near = jnp.moveaxis(
-        runs(table.coefficients.reshape(-1, count * n), column * n + first, 4), -2, 0
+        runs(stored(table.coefficients.reshape(-1, count * n)), column * n + first, 4), -2, 0
     )
     fields = sum(w * near[..., k] for k, w in enumerate(weights)) + rest * jnp.stack(no_stock)
     fields = jnp.where(stock > 0, fields, line.all_cash[:, None])

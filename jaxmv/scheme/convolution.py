@@ -77,13 +77,14 @@ def convolution(
     inside = jnp.where(jnp.arange(n) <= window.top, samples, 0)
     expected = jnp.fft.irfft(jnp.fft.rfft(inside) * window.spectrum, n)
 
-    expected += no_stock[..., None] * window.on_nothing + inside[..., :1] * window.on_first
     mass, first, second = window.over
     level = on_target[:, None]
     shortfall = level * mass - first
     beyond = jnp.where(is_field(MEAN, shortfall), shortfall, level * (shortfall - first) + second)
     last = lax.dynamic_slice_in_dim(inside, window.top, 1, axis=2, allow_negative_indices=False)
-    return expected + beyond * (last / powers(level - window.stock[-1]))
+    ratio, lowest = stored((last / powers(level - window.stock[-1]), inside[..., :1]))
+    under = no_stock[..., None] * window.on_nothing + lowest * window.on_first
+    return expected + under + ratio * beyond
 
 
 def spline(window: Window, stock: Array) -> tuple[Array, list[Array], Array]:

@@ -62,7 +62,7 @@ def _column_costs(window: Window, table: Table, line: Line) -> tuple[Array, Arra
     stock = stored(line.stock(down(table.columns.cash), down(table.columns.spacing)))
     start, weights, rest = spline(window, stock * down(1 / table.least_stock))
     flat = stored(start + down(n * np.arange(count, dtype=np.int32)))
-    near = runs(table.coefficients.ravel(), flat, 4)
+    near = runs(stored(table.coefficients.ravel()), flat, 4)
     cost = sum(w * near[..., k] for k, w in enumerate(weights)) + rest * down(table.no_stock[COST])
     cost = jnp.where(start < window.top - 3, cost, HUGE)
     return stock, stored(jnp.where(stock > 0, cost, line.all_cash[COST]))
@@ -97,4 +97,5 @@ def minimum(window: Window, table: Table, line: Line) -> Minimum:
     )
     less_stock = (v2 - v1) * (s0 - s1) ** 2 < (v0 - v1) * (s1 - s2) ** 2
     cell = jnp.where((best == 0) | (s1 > most) | less_stock, best, best - 1)
-    return Minimum(*checkpoint_name((least, stored(cell)), "search"), within)
+    least, cell = checkpoint_name((least, stored(cell)), "search")
+    return Minimum(least, cell, within)
