@@ -45,7 +45,8 @@ def index(position: Array, low: Array | int, high: Array | int) -> Int[Array, ".
 
 @jax.jit
 def _same(values: T) -> T:
-    return jax.tree.map(lambda x: x, lax.optimization_barrier(values))
+    # One barrier a leaf: a shared one would give constants a derivative to carry.
+    return jax.tree.map(lax.optimization_barrier, values)
 
 
 def stored(values: T) -> T:

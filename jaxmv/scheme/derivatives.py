@@ -80,7 +80,8 @@ def _by_method(
         return lax.cond(unscaled, separate, shared)
 
     if known.costs is None:
-        return lax.cond(costs, with_costs, without_costs)
+        # The checkpoint keeps a derivative with no costs from filling that branch's tables.
+        return lax.cond(costs, jax.checkpoint(with_costs), without_costs)
     return with_costs() if known.costs else without_costs()
 
 

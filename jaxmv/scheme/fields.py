@@ -7,6 +7,7 @@ With D = gamma/2 - W the final shortfall, they are
   the same weights, so their difference, the variance, keeps its digits where it is small.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -21,9 +22,23 @@ def is_field(field: int, like: Array) -> np.ndarray:
     return (np.arange(3) == field).reshape(3, *[1] * like.ndim)
 
 
+@jax.custom_jvp
+def for_each_field(values: Float[Array, "*points"]) -> Fields:
+    """`values` three times over.
+
+    In reverse mode a broadcast becomes a reduction, which XLA's CPU back end does very slowly
+    over so short an axis. A stack becomes a plain sum.
+    """
+    return jnp.broadcast_to(values, (3, *values.shape))
+
+
+for_each_field.defjvp(lambda primals, tangents: (for_each_field(*primals), jnp.stack(tangents * 3)))
+
+
 def powers(shortfall: Float[Array, "*points"]) -> Fields:
     """The fields of a shortfall that is certain. They also give each field's natural scale."""
-    return shortfall * jnp.where(is_field(MEAN, shortfall), 1, shortfall)
+    each = for_each_field(shortfall)
+    return each * jnp.where(is_field(MEAN, shortfall), 1, each)
 
 
 def payoff(shortfall: Float[Array, "*points"], withdraw_surplus: bool) -> Fields:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -38,6 +39,11 @@ class Method(NamedTuple):
     costs: Costs
     scales: bool  # no amount in the plan but its wealth, so one sweep serves every gamma
     sharp: bool = False  # see `Sizes.sharpened`
+
+    @property
+    def steady(self) -> bool:
+        """Whether all dates look alike, in units of their own target."""
+        return self.scales and self.costs is not Costs.FULL
 
 
 class Money(NamedTuple):
@@ -83,21 +89,25 @@ def swept(
     keep: Callable[[Stage], Any] = lambda stage: None,
 ) -> Swept:
     """Sweep for one gamma, on a grid sized for `odds`. If the plan scales, any gamma will do."""
-    unit = (
-        jnp.ones(())
-        if method.scales
-        else lax.stop_gradient(money(market, plan).paid_in * (1 + odds))
-    )
+    steady, priced = method.steady, market
+    unit = jnp.ones(())
+    if not method.scales:
+        unit = lax.stop_gradient(money(market, plan).paid_in * (1 + odds))
     terms = calendar.terms(market, plan, unit)
-    steady = method.scales and method.costs is not Costs.FULL
     if steady:
+        # In units of the lending account the grid stands still, and so has no derivative.
         dates = calendar.Date(*jnp.ones((3, plan.periods)))
+        loan = unit if market.borrow_rate is None else terms.loan / terms.lend
+        terms = terms._replace(lend=unit, loan=loan)
+        market = eqx.tree_at(
+            lambda m: (m.stock.mu, m.rate), market, (market.stock.mu - market.rate, 0.0)
+        )
     else:
         dates = calendar.dates(terms, plan, 2 * unit if method.scales else gamma, unit)
 
     full = method.costs is Costs.FULL
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
-    extent = stored(domain(market, plan, odds, fineness, full))
+    extent = stored(domain(priced, plan, odds, fineness, full))
     counts = sizes(plan.periods, method.level, full)
     counts = counts.sharpened() if method.sharp and not full else counts
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs)
@@ -136,13 +146,14 @@ def moments(market: Market, plan: Plan, result: Swept, gamma: Array, method: Met
     rounding = ROUNDINGS * plan.periods**0.5 * jnp.finfo(square.dtype).eps * jnp.abs(square)
     std = jnp.where(variance > rounding, jnp.sqrt(jnp.where(variance > rounding, variance, 1)), 0)
 
+    final = gamma / 2 if method.steady else unit  # what the fields call 1
     too_smooth = excess_variance(market.stock, plan.dt, grid.window.step)
     hidden = jnp.sqrt(std**2 + rounding) - std + std * too_smooth
     return Moments(
-        gamma / 2 - unit * shortfall,
-        unit * std,
+        gamma / 2 - final * shortfall,
+        final * std,
         divide(stock, stock + cash, stock > 0),
-        lax.stop_gradient(unit * jnp.where((stock > 0) | (std > 0), hidden, 0)),
+        lax.stop_gradient(final * jnp.where((stock > 0) | (std > 0), hidden, 0)),
         jnp.broadcast_to(result.on_edge, gamma.shape),
     )
 

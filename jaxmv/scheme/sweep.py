@@ -102,12 +102,11 @@ def sweep(
     With no contributions and no costs, all dates look alike in units of their own target. `steady`
     then works in those units, and the compiler moves every look-up out of the loop.
     """
-    one, zero, lend = jnp.ones(()), jnp.zeros(()), setting.terms.lend
+    alike = Date(jnp.ones(()), jnp.ones(()), jnp.zeros(()))
 
     def earlier(later: Stage, date: Date) -> tuple[Stage, Any]:
         if steady:
-            date = Date(one, one, zero)
-            later = later._replace(prospect=later.prospect._replace(date=Date(lend, lend, zero)))
+            date, later = alike, later._replace(prospect=later.prospect._replace(date=alike))
         stage = step(setting, later, date)
         return stage, keep(stage)
 

@@ -77,7 +77,12 @@ def search_nodes(setting: Setting, prospect: Prospect) -> Trades:
     wealth, shortfall = setting.axis.nodes(prospect.date)
     line = _line(setting, wealth[None], shortfall[None], prospect.all_cash[:, None])
     window = setting.window
-    least = minimum(window, prospect.table, line)
+    if setting.costs is Costs.MARGINAL:  # the two lines differ only in their derivatives
+        one = Line(line.wealth[:1], line.slope[:1], line.most_stock[:1], line.all_cash)
+        least = minimum(window, prospect.table, one)
+        least = least._replace(cell=jnp.tile(least.cell, (2, 1)))
+    else:
+        least = minimum(window, prospect.table, line)
     trade = refined(window, prospect.table, line, least, at_nodes=True)
     running = None
     if setting.costs is Costs.FULL:

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Int
 from jaxmv.scheme.arrays import index, log, runs, stored, take
 from jaxmv.scheme.calendar import Date, Scalar
 from jaxmv.scheme.domain import DEEPEST_DEBT, MOST_SURPLUS, Domain
-from jaxmv.scheme.fields import COST, Fields, powers
+from jaxmv.scheme.fields import COST, Fields, for_each_field, powers
 from jaxmv.scheme.sizes import Sizes
 
 DEBT, MIDDLE, SURPLUS = range(3)
@@ -55,7 +55,7 @@ class Spot(NamedTuple):
     def fields(self, polynomials: Polynomials, shortfall: Array) -> Fields:
         """Interpolate the fields."""
         c0, c1, c2, c3 = (runs(polynomials[..., k], self.cell, 1)[..., 0] for k in range(4))
-        t = self.offset[..., None]
+        t = jnp.moveaxis(for_each_field(self.offset), 0, -1)
         ratios = stored(c0 + t * (c1 + t * (c2 + t * c3)))
         return jnp.moveaxis(ratios, -1, 0) * powers(shortfall)
 
