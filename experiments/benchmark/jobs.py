@@ -11,6 +11,7 @@ SECTIONS = (
     *COMPARED,
     "curves",
     "paper-level-4",
+    "traced-point",
     "long-gradient",
     "pension",
     "gammas",
@@ -85,6 +86,7 @@ def jobs(quick: bool) -> Iterator[Job]:
             yield Job("curves", contender, _curve(contender, quick))
     yield Job("paper-level-4", "paper", [{"task": "point", "level": 2 if quick else 4}])
 
+    yield Job("traced-point", "jaxmv", [{"task": "traced-point"}])
     long = {"task": "long-gradient", "horizon": 30, "periods": 3 if quick else 360}
     yield Job("long-gradient", "jaxmv", [long])
     yield Job("pension", "jaxmv", [{"task": "pension-frontier"}, {"task": "pension-mean"}])

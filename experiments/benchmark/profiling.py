@@ -15,11 +15,11 @@ CALLS = 10
 OTHER = "Copies and the rest"
 # An operation belongs to the first group that matches a "file:function" on its call stack.
 GROUPS = {
-    "Search": r"scheme/search\.py:|:search_nodes$",
+    "Search": r"scheme/(search|control)\.py:|:search_nodes$",
     "Convolution outside the FFT": r"scheme/convolution\.py:convolution$",
     "Interpolation": r":(rebalancing|interest|step)$|scheme/(frictionless|costly)\.py:",
     "Set-up: density, grid": r"/problem/|scheme/(kernel|domain|setting|calendar)\.py:",
-    "Queries and extrapolation": r"scheme/(queries|points|roots)\.py:",
+    "Queries and extrapolation": r"scheme/(queries|given|searched|points|roots)\.py:",
 }
 _OPERATION = re.compile(r"^\s*(?:ROOT )?%(\S+) = .*? ([a-z-]+)\((.*)$", re.MULTILINE)
 # These only run other operations, which have their own events.

@@ -62,6 +62,7 @@ def _growth(section: str, what: str) -> list[Target]:
 
 _FRONTIER = Reading("frontier")
 _WEALTH_POINT = Reading("point", contender="wealth")
+_GRADIENT, _TRACED_POINT = Reading("gradient"), Reading("traced-point")
 TARGETS = (
     Target("Kou frontier: warm", 0.15, _FRONTIER),
     Target("Kou frontier: first call", 3, Reading("frontier", "first")),
@@ -76,7 +77,8 @@ TARGETS = (
         _FRONTIER,
         at_least=True,
     ),
-    Target("Gradient in all parameters / one solve", 4, Reading("gradient"), Reading("point")),
+    Target("Gradient in all parameters / one solve, both under `jit`", 4, _GRADIENT, _TRACED_POINT),
+    Target("The same gradient / one solve called directly", 4, _GRADIENT, Reading("point")),
     Target("Gradient with 360 dates: peak memory", 2 * GB, Reading("long-gradient", "memory")),
     Target("Pension frontier: warm", 3, Reading("pension")),
     Target("Pension frontier: peak memory", 2 * GB, Reading("pension", "memory")),

@@ -108,6 +108,12 @@ def _gradient(horizon: float = KOU.plan.horizon, periods: int = KOU.plan.periods
     return call
 
 
+def _traced_point() -> Call:
+    """The function that `_gradient` differentiates, called in the same way."""
+    point = jax.jit(lambda m, p: jaxmv.frontier(m, p, gamma=KOU.gamma).std)
+    return lambda: float(point(KOU.market, KOU.plan))
+
+
 def _gammas(count: int) -> Call:
     gammas = PENSION.gamma * np.linspace(0.7, 1.5, count)
     return _solve(PENSION.market, PENSION.plan, gamma=gammas)
@@ -138,6 +144,7 @@ _OUR_TASKS: dict[str, Callable[..., Call]] = {
     **{name: partial(_point, name) for name in POINTS},
     "frontier": partial(_solve, KOU.market, KOU.plan),
     "gradient": _gradient,
+    "traced-point": _traced_point,
     "long-gradient": _gradient,
     "pension-frontier": partial(_solve, PENSION.market, PENSION.plan),
     "pension-mean": partial(_solve, PENSION.market, PENSION.plan, mean=PENSION.mean),
