@@ -5,8 +5,9 @@ from importlib.metadata import version
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 if version("jaxlib").startswith("0.10."):
-    # Most of the suite's time is compilation, which this halves.
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    # Most of the suite's time is compilation. Concrete calls set their own options over these.
+    flags = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
+    os.environ.setdefault("XLA_FLAGS", flags)
 
 import jax
 import pytest
@@ -21,3 +22,11 @@ settings.load_profile("seeded")
 def float32():
     with jax.enable_x64(False):
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_compilation_cache(tmp_path_factory):
+    """Parallel workers compile each program once between them."""
+    base = tmp_path_factory.getbasetemp()
+    folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))

@@ -46,6 +46,7 @@ class Date(NamedTuple):
 
     target: Array  # the cash, after this date's contribution, that ends at exactly gamma/2
     unit: Array  # the positive amount in which this date's grid is laid out
+    outer_unit: Array  # the same for the wealth nodes in debt and above the target
     inflow: Array  # the next date's contribution
 
 
@@ -76,7 +77,8 @@ def dates(terms: Terms, plan: Plan, gamma: Scalar, money: Scalar) -> Date:
     largest = lax.stop_gradient(jnp.maximum(jnp.max(jnp.abs(target)), SMALLEST_UNIT))
     least = SMALLEST_TARGET * largest
     target += jnp.where(jnp.abs(target) < least, 2 * least, 0)
-    return Date(target, jnp.maximum(jnp.abs(target), SMALLEST_UNIT * largest), inflow)
+    unit = jnp.maximum(jnp.abs(target), SMALLEST_UNIT * largest)
+    return Date(target, unit, unit, inflow)
 
 
 def all_cash_wealth(market: Market, plan: Plan) -> Scalar:

@@ -9,9 +9,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmv.scheme.calendar import Date, Scalar
+from jaxmv.scheme.calendar import SMALLEST_UNIT, Date, Scalar
 from jaxmv.scheme.domain import MOST_SURPLUS, Domain
 from jaxmv.scheme.sizes import Sizes
+
+# The last column, in units of the target. It is above every wealth node, whatever their unit.
+BEYOND = 2 * MOST_SURPLUS / SMALLEST_UNIT
 
 
 class Columns(NamedTuple):
@@ -55,7 +58,7 @@ def columns(domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array) -> 
         )
     )
     loan, whole = domain.loan_scale * rise, 1 + a + a * rise
-    above = jnp.where((spare <= 1) & (sizes.spare_cash > 0), least * (1 + rise), 2 * MOST_SURPLUS)
+    above = jnp.where((spare <= 1) & (sizes.spare_cash > 0), least * (1 + rise), BEYOND)
     return Columns(
         by_kind(-loan, a * rise / whole, 1 + above),
         by_kind(1 + loan, (1 + a) / whole, -above),

@@ -1,7 +1,7 @@
 """The control, refined between cash columns.
 
 The monotone search finds the best column. The control is then the lowest point of a cubic through
-the four columns around it, so it never leaves their span. The mean and the square follow this
+the four columns around it, and stays within a step of them. The mean and the square follow this
 control. It moves smoothly with the parameters, so their derivatives include the change in strategy.
 """
 
@@ -24,6 +24,8 @@ CAP_TOLERANCE = 1e-6
 WIDEST_KINK = 0.6
 # A local minimum nearer the bound than this share of the stencil loses to it only by rounding.
 LEAST_DIP = 0.2
+# How far past its four columns the control may go, at most, in steps of log stock.
+SLACK = 0.7
 
 
 class Stencil(NamedTuple):
@@ -134,9 +136,14 @@ def refined(window: Window, table: Table, line: Line, least: Minimum, at_nodes: 
     near = stencil(window, table, line, cell)
     differences = near.differences()
 
-    capped = line.most_stock <= near.stock[0] * (1 + CAP_TOLERANCE)
-    high = jnp.where(capped, line.most_stock, near.stock[0])
-    low = jnp.where(near.stock[-1] < high, near.stock[-1], high)
+    # Close columns differ by less than the cost's own error, so the control may go a little past.
+    most, least_stock, kink = near.stock[0], near.stock[-1], table.columns.kink
+    slack = jnp.minimum((most - least_stock) / 2, SLACK * window.step * least_stock)
+    most += jnp.where(cell > jnp.where(cell < kink, 0, kink) + 1, slack, 0)
+    least_stock -= jnp.where((cell >= kink) | (cell < kink - 2), slack, 0)
+    capped = line.most_stock <= most * (1 + CAP_TOLERANCE)
+    high = jnp.where(capped, line.most_stock, most)
+    low = jnp.where(least_stock < high, least_stock, high)
     wanted = stored(_lowest(near, differences, lax.stop_gradient(low + high) / 2))
     stock = jnp.where(wanted >= high, high, jnp.where(wanted <= low, low, wanted))
     # With a fee the cost can have two dips, as when a fully invested holding never needs a trade.

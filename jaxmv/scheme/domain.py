@@ -103,11 +103,14 @@ def _reach(market: Market, plan: Plan, chance: Scalar) -> Float[Array, "2"]:
     return jnp.minimum(jnp.min(bound / u, axis=1), LONGEST_REACH)
 
 
-def domain(market: Market, plan: Plan, odds: Scalar, fineness: Scalar, costs: bool) -> Domain:
+def domain(
+    market: Market, plan: Plan, odds: Scalar, fineness: Scalar, bent: Array | bool
+) -> Domain:
     """The domain for targets that exceed all cash by up to `odds` times the money paid in.
 
     `fineness` is 1 for the default grid, and doubles with each level. Every cut recedes as it
-    grows, so that comparing two grids shows the error from the cuts too.
+    grows, so that comparing two grids shows the error from the cuts too. `bent` says that the
+    fields are not simply powers of the shortfall above the target.
     """
     market, plan, odds = lax.stop_gradient((market, plan, odds))
     guide = outlook(market, plan)
@@ -136,7 +139,7 @@ def domain(market: Market, plan: Plan, odds: Scalar, fineness: Scalar, costs: bo
         loan_scale=jnp.minimum(borrowed * column_scale, 0.3),
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
         below=-jnp.log(jnp.minimum(least_stock, 0.1)),
-        above=jnp.asarray(1.6 if costs else 0.2),
+        above=jnp.where(bent, 1.6, 0.2),
         # A fall wraps round onto the least stock, where it matters less.
         padding=jnp.maximum(jnp.maximum(rise, fall - 1), 0.2),
     )

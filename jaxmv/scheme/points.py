@@ -30,6 +30,8 @@ ERROR_SHARE = 0.4
 KINK_NOISE = 5e-5
 # Roundings of the square that add up in the variance, for each square root of a date.
 ROUNDINGS = 2.0
+# Roundings in the kernel's mass and mean. They are the same on every date, and so add up in full.
+DRIFT_ROUNDINGS = 4.0
 
 
 class Method(NamedTuple):
@@ -96,7 +98,7 @@ def swept(
     terms = calendar.terms(market, plan, unit)
     if steady:
         # In units of the lending account the grid stands still, and so has no derivative.
-        dates = calendar.Date(*jnp.ones((3, plan.periods)))
+        dates = calendar.Date(*jnp.ones((4, plan.periods)))
         loan = unit if market.borrow_rate is None else terms.loan / terms.lend
         terms = terms._replace(lend=unit, loan=loan)
         market = eqx.tree_at(
@@ -106,8 +108,13 @@ def swept(
         dates = calendar.dates(terms, plan, 2 * unit if method.scales else gamma, unit)
 
     full = method.costs is Costs.FULL
+    # If the target is ever a debt, dear loans bend the fields above the target, as costs do.
+    uneven = (terms.loan > terms.lend) & jnp.any(dates.target < 0)
+    if not (full or steady):  # they bend on the plan's scale, even where the target is near zero
+        outer = jnp.where(uneven, jnp.maximum(dates.unit, jnp.max(dates.unit) / 2), dates.unit)
+        dates = dates._replace(outer_unit=outer)
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
-    extent = stored(domain(priced, plan, odds, fineness, full))
+    extent = stored(domain(priced, plan, odds, fineness, full | uneven))
     counts = sizes(plan.periods, method.level, full)
     counts = counts.sharpened() if method.sharp and not full else counts
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs)
@@ -198,12 +205,12 @@ def extrapolate(
     mean_error = ERROR_SHARE * xp.maximum(abs(mean_change), abs(std_change) / 3)
     std_error = ERROR_SHARE * xp.maximum(abs(std_change), abs(mean_change) / 3)
     noise = KINK_NOISE * 4.0 ** (DEFAULT_LEVEL - level) * fine.std
-    rounding = ROUNDINGS * periods**0.5 * float(jnp.finfo(gamma.dtype).eps) * abs(gamma) / 2
+    drift = DRIFT_ROUNDINGS * periods * float(jnp.finfo(gamma.dtype).eps)
     return Points(
         fine.mean + EXTRAPOLATION * mean_change,
         xp.maximum(fine.std + EXTRAPOLATION * std_change, 0),
         fine.stock_weight,
-        mean_error + noise + rounding * (fine.std > 0),
-        std_error + noise + fine.hidden_error,
+        mean_error + noise + drift * abs(gamma) / 2 * (fine.std > 0),
+        std_error + noise + drift * fine.std + fine.hidden_error,
         fine.on_edge,
     )

@@ -87,9 +87,9 @@ def sizes(periods: int, level: int, costs: bool) -> Sizes:
     stock = STOCK_NODES * narrowing * (COSTLY_FACTOR if costs else 1)
     return Sizes(
         stock=_smooth(stock / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1),
-        debt=count(16, 6),
+        debt=count(12, 6),
         wealth=count(WEALTH_CELLS * narrowing, 6),
-        surplus=count(32 if costs else 6, 6),
+        surplus=count(32 if costs else 12, 6),
         cash=count(
             CASH_CELLS * (COSTLY_FACTOR if costs else min(narrowing**2, MOST_CASH_FACTOR)), 8
         ),

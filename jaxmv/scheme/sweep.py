@@ -80,7 +80,7 @@ def _without_stock(
 
 def horizon(setting: Setting, last: Date) -> Stage:
     """The stage after the last date. Only its payoff is ever used."""
-    date = Date(setting.terms.interest(last.target), last.unit * setting.terms.lend, last.inflow)
+    date = last._replace(target=setting.terms.interest(last.target))
     sides, nodes = trading.slopes(setting).size, setting.axis.wealth.size
     count, n = setting.columns.cash.size, setting.window.stock.size
     counted = setting.axis.nodes(date)[1] > 0 if setting.withdraw_surplus else jnp.ones(nodes)
@@ -102,7 +102,7 @@ def sweep(
     With no contributions and no costs, all dates look alike in units of their own target. `steady`
     then works in those units, and the compiler moves every look-up out of the loop.
     """
-    alike = Date(jnp.ones(()), jnp.ones(()), jnp.zeros(()))
+    alike = Date(jnp.ones(()), jnp.ones(()), jnp.ones(()), jnp.zeros(()))
 
     def earlier(later: Stage, date: Date) -> tuple[Stage, Any]:
         if steady:

@@ -77,7 +77,7 @@ class Axis(eqx.Module):
         """Wealth and shortfall. Each is formed on its own, to keep its digits when small."""
         low, high = jnp.minimum(date.target, 0), jnp.maximum(date.target, 0)
         stretch, _ = self.sizes.stretch_and_count()
-        scale = jnp.where(stretch == MIDDLE, date.target, date.unit)
+        scale = jnp.where(stretch == MIDDLE, date.target, date.outer_unit)
         debt, surplus = stretch == DEBT, stretch == SURPLUS
         return (
             scale * self.wealth + debt * low + surplus * high,
@@ -92,7 +92,7 @@ class Axis(eqx.Module):
         def by_stretch(debt: Array | float, middle: Array | float, surplus: Array | float) -> Array:
             return jnp.where(in_debt, debt, jnp.where(in_surplus, surplus, middle))
 
-        unit = by_stretch(date.unit, date.target, date.unit)
+        unit = by_stretch(date.outer_unit, date.target, date.outer_unit)
         top = by_stretch(
             jnp.minimum(-wealth, shortfall) * (1 / DEBT_SCALE) + unit,
             wealth * (1 / self.floor_scale) + unit,

@@ -1,6 +1,7 @@
 """Frontier points against independent truth."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pytest
@@ -114,13 +115,13 @@ def test_one_date_has_a_closed_form(gamma):
     assert point.stock_weight == near(stock / plan.wealth, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
 def test_convergence_is_at_least_second_order():
     gamma = np.linspace(40, 400, 19)
     mean, std = wealth_programme.frontier(PAPER.market, PAPER.plan, gamma, 480, 24)
     errors = []
     for level in (1, 2, 3, 4):
-        front = jaxmv.frontier(PAPER.market, PAPER.plan, gamma=gamma, grid=Grid(level=level))
+        with warnings.catch_warnings(action="ignore"):
+            front = jaxmv.frontier(PAPER.market, PAPER.plan, gamma=gamma, grid=Grid(level=level))
         assert_close(front, mean, std, 0.05)
         errors.append(np.mean(np.abs(front.std / std - 1) + np.abs(front.mean / mean - 1)))
     assert np.polyfit(range(4), -np.log2(errors), 1)[0] > 2
@@ -157,3 +158,10 @@ def test_the_first_trade_passes_smoothly_from_lending_to_borrowing():
     weights = jaxmv.frontier(PAPER.market, PAPER.plan, gamma=np.linspace(68, 80, 50)).stock_weight
     assert weights[0] < 1 < weights[-1]
     assert np.abs(np.diff(weights, 2)).max() < 1e-3
+
+
+def test_a_target_that_is_a_debt():
+    market = Market(PAPER.market.stock, 0.01, 0.03)
+    plan, gamma = Plan(20, wealth=12, contribution=np.full(20, -1.0)), np.array([-12.0, -4.0])
+    truth = wealth_programme.frontier(market, plan, gamma, 480, 24)
+    assert_close(jaxmv.frontier(market, plan, gamma=gamma), *truth, 5e-4, 5e-5)

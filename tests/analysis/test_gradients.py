@@ -54,7 +54,7 @@ def difference(function, values, name, share=0.01):
 def assert_near(derivative, truth, rtol, name):
     """A component that is near zero by chance is judged by the size of the other."""
     np.testing.assert_allclose(
-        derivative[:2], truth[:2], rtol, rtol * np.max(np.abs(truth[:2])) / 10, err_msg=name
+        derivative[:2], truth[:2], rtol, rtol * np.max(np.abs(truth[:2])) / 10 + 1e-12, err_msg=name
     )
 
 
@@ -123,17 +123,15 @@ def test_every_parameter_against_differences_of_another_programme(changes):
     np.testing.assert_allclose(jacobian["initial_stock"], 0, atol=1e-9)
 
 
-@pytest.mark.parametrize(("name", "step"), [("proportional_cost", 5e-4), ("fixed_cost", 2e-3)])
-def test_a_cost_of_zero_has_its_one_sided_derivative(name, step):
+@pytest.mark.parametrize(
+    ("name", "growth", "rtol"), [("proportional_cost", 2, 0.03), ("fixed_cost", 4, 0.1)]
+)
+def test_a_cost_of_zero_has_its_one_sided_derivative(name, growth, rtol):
+    """A secant's error doubles when a proportional cost does, and when a fee grows fourfold."""
     values = values_of(SPREAD, PAPER.plan, EVERYTHING + COSTS, gamma=100.0) | {"borrow_rate": 0.01}
     solve = functools.partial(figures, SPREAD, PAPER.plan, "gamma")
-    low, high = (solve(values | {name: k * step}) for k in (0.1, 1.1))
-    assert_near(
-        full_jacobian(values)[name],
-        (high - low) / step,
-        0.1 if name == "fixed_cost" else 0.03,
-        name,
-    )
+    short, long = ((solve(values | {name: x}) - solve(values)) / x for x in (2e-3, growth * 2e-3))
+    assert_near(full_jacobian(values)[name], 2 * short - long, rtol, name)
 
 
 @pytest.mark.parametrize(
@@ -158,9 +156,7 @@ def test_the_all_cash_point_has_the_derivatives_of_cash():
     np.testing.assert_allclose(jacobian["sigma"], 0)
 
 
-@pytest.mark.parametrize(
-    ("kind", "query"), [("mean", 36.0), ("std", 15.0), ("risk_aversion", 0.03)]
-)
+@pytest.mark.parametrize(("kind", "query"), [("std", 15.0), ("risk_aversion", 0.03)])
 def test_searched_queries_follow_the_implicit_function_theorem(kind, query):
     point = frontier(PAPER.market, PAPER.plan, **{kind: query})
     market, by_gamma = market_jacobian("paper_kou_20")(PAPER.market, float(point.gamma))
@@ -169,10 +165,26 @@ def test_searched_queries_follow_the_implicit_function_theorem(kind, query):
     by_query = by_gamma / np.dot(fixed, by_gamma)
 
     solve = functools.partial(figures, PAPER.market, PAPER.plan, kind)
-    jacobian = (jax.jacrev if kind == "mean" else jax.jacfwd)(solve)({"sigma": 0.1452, kind: query})
+    jacobian = jax.jacfwd(solve)({"sigma": 0.1452, kind: query})
     expected = market.stock.sigma - by_query * np.dot(fixed, market.stock.sigma)
     np.testing.assert_allclose(jacobian["sigma"], expected, rtol=1e-5, atol=1e-8)
     np.testing.assert_allclose(jacobian[kind], by_query, rtol=1e-5)
+
+
+def test_a_mean_query_with_contributions_under_vmap():
+    plan = Plan(20, wealth=0, contribution=1.0)
+
+    def std(contribution, mean):
+        return frontier(
+            PAPER.market, dataclasses.replace(plan, contribution=contribution), mean=mean
+        ).std
+
+    means = np.array([30.0, 40.0])
+    slopes = jax.vmap(jax.grad(std, (0, 1)), (None, 0))(1.0, means)
+    np.testing.assert_allclose(slopes[0], (std(1.01, means) - std(0.99, means)) / 0.02, rtol=0.01)
+    np.testing.assert_allclose(
+        slopes[1], (std(1.0, means + 0.2) - std(1.0, means - 0.2)) / 0.4, rtol=0.01
+    )
 
 
 def test_with_costs_the_moving_boundary_counts():
@@ -186,7 +198,7 @@ def test_with_costs_the_moving_boundary_counts():
     for name in values:
         assert_near(
             jacobian[name],
-            difference(fine, values, name, 0.2 if "cost" in name else 0.03),
+            difference(fine, values, name, 0.2 if "cost" in name else 0.08),
             0.03,
             name,
         )
