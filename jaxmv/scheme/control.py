@@ -167,6 +167,10 @@ def refined(window: Window, table: Table, line: Line, least: Minimum, at_nodes: 
         terms = _kink_terms(room, weight, stock)
         fields += jnp.where(is_field(MEAN, stock), terms[0] + terms[1] + terms[2], 0)
 
+    # No optimum is worse than all cash. On a very coarse grid, cubics could overshoot without end.
+    worst = lax.stop_gradient(2 * jnp.abs(line.all_cash[SQUARE]))
+    limit = jnp.where(is_field(MEAN, stock), jnp.sqrt(worst), worst)
+    fields = jnp.where(jnp.abs(fields) > limit, jnp.sign(fields) * limit, fields)
     fields = jnp.where(stock > 0, fields, line.all_cash)
     on_edge = (cell == 0) & ~capped & (wanted >= high) & (stock > 0)
     past_cap = jnp.minimum(wanted, (1 + WIDEST_KINK) * high)

@@ -36,13 +36,17 @@ def at_point(margin: Array) -> Array:
 
 
 def of_cell(margin: Array) -> Array:
-    """The share of each cell of the last axis in which `margin`, taken as linear, is positive."""
+    """The share of each node's hat function (last axis) in which `margin` is positive.
+
+    A share of the cell alone would have a derivative that jumps as the boundary changes cell.
+    """
     padded = jnp.concatenate([margin[..., :1], margin, margin[..., -1:]], axis=-1)
     before, after = margin - padded[..., :-2], padded[..., 2:] - margin
     # The change on the side of the boundary, so that two cells agree on where it lies.
     change = jnp.abs(jnp.where((margin > 0) == (before + after > 0), before, after))
-    crosses = jnp.abs(margin) < change / 2
-    return jnp.where(crosses, 0.5 + divide(margin, change, crosses), at_point(margin))
+    crosses = jnp.abs(margin) < change
+    t = divide(margin, change, crosses)
+    return jnp.where(crosses, 0.5 + t - t * jnp.abs(t) / 2, at_point(margin))
 
 
 class Choice(NamedTuple):

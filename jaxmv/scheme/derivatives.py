@@ -99,7 +99,7 @@ def _smooth_answer(
     market: Market, plan: Plan, query: Values, kind: Kind, solved: Answer, method: Method
 ) -> tuple[Values, ...]:
     """Gamma, mean, std and stock weight, as a function with the answer's first derivatives."""
-    method = method._replace(sharp=market.borrow_rate is not None)
+    method = method._replace(sharp=market.borrow_rate is not None or method.costs is Costs.FULL)
     if kind < Kind.MEAN:  # needs nothing of `solved`, which is then run only if values are wanted
         gamma, found = given.on_grid(market, plan, kind, query, FINE, method)
         return gamma, *found[:3]

@@ -116,7 +116,7 @@ def swept(
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
     extent = stored(domain(priced, plan, odds, fineness, full | uneven))
     counts = sizes(plan.periods, method.level, full)
-    counts = counts.sharpened() if method.sharp and not full else counts
+    counts = counts.sharpened(plan.periods, full) if method.sharp else counts
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs)
     prospect, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
     return Swept(grid, prospect, unit, jnp.any(edges), kept)

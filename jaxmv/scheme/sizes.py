@@ -31,12 +31,15 @@ class Sizes(NamedTuple):
     cash: int  # cells between cash columns, up to the target
     spare_cash: int  # cells above the target, where only costs make stock worth holding
 
-    def sharpened(self) -> "Sizes":
-        """The grid for derivatives when loans are dear.
+    def sharpened(self, periods: int, costs: bool) -> "Sizes":
+        """The grid for derivatives, when there are costs or loans are dear.
 
-        The range of wealth in which the investor then borrows, but less than the cap, is only a few
-        nodes wide. Values hardly feel that, but much of the response to the loan rate is there.
+        The no-trade band is only a few stock nodes wide, unless many dates have added nodes. So is
+        the range of wealth in which an investor takes a dear loan, but less than the cap. Values
+        hardly feel either, but much of the response to a fee or to the loan rate is there.
         """
+        if costs:
+            return self._replace(stock=self.stock * (2 if periods <= 4 * BASE_PERIODS else 1))
         return self._replace(stock=_smooth(1.5 * self.stock), wealth=2 * self.wealth)
 
     @property
@@ -75,7 +78,7 @@ def _smooth(count: float) -> int:
 
 
 def sizes(periods: int, level: int, costs: bool) -> Sizes:
-    """The grid at `level`. Each level halves every step.
+    """The grid at `level`. Each level halves every step, down to the least usable counts.
 
     One period's returns narrow as 1 / sqrt(periods), and the stock and wealth steps follow them.
     """
@@ -86,12 +89,12 @@ def sizes(periods: int, level: int, costs: bool) -> Sizes:
 
     stock = STOCK_NODES * narrowing * (COSTLY_FACTOR if costs else 1)
     return Sizes(
-        stock=_smooth(stock / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1),
+        stock=max(_smooth(stock / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1), 32),
         debt=count(12, 6),
         wealth=count(WEALTH_CELLS * narrowing, 6),
         surplus=count(32 if costs else 12, 6),
         cash=count(
-            CASH_CELLS * (COSTLY_FACTOR if costs else min(narrowing**2, MOST_CASH_FACTOR)), 8
+            CASH_CELLS * (COSTLY_FACTOR if costs else min(narrowing**2, MOST_CASH_FACTOR)), 12
         ),
         spare_cash=count(12, 4) if costs else 0,
     )

@@ -165,3 +165,10 @@ def test_a_target_that_is_a_debt():
     plan, gamma = Plan(20, wealth=12, contribution=np.full(20, -1.0)), np.array([-12.0, -4.0])
     truth = wealth_programme.frontier(market, plan, gamma, 480, 24)
     assert_close(jaxmv.frontier(market, plan, gamma=gamma), *truth, 5e-4, 5e-5)
+
+
+def test_the_coarsest_grid_stays_bounded_with_no_cap():
+    case = CASES["paper_gbm_160_dates"]
+    with pytest.warns(jaxmv.FrontierWarning):
+        point = jaxmv.frontier(case.market, Plan(10, 10, 10, None), gamma=80, grid=Grid(level=0))
+    assert 30 < point.mean < 45 and point.std < 15
