@@ -62,6 +62,14 @@ def _solve(
     return jax.tree.map(lambda *chunks: np.concatenate(chunks)[: values.size], *parts)
 
 
+def finer_levels(grid: Grid, periods: int, costs: bool, sweeps: int, searches: bool) -> list[int]:
+    """The levels after the first that are affordable. With `searches`, each sweep is a search."""
+    budget = ASKED_WORK if grid.rtol else UNASKED_WORK if grid.level is None else 0
+    most = min(MAX_NODES, budget / (periods * sweeps * (SWEEPS_PER_SEARCH if searches else 1)))
+    levels = range(first_level(grid, periods, costs) + 1, MAX_LEVEL + 1)
+    return [level for level in levels if table_size(periods, level, costs) <= most]
+
+
 def solve_concrete(
     market: Market, plan: Plan, query: Query, grid: Grid, progress: Progress | None = None
 ) -> Solved:
@@ -71,10 +79,7 @@ def solve_concrete(
     method = Method(
         first_level(grid, plan.periods, costs), Costs.FULL if costs else Costs.NONE, scales
     )
-    budget = ASKED_WORK if grid.rtol else UNASKED_WORK if grid.level is None else 0
-    sweeps = (
-        1 if scales else query.values.size * (SWEEPS_PER_SEARCH if query.kind >= Kind.MEAN else 1)
-    )
+    sweeps, searches = (1, False) if scales else (query.values.size, query.kind >= Kind.MEAN)
 
     best = None
     while True:
@@ -86,13 +91,9 @@ def solve_concrete(
             break  # rounding has taken over
         best = Solved(answer, status.flags(answer, market, grid.rtol, np), method), error
         method = method._replace(level=method.level + 1)
-        size = table_size(plan.periods, method.level, costs)
-        affordable = (
-            method.level <= MAX_LEVEL
-            and size <= MAX_NODES
-            and size * plan.periods * sweeps <= budget
-        )
-        if not (affordable and np.any(best[0].status & status.Status.INACCURATE)):
+        if not np.any(best[0].status & status.Status.INACCURATE):
+            break
+        if method.level not in finer_levels(grid, plan.periods, costs, sweeps, searches):
             break
     solved, error = best
     status.warn_of(solved.status, error, market, solved.method.level, grid.rtol)

@@ -17,9 +17,9 @@ from jaxtyping import ArrayLike
 
 from jaxmv.analysis import spread
 from jaxmv.analysis.frontier import Frontier, _traced
-from jaxmv.analysis.grid import MAX_LEVEL, MAX_NODES, Grid, as_grid, first_level, table_size
+from jaxmv.analysis.grid import Grid, as_grid, first_level, table_size
 from jaxmv.analysis.query import Query, is_traced, read_query
-from jaxmv.analysis.refinement import ASKED_WORK, SWEEPS_PER_SEARCH, UNASKED_WORK, Progress
+from jaxmv.analysis.refinement import Progress, finer_levels
 from jaxmv.analysis.scenarios import Group, label, read_scenarios, whole
 from jaxmv.analysis.status import POOR, Status, warn
 from jaxmv.problem import Market, Plan
@@ -152,10 +152,9 @@ def _job(group: Group, query: Query, grid: Grid, batched: bool) -> _Job:
     padded = np.minimum(np.arange(points + -points % block), points - 1)
 
     # A scenario may take as much work as it would in `frontier`.
-    budget = ASKED_WORK if grid.rtol else UNASKED_WORK if grid.level is None else 0
-    sweeps *= SWEEPS_PER_SEARCH if query.kind >= Kind.MEAN and not group.known.scales else 1
-    first, most = first_level(grid, periods, costs), min(MAX_NODES, budget / (periods * sweeps))
-    finer = [k for k in range(first + 1, MAX_LEVEL + 1) if table_size(periods, k, costs) <= most]
+    searches = query.kind >= Kind.MEAN and not group.known.scales
+    first = first_level(grid, periods, costs)
+    finer = finer_levels(grid, periods, costs, sweeps, searches)
     blocks = whole(query.values).ravel()[padded].reshape(-1, block)
     return _Job(group, query.kind, blocks, (first, *finer), grid.rtol)
 
