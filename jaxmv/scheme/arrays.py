@@ -28,6 +28,12 @@ def runs(table: Float[Array, "*rows n"], start: Int[Array, "*points"], length: i
     return lax.gather(table, start[..., None], axes, sizes, mode="promise_in_bounds")
 
 
+def weighed(runs: Float[Array, "*points rows n"], weights: list[Array]) -> Array:
+    """The weighted sum of each run, shaped (rows, *points), in the form that transposes fastest."""
+    sums = jnp.sum(runs * stored(jnp.stack(weights, axis=-1))[..., None, :], axis=-1)
+    return jnp.moveaxis(stored(sums), -1, 0)
+
+
 def take(table: Array, index: ArrayLike) -> Array:
     """`table[index]` for indices that the caller keeps in range."""
     return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
@@ -80,6 +86,19 @@ def log(x: Array) -> Array:
 
 
 log.defjvp(lambda primals, tangents: (log(primals[0]), tangents[0] / primals[0]))
+
+
+def filled_in(values: Array, factor: int) -> Array:
+    """`factor` times as many evenly spaced values on the last axis, by cubic interpolation."""
+    if factor == 1:
+        return values
+    n, last = values.shape[-1], values[..., -1:]
+    padded = jnp.concatenate([values[..., :1], values, last, last], axis=-1)
+    places = np.vander(np.arange(factor) / factor, 4) @ np.linalg.inv(np.vander(np.arange(-1, 3)))
+    # Differences keep a constant exact, whatever the rounding in the weights.
+    steps = [(k, padded[..., k : k + n] - values) for k in (0, 2, 3)]
+    between = [values + sum(float(w[k]) * step for k, step in steps) for w in places[1:]]
+    return stored(jnp.stack([values, *between], axis=-1).reshape(*values.shape[:-1], -1))
 
 
 def in_chunks(function: Callable[..., T], arrays: tuple[Array, ...], size: int) -> T:

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxmv import _loops
 from jaxmv.problem import Market, Plan
+from jaxmv.scheme.tangents import following
 
 Scalar = Float[Array, ""]
 
@@ -42,12 +43,17 @@ class Terms(NamedTuple):
 
 
 class Date(NamedTuple):
-    """One rebalancing date, or all of them along a leading axis."""
+    """One rebalancing date, or all of them along a leading axis.
+
+    A date's grid follows its target. So that the grid has no derivative, each date's amounts are
+    stretched by a factor of 1 whose derivative undoes the target's.
+    """
 
     target: Array  # the cash, after this date's contribution, that ends at exactly gamma/2
     unit: Array  # the positive amount in which this date's grid is laid out
     outer_unit: Array  # the same for the wealth nodes in debt and above the target
-    inflow: Array  # the next date's contribution
+    inflow: Array  # the next date's contribution, not stretched
+    stretch: Array
 
 
 def terms(market: Market, plan: Plan, money: Scalar) -> Terms:
@@ -74,11 +80,12 @@ def dates(terms: Terms, plan: Plan, gamma: Scalar, money: Scalar) -> Date:
 
     inflow = _inflows(plan) / money
     _, target = _loops.scan(earlier, gamma / (2 * money) + terms.fixed_cost, inflow, reverse=True)
-    largest = lax.stop_gradient(jnp.maximum(jnp.max(jnp.abs(target)), SMALLEST_UNIT))
+    moving, target = target, lax.stop_gradient(target)
+    largest = jnp.maximum(jnp.max(jnp.abs(target)), SMALLEST_UNIT)
     least = SMALLEST_TARGET * largest
     target += jnp.where(jnp.abs(target) < least, 2 * least, 0)
     unit = jnp.maximum(jnp.abs(target), SMALLEST_UNIT * largest)
-    return Date(target, unit, unit, inflow)
+    return Date(target, unit, unit, inflow, following(jnp.ones_like(unit), -1 / target, moving))
 
 
 def all_cash_wealth(market: Market, plan: Plan) -> Scalar:

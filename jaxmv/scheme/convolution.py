@@ -64,10 +64,10 @@ def window(domain: Domain, kernel: Kernel, step: Scalar) -> Window:
 
 def convolution(
     window: Window,
-    samples: Float[Array, "3 columns n"],
+    samples: Float[Array, "fields columns n"],
     no_stock: Fields,
     on_target: Float[Array, " columns"],
-) -> Float[Array, "3 columns n"]:
+) -> Float[Array, "fields columns n"]:
     """Expectations of `samples`, as B-spline coefficients in log stock.
 
     `no_stock` is each column's limit under the window, and `on_target` the stock at which its
@@ -80,9 +80,9 @@ def convolution(
     mass, first, second = window.over
     level = on_target[:, None]
     shortfall = level * mass - first
-    beyond = jnp.where(is_field(MEAN, shortfall), shortfall, level * (shortfall - first) + second)
+    beyond = jnp.where(is_field(MEAN, samples), shortfall, level * (shortfall - first) + second)
     last = lax.dynamic_slice_in_dim(inside, window.top, 1, axis=2, allow_negative_indices=False)
-    ratio, lowest = stored((last / powers(level - window.stock[-1]), inside[..., :1]))
+    ratio, lowest = stored((last / powers(level - window.stock[-1], len(samples)), inside[..., :1]))
     under = no_stock[..., None] * window.on_nothing + lowest * window.on_first
     return expected + under + ratio * beyond
 

@@ -13,12 +13,15 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv.scheme import trading
-from jaxmv.scheme.arrays import divide, stored
-from jaxmv.scheme.control import CAP_TOLERANCE, Stencil, stencil
-from jaxmv.scheme.fields import COST, SQUARE, Fields, is_field
-from jaxmv.scheme.search import HUGE, Line
+from jaxmv.scheme.arrays import divide, filled_in, stored
+from jaxmv.scheme.calendar import Date
+from jaxmv.scheme.control import CAP_TOLERANCE
+from jaxmv.scheme.fields import COST, SQUARE, Fields, for_each_field, with_cost
+from jaxmv.scheme.search import HUGE, Line, Table
 from jaxmv.scheme.setting import Holding, Prospect, Setting
-from jaxmv.scheme.trading import BUY, SELL, Offer, Trades
+from jaxmv.scheme.stencil import Stencil, columns_under, stencil
+from jaxmv.scheme.tangents import following
+from jaxmv.scheme.trading import BUY, CASH, SELL, Offer, Trades
 
 Share = Callable[[Array], Array]
 
@@ -27,7 +30,6 @@ Share = Callable[[Array], Array]
 LEAST_SCALE = 0.25
 # Stock beyond this multiple of a column's scale is near the end of its nodes, and is always sold.
 MOST_HELD = 3.5
-FEW_AMOUNTS = 2000
 
 
 def at_point(margin: Array) -> Array:
@@ -40,13 +42,16 @@ def of_cell(margin: Array) -> Array:
 
     A share of the cell alone would have a derivative that jumps as the boundary changes cell.
     """
-    padded = jnp.concatenate([margin[..., :1], margin, margin[..., -1:]], axis=-1)
-    before, after = margin - padded[..., :-2], padded[..., 2:] - margin
+    moving = stored(margin)
+    margin = lax.stop_gradient(moving)
+    rise, widths = jnp.diff(margin), [(0, 0)] * (margin.ndim - 1)
+    before, after = (jnp.pad(rise, [*widths, ends]) for ends in ((1, 0), (0, 1)))
     # The change on the side of the boundary, so that two cells agree on where it lies.
     change = jnp.abs(jnp.where((margin > 0) == (before + after > 0), before, after))
-    crosses = jnp.abs(margin) < change
-    t = divide(margin, change, crosses)
-    return jnp.where(crosses, 0.5 + t - t * jnp.abs(t) / 2, at_point(margin))
+    per_change = stored(divide(1.0, change, jnp.abs(margin) < change))
+    t = margin * per_change
+    share = jnp.where(per_change > 0, 0.5 + t - t * jnp.abs(t) / 2, at_point(margin))
+    return stored(following(share, (1 - jnp.abs(t)) * per_change, moving))
 
 
 class Choice(NamedTuple):
@@ -58,36 +63,31 @@ class Choice(NamedTuple):
     may_hold: Array
 
 
-def _column(cash: Array, amount: Array, side: str) -> Array:
-    """`searchsorted`. Comparing with every column compiles faster, but is slow for many amounts."""
-    method = "compare_all" if amount.size <= FEW_AMOUNTS else "scan_unrolled"
-    return jnp.searchsorted(cash, amount, side=side, method=method).astype(jnp.int32)
+def _near(setting: Setting, table: Table, holding: Holding, all_cash: Fields) -> Stencil:
+    """The fields on the nearby columns at the same wealth, given those with it all in cash."""
+    cell = columns_under(table.columns.cash[1:-1], holding.cash, "right")
+    line = Line(holding.cash + holding.stock, jnp.zeros(()), jnp.asarray(HUGE), all_cash)
+    return stencil(setting.window, table, line, cell)
 
 
-def _near(
-    setting: Setting, prospect: Prospect, holding: Holding, fields: slice
-) -> tuple[Stencil, Array]:
-    """Some fields on the nearby columns at the same wealth, and with that wealth all in cash."""
-    wealth, shortfall = trading.conserved(holding, 0.0, 0.0)
-    all_cash = trading.without_stock(setting, prospect, wealth, shortfall)[fields]
-    table = prospect.table._replace(no_stock=prospect.table.no_stock[fields])
-    cell = _column(table.columns.cash[1:-1], holding.cash, "right")
-    line = Line(wealth, jnp.zeros(()), jnp.asarray(HUGE), all_cash)
-    return stencil(setting.window, table, line, cell), all_cash
+def _all_cash(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fields:
+    line = trading.conserved(holding, 0.0, 0.0)
+    return setting.axis.interpolate(date, trades.polynomials[:, CASH], *line)
 
 
-def held(setting: Setting, prospect: Prospect, holding: Holding) -> Fields:
-    """The fields if nothing is traded."""
-    (near, all_cash), stock = _near(setting, prospect, holding, slice(None)), holding.stock
-    cost = lax.stop_gradient(near.linear(stock))
-    fields = jnp.where(is_field(COST, cost), cost, near.cubic(near.differences(), stock))
+def held(setting: Setting, table: Table, holding: Holding, all_cash: Fields) -> Fields:
+    """The fields if nothing is traded, given those with the same wealth all in cash."""
+    near, stock = _near(setting, table, holding, all_cash), holding.stock
+    fields = with_cost(near.cubic().fields(stock), lambda: near.linear(stock))
     return stored(jnp.where(stock > 0, fields, all_cash))
 
 
-def held_square(setting: Setting, prospect: Prospect, holding: Holding) -> Array:
+def held_square(setting: Setting, prospect: Prospect, trades: Trades, holding: Holding) -> Array:
     """The square if nothing is traded, from a table that has the coefficients of no other field."""
-    (near, all_cash), stock = _near(setting, prospect, holding, slice(SQUARE, None)), holding.stock
-    return stored(jnp.where(stock > 0, near.cubic(near.differences(), stock), all_cash)[0])
+    table = prospect.table._replace(no_stock=prospect.table.no_stock[SQUARE:])
+    return held(
+        setting, table, holding, _all_cash(setting, prospect.date, trades, holding)[SQUARE:]
+    )[0]
 
 
 def choose(
@@ -101,7 +101,9 @@ def choose(
 ) -> Choice:
     """Pick among holding, whose square is `hold`, the best purchase and the best sale."""
     terms, stock = setting.terms, holding.stock
-    liquid, shortfall = trading.conserved(holding, -terms.proportional_cost, terms.fixed_cost)
+    liquid, shortfall = trading.conserved(
+        holding, -terms.proportional_cost, setting.fee(prospect.date)
+    )
     solvent = share(liquid) if setting.solvency else jnp.ones_like(liquid)
     if setting.withdraw_surplus:
         solvent *= 1 - at_point(-shortfall)  # the target is secured: sell
@@ -114,8 +116,13 @@ def choose(
         jnp.abs(holding.gap), LEAST_SCALE * prospect.date.unit
     )
     may_hold = jnp.where(stock > 0, on_grid * solvent * jnp.where(free, 1, share(room)), 1)
-    may_buy = solvent * (1 - share(stock - buy.stock))
-    may_sell = share(stock - sell.stock) * jnp.where(stock > 0, 1, solvent)
+
+    def level(margin: Array) -> Array:
+        """The share for a boundary that the fields cross with no jump, so that its move is lost."""
+        return share(lax.stop_gradient(margin))
+
+    may_buy = solvent * (1 - level(stock - buy.stock))
+    may_sell = level(stock - sell.stock) * jnp.where(stock > 0, 1, solvent)
 
     def beats_holding(offer: Offer) -> Array:
         # With no fee, a trade towards the best holding always pays, and the costs only touch.
@@ -124,12 +131,15 @@ def choose(
 
     unsold = may_hold * (1 - may_sell * beats_holding(sell))
     weight_hold = unsold * (1 - may_buy * beats_holding(buy))
-    weight_sell = (1 - unsold) * (1 - may_buy * share(sell.fields[SQUARE] - buy.fields[SQUARE]))
+    weight_sell = (1 - unsold) * (1 - may_buy * level(sell.fields[SQUARE] - buy.fields[SQUARE]))
     return Choice(weight_hold, 1 - weight_hold - weight_sell, weight_sell, may_hold)
 
 
 def _mix(choice: Choice, hold: Array, buy: Array, sell: Array) -> Array:
-    return choice.hold * hold + choice.buy * buy + choice.sell * sell
+    weights = choice[:3]
+    if hold.ndim > choice.hold.ndim:
+        weights = tuple(for_each_field(weight, len(hold)) for weight in weights)
+    return weights[0] * hold + weights[1] * buy + weights[2] * sell
 
 
 def _least_trade(
@@ -139,49 +149,64 @@ def _least_trade(
     assert trades.running is not None
     terms, columns = setting.terms, prospect.table.columns.cash
     cash = holding.cash - terms.fixed_cost
-    reached = _column(columns[1:-1], cash, "right"), _column(columns[:-2], cash, "left")
+    reached = columns_under(columns[1:-1], cash, "right"), columns_under(columns[:-2], cash, "left")
     least = []
     for side in (BUY, SELL):
         slope = trading.slopes(setting)[side]
         wealth, shortfall = trading.conserved(holding, slope, terms.fixed_cost)
         spot = setting.axis.locate(prospect.date, wealth, shortfall)
-        spot = spot._replace(cell=spot.cell + reached[side] * trades.running.shape[-1])
+        spot = spot.in_row(reached[side], trades.running.shape[-1])
         cost = spot.line(trades.running[side].ravel()) * shortfall**2
         over_cap = holding.stock >= trading.most_stock(setting, wealth, shortfall, slope)
         least.append(jnp.where(over_cap, HUGE if side == BUY else sell.fields[COST], cost))
     return jnp.minimum(*least)
 
 
-def value(
-    setting: Setting, prospect: Prospect, trades: Trades, holding: Holding, share: Share
+def _value(
+    setting: Setting,
+    prospect: Prospect,
+    trades: Trades,
+    holding: Holding,
+    offers: list[Offer],
+    share: Share,
 ) -> Fields:
-    """The fields before the trade."""
-    hold = held(setting, prospect, holding)
-    buy, sell = (
-        trading.interpolated(setting, prospect.date, trades, side, holding) for side in (BUY, SELL)
-    )
-    buy, sell = stored((buy, sell))
+    """The fields before the trade, given those of buying, selling and holding."""
+    buy, sell, (hold, _) = offers
     choice = stored(choose(setting, prospect, holding, hold[SQUARE], buy, sell, share))
-    traded = _least_trade(setting, prospect, trades, holding, sell)
-    cost = choice.may_hold * jnp.minimum(hold[COST], traded) + (1 - choice.may_hold) * traded
-    fields = _mix(choice, hold, buy.fields, sell.fields)
-    return jnp.where(is_field(COST, cost), lax.stop_gradient(cost), fields)
+
+    def cost() -> Array:
+        traded = _least_trade(setting, prospect, trades, holding, sell)
+        return choice.may_hold * jnp.minimum(hold[COST], traded) + (1 - choice.may_hold) * traded
+
+    return with_cost(_mix(choice, hold, buy.fields, sell.fields), cost)
 
 
-def trade(
-    setting: Setting, prospect: Prospect, holding: Holding, buy: Offer, sell: Offer
-) -> tuple[Offer, Array]:
-    """The fields before the trade, and the stock and the cash after it."""
-    hold = held(setting, prospect, holding)
-    choice = choose(setting, prospect, holding, hold[SQUARE], buy, sell, at_point)
-    stock = _mix(choice, holding.stock, buy.stock, sell.stock)
-    change = stock - holding.stock
-    paid = setting.terms.proportional_cost * jnp.abs(change)
-    paid += (1 - choice.hold) * setting.terms.fixed_cost
-    return Offer(_mix(choice, hold, buy.fields, sell.fields), stock), holding.cash - change - paid
+def sample(
+    setting: Setting, prospect: Prospect, trades: Trades, holding: Holding, share: Share = of_cell
+) -> Fields:
+    """The fields before the trade, over the stock cells (last axis) of each column."""
+    every = setting.axis.sizes.held_every
+    few = holding._replace(stock=holding.stock[..., ::every])
+    hold = held(setting, prospect.table, few, _all_cash(setting, prospect.date, trades, few))
+    offers = trading.interpolated(setting, prospect.date, trades, holding)
+    offers.append(Offer(filled_in(hold, every), holding.stock))
+    return _value(setting, prospect, trades, holding, offers, share)
+
+
+def in_cash(setting: Setting, prospect: Prospect, trades: Trades, holding: Holding) -> Fields:
+    """The fields before the trade, for holdings with no stock."""
+    offers = trading.interpolated(setting, prospect.date, trades, holding, sides=3)
+    return _value(setting, prospect, trades, holding, offers, at_point)
 
 
 def first_trade(setting: Setting, prospect: Prospect, holding: Holding) -> tuple[Offer, Array]:
-    """`trade`, with a search of its own."""
-    offers = trading.searched(setting, prospect, holding, setting.terms.fixed_cost)
-    return trade(setting, prospect, holding, *offers)
+    """The fields before the first trade, and the stock and the cash after it."""
+    fee = setting.fee(prospect.date)
+    buy, sell = trading.searched(setting, prospect, holding, fee)
+    all_cash = trading.without_stock(setting, prospect, *trading.conserved(holding, 0.0, 0.0))
+    hold = held(setting, prospect.table, holding, all_cash)
+    choice = choose(setting, prospect, holding, hold[SQUARE], buy, sell, at_point)
+    stock = _mix(choice, holding.stock, buy.stock, sell.stock)
+    change = stock - holding.stock
+    paid = setting.terms.proportional_cost * jnp.abs(change) + (1 - choice.hold) * fee
+    return Offer(_mix(choice, hold, buy.fields, sell.fields), stock), holding.cash - change - paid

@@ -80,12 +80,13 @@ def _by_method(
         return lax.cond(unscaled, separate, shared)
 
     if known.costs is None:
-        # The checkpoint keeps a derivative with no costs from filling that branch's tables.
-        return lax.cond(costs, jax.checkpoint(with_costs), without_costs)
+        # The checkpoints keep the tables of a derivative inside its own branch.
+        return lax.cond(costs, jax.checkpoint(with_costs), jax.checkpoint(without_costs))
     return with_costs() if known.costs else without_costs()
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(3, 4, 5))
+@functools.partial(jax.jit, static_argnums=(3, 4, 5))  # so that its derivative need not trace it again
 def answer(
     market: Market, plan: Plan, query: Values, kind: Kind, known: Traits, level: int
 ) -> Answer:
@@ -99,7 +100,7 @@ def _smooth_answer(
     market: Market, plan: Plan, query: Values, kind: Kind, solved: Answer, method: Method
 ) -> tuple[Values, ...]:
     """Gamma, mean, std and stock weight, as a function with the answer's first derivatives."""
-    method = method._replace(sharp=market.borrow_rate is not None or method.costs is Costs.FULL)
+    method = method._replace(for_derivatives=True)
     if kind < Kind.MEAN:  # needs nothing of `solved`, which is then run only if values are wanted
         gamma, found = given.on_grid(market, plan, kind, query, FINE, method)
         return gamma, *found[:3]

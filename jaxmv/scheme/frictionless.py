@@ -2,47 +2,46 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array
 
 from jaxmv.scheme import trading
 from jaxmv.scheme.arrays import index, log, stored
 from jaxmv.scheme.calendar import Date
 from jaxmv.scheme.control import CAP_TOLERANCE
-from jaxmv.scheme.fields import COST, MEAN, Fields, is_field
+from jaxmv.scheme.fields import MEAN, SQUARE, Fields, is_field
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
 from jaxmv.scheme.trading import BUY, SELL, Offer, Trades
 from jaxmv.scheme.wealth import Spot
 
 
-def _marginal(setting: Setting, holding: Holding, wanted: Array) -> tuple[Array, Array]:
-    """The side and the fee of a trade to `wanted`, to first order in costs that are now zero.
+def _marginal(
+    setting: Setting, date: Date, trades: Trades, holding: Holding
+) -> tuple[Spot, Array, Array]:
+    """Where wealth lies, and the trade's side and fee to first order in costs that are now zero.
 
     The band in which a small cost stops trading is narrow, and holding there loses next to nothing,
     so its effect is of higher order. Above the target a fee is welcome, and is paid on every date.
     """
+    line = trading.conserved(holding, 0.0, 0.0)
+    spot = setting.axis.locate(date, *line)
+    wanted = trading.target_stock(setting, trades, spot, *line, 0.0)
     pays = jnp.abs(wanted - holding.stock) > CAP_TOLERANCE * holding.stock
     if not setting.withdraw_surplus:
         pays |= (holding.gap < holding.stock) & (holding.cash + holding.stock > 0)
-    return jnp.where(wanted > holding.stock, BUY, SELL), jnp.where(
-        pays, setting.terms.fixed_cost, 0
-    )
+    side = jnp.where(wanted > holding.stock, jnp.int32(BUY), jnp.int32(SELL))
+    return spot, side, jnp.where(pays, setting.fee(date), 0)
 
 
 def value(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fields:
     """The fields before the trade."""
-    line = trading.conserved(holding, 0.0, 0.0)
     if setting.costs is Costs.NONE:
+        line = trading.conserved(holding, 0.0, 0.0)
         return setting.axis.interpolate(date, trades.polynomials[:, 0], *line)
 
-    spot = setting.axis.locate(date, *line)
-    wanted = lax.stop_gradient(trading.target_stock(setting, trades, BUY, spot, *line))
-    side, fee = _marginal(setting, holding, wanted)
+    spot, side, fee = _marginal(setting, date, trades, holding)
     kappa = setting.terms.proportional_cost
-    line = trading.conserved(holding, jnp.where(side == BUY, kappa, -kappa), fee)
-    cell, offset = setting.axis.locate(date, *line)
-    spot = Spot(cell + side.astype(cell.dtype) * trades.polynomials.shape[2], offset)
-    return spot.fields(trades.polynomials.reshape(3, -1, 4), line[1])
+    _, shortfall = trading.conserved(holding, jnp.where(side == BUY, kappa, -kappa), fee)
+    return spot.in_row(side, trades.stock.shape[1]).fields(trades.in_a_row, shortfall)
 
 
 def sample(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fields:
@@ -76,26 +75,27 @@ def sample(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fi
     picked = stored(jnp.take_along_axis(fields, places, axis=-1, mode="promise_in_bounds"))
     before, upper, after, lower, under, over = jnp.split(picked, 6, axis=-1)
 
+    is_mean = is_field(MEAN, fields)
+    refined = is_mean | is_field(SQUARE, fields)
     bend = (after - upper) / (0.5 + solvent / 2) - (lower - before) / (1 - solvent / 2)
-    at_floor = solvent * upper + (1 - solvent) * lower - bend * (~is_field(COST, cash) / 24)
+    at_floor = solvent * upper + (1 - solvent) * lower - bend * (refined / 24)
     half = jnp.expm1(step / 2)
     bend = (over + under * (1 + half)) * (step / half)
     on_nodes = jnp.abs(holding.stock[..., :1] / setting.window.stock[0] - gap) < CAP_TOLERANCE * gap
-    at_target = jnp.where(is_field(MEAN, cash) & on_nodes, bend * (-1 / 48), 0)
+    at_target = jnp.where(is_mean & on_nodes, bend * (-1 / 48), 0)
     at_floor, at_target = stored((at_floor, at_target))
     beside_target = (nodes == over_target) | (nodes == over_target - 1)
     return jnp.where(split, at_floor, fields) + jnp.where(beside_target, at_target, 0)
 
 
-def first_trade(setting: Setting, prospect: Prospect, holding: Holding) -> tuple[Offer, Array]:
+def first_trade(setting: Setting, prospect: Prospect, trades: Trades, holding: Holding) -> tuple[Offer, Array]:
     """The fields before the first trade, and the stock and the cash after it."""
     free = jnp.zeros(())
     if setting.costs is Costs.NONE:
         (offer,) = trading.searched(setting, prospect, holding, free)
         return offer, holding.cash + holding.stock - offer.stock
 
-    wanted = trading.searched(*lax.stop_gradient((setting, prospect, holding)), free)[BUY].stock
-    side, fee = _marginal(setting, holding, wanted)
+    _, side, fee = _marginal(setting, prospect.date, trades, holding)
     buy, sell = trading.searched(setting, prospect, holding, fee)
     offer = Offer(*(jnp.where(side == BUY, *pair) for pair in zip(buy, sell, strict=True)))
     change = offer.stock - holding.stock

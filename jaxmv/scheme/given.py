@@ -65,7 +65,11 @@ def on_grid(
 ) -> OnGrid:
     """Solve on the coarse or the fine grid. The kind may be traced, so both share compiled code."""
     amounts, along = money(market, plan), kind == Kind.SWEEP
-    gamma = jnp.where(along, sweep_gamma(market, plan, amounts, jnp.where(along, query, 0)), query)
+    gamma = query
+    if along is not False:
+        gamma = jnp.where(
+            along, sweep_gamma(market, plan, amounts, jnp.where(along, query, 0)), query
+        )
     asked = amounts.odds(gamma)
     odds = stored(jnp.where(has_premium(market) & (asked > least_odds()), asked, least_odds()))
 

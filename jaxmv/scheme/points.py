@@ -14,9 +14,9 @@ from jaxmv.scheme import calendar
 from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.calendar import Scalar
 from jaxmv.scheme.domain import domain
-from jaxmv.scheme.fields import MEAN, SQUARE
+from jaxmv.scheme.fields import ALL_FIELDS, MEAN, SQUARE
 from jaxmv.scheme.kernel import excess_variance
-from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting, setting
+from jaxmv.scheme.setting import Costs, Holding, Setting, setting
 from jaxmv.scheme.sizes import DEFAULT_LEVEL, sizes
 from jaxmv.scheme.sweep import Stage, first_trade, sweep
 
@@ -40,7 +40,7 @@ class Method(NamedTuple):
     level: int
     costs: Costs
     scales: bool  # no amount in the plan but its wealth, so one sweep serves every gamma
-    sharp: bool = False  # see `Sizes.sharpened`
+    for_derivatives: bool = False  # on a sharper grid if need be, and without the cost
 
     @property
     def steady(self) -> bool:
@@ -75,7 +75,7 @@ class Swept(NamedTuple):
     """A finished sweep on one grid."""
 
     setting: Setting
-    prospect: Prospect
+    first: Stage
     unit: Scalar  # the amount of money that the sweep calls 1
     on_edge: Bool[Array, ""]
     kept: Any
@@ -98,7 +98,7 @@ def swept(
     terms = calendar.terms(market, plan, unit)
     if steady:
         # In units of the lending account the grid stands still, and so has no derivative.
-        dates = calendar.Date(*jnp.ones((4, plan.periods)))
+        dates = calendar.Date(*jnp.ones((5, plan.periods)))
         loan = unit if market.borrow_rate is None else terms.loan / terms.lend
         terms = terms._replace(lend=unit, loan=loan)
         market = eqx.tree_at(
@@ -115,18 +115,20 @@ def swept(
         dates = dates._replace(outer_unit=outer)
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
     extent = stored(domain(priced, plan, odds, fineness, full | uneven))
-    counts = sizes(plan.periods, method.level, full)
-    counts = counts.sharpened(plan.periods, full) if method.sharp else counts
-    grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs)
-    prospect, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
-    return Swept(grid, prospect, unit, jnp.any(edges), kept)
+    counts = sizes(plan.periods, method.level, full, method.costs is Costs.MARGINAL)
+    if method.for_derivatives and (full or market.borrow_rate is not None):
+        counts = counts.sharpened(plan.periods, full)
+    fields = ALL_FIELDS - method.for_derivatives
+    grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs, fields)
+    first, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
+    return Swept(grid, first, unit, jnp.any(edges), kept)
 
 
 def unit_of(market: Market, plan: Plan, result: Swept, gamma: Array, method: Method) -> Array:
     """The amount of money that the sweep's 1 stands for, at each gamma."""
     if method.scales:
-        return gamma / 2 * jnp.exp(-market.rate * plan.horizon) / result.prospect.date.target
-    return jnp.broadcast_to(result.unit, gamma.shape)
+        return gamma / 2 * jnp.exp(-market.rate * plan.horizon) / result.first.prospect.date.target
+    return jnp.broadcast_to(result.unit / result.first.prospect.date.stretch, gamma.shape)
 
 
 class Moments(NamedTuple):
@@ -142,18 +144,18 @@ class Moments(NamedTuple):
 
 def moments(market: Market, plan: Plan, result: Swept, gamma: Array, method: Method) -> Moments:
     """Make the first trade for each gamma."""
-    grid, prospect = result.setting, result.prospect
+    grid, prospect = result.setting, result.first.prospect
     unit = unit_of(market, plan, result, gamma, method)
     cash = (plan.wealth + plan.schedule[0] - plan.initial_stock) / unit
     holding = stored(Holding(plan.initial_stock / unit, cash, prospect.date.target - cash))
-    offer, cash = first_trade(grid, prospect, holding)
+    offer, cash = first_trade(grid, result.first, holding)
 
     shortfall, square, stock = stored((offer.fields[MEAN], offer.fields[SQUARE], offer.stock))
     variance = square - shortfall**2
     rounding = ROUNDINGS * plan.periods**0.5 * jnp.finfo(square.dtype).eps * jnp.abs(square)
     std = jnp.where(variance > rounding, jnp.sqrt(jnp.where(variance > rounding, variance, 1)), 0)
 
-    final = gamma / 2 if method.steady else unit  # what the fields call 1
+    final = gamma / 2 if method.scales else result.unit  # what the fields call 1
     too_smooth = excess_variance(market.stock, plan.dt, grid.window.step)
     hidden = jnp.sqrt(std**2 + rounding) - std + std * too_smooth
     return Moments(

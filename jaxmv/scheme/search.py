@@ -11,13 +11,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxmv.scheme.arrays import divide, index, runs, stored
 from jaxmv.scheme.columns import Columns
 from jaxmv.scheme.convolution import Window, spline
-from jaxmv.scheme.fields import COST, Fields
+from jaxmv.scheme.fields import Fields, searched_field
 
 # A column with less stock than this share of its distance from the last counts as all cash:
 # two nodes so close would amplify rounding.
@@ -30,8 +29,8 @@ class Table(NamedTuple):
     """The fields just after trading, on every cash column."""
 
     columns: Columns
-    coefficients: Float[Array, "3 columns n"]  # of B-splines in log stock
-    no_stock: Float[Array, "3 columns"]
+    coefficients: Float[Array, "fields columns n"]  # of B-splines in log stock
+    no_stock: Float[Array, "fields columns"]
     least_stock: Float[Array, " columns"]
 
 
@@ -54,18 +53,18 @@ class Line(NamedTuple):
 
 def _column_costs(window: Window, table: Table, line: Line) -> tuple[Array, Array]:
     """Stock and cost at every column (first axis) of every line."""
-    count, n = table.coefficients.shape[1:]
+    (count, n), field = table.coefficients.shape[1:], searched_field(table.no_stock)
 
     def down(values: ArrayLike) -> Array:
         return jnp.reshape(values, (count, *[1] * line.wealth.ndim))
 
     stock = stored(line.stock(down(table.columns.cash), down(table.columns.spacing)))
     start, weights, rest = spline(window, stock * down(1 / table.least_stock))
-    flat = stored(start + down(n * np.arange(count, dtype=np.int32)))
+    flat = stored(start + down(n * (field * count + np.arange(count, dtype=np.int32))))
     near = runs(stored(table.coefficients.ravel()), flat, 4)
-    cost = sum(w * near[..., k] for k, w in enumerate(weights)) + rest * down(table.no_stock[COST])
+    cost = sum(w * near[..., k] for k, w in enumerate(weights)) + rest * down(table.no_stock[field])
     cost = jnp.where(start < window.top - 3, cost, HUGE)
-    return stock, stored(jnp.where(stock > 0, cost, line.all_cash[COST]))
+    return stock, stored(jnp.where(stock > 0, cost, line.all_cash[field]))
 
 
 class Minimum(NamedTuple):
@@ -97,5 +96,4 @@ def minimum(window: Window, table: Table, line: Line) -> Minimum:
     )
     less_stock = (v2 - v1) * (s0 - s1) ** 2 < (v0 - v1) * (s1 - s2) ** 2
     cell = jnp.where((best == 0) | (s1 > most) | less_stock, best, best - 1)
-    least, cell = checkpoint_name((least, stored(cell)), "search")
-    return Minimum(least, cell, within)
+    return Minimum(least, stored(cell), within)

@@ -12,6 +12,7 @@ from jaxmv.scheme.calendar import Date, Scalar, Terms
 from jaxmv.scheme.columns import Columns, columns
 from jaxmv.scheme.convolution import Window, window
 from jaxmv.scheme.domain import Domain
+from jaxmv.scheme.fields import ALL_FIELDS
 from jaxmv.scheme.kernel import kernel
 from jaxmv.scheme.search import Table
 from jaxmv.scheme.sizes import Sizes
@@ -38,8 +39,13 @@ class Setting(eqx.Module):
     columns: Columns
     window: Window
     costs: Costs = eqx.field(static=True)
+    fields: int = eqx.field(static=True)  # how many the sweep carries
     solvency: bool = eqx.field(static=True)
     withdraw_surplus: bool = eqx.field(static=True)
+
+    def fee(self, date: Date) -> Scalar:
+        """The fixed cost in a date's amounts."""
+        return self.terms.fixed_cost * date.stretch
 
 
 def setting(
@@ -50,13 +56,14 @@ def setting(
     sizes: Sizes,
     stride: Scalar,
     costs: Costs,
+    fields: int = ALL_FIELDS,
 ) -> Setting:
     """Lay out a grid whose steps are `stride` times the finest that `sizes` allows."""
     step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock
     weights = window(domain, stored(kernel(market.stock, plan.dt, step, sizes.stock)), step)
     cash = columns(domain, sizes, stride, terms.loan > terms.lend)
     grid = stored((axis(domain, sizes, stride), cash, weights))
-    return Setting(terms, *grid, costs, plan.solvency, plan.withdraw_surplus)
+    return Setting(terms, *grid, costs, fields, plan.solvency, plan.withdraw_surplus)
 
 
 class Holding(NamedTuple):
@@ -72,4 +79,4 @@ class Prospect(NamedTuple):
 
     date: Date
     table: Table
-    all_cash: Float[Array, "3 nodes"]  # with no stock, at the wealth nodes
+    all_cash: Float[Array, "fields nodes"]  # with no stock, at the wealth nodes

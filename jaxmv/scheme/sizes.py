@@ -30,6 +30,7 @@ class Sizes(NamedTuple):
     surplus: int  # and above it
     cash: int  # cells between cash columns, up to the target
     spare_cash: int  # cells above the target, where only costs make stock worth holding
+    held_every: int = 1  # the fields of not trading are read at one stock node in this many
 
     def sharpened(self, periods: int, costs: bool) -> "Sizes":
         """The grid for derivatives, when there are costs or loans are dear.
@@ -39,7 +40,8 @@ class Sizes(NamedTuple):
         hardly feel either, but much of the response to a fee or to the loan rate is there.
         """
         if costs:
-            return self._replace(stock=self.stock * (2 if periods <= 4 * BASE_PERIODS else 1))
+            factor = 2 if periods <= 4 * BASE_PERIODS else 1
+            return self._replace(stock=factor * self.stock, held_every=factor * COSTLY_FACTOR)
         return self._replace(stock=_smooth(1.5 * self.stock), wealth=2 * self.wealth)
 
     @property
@@ -77,7 +79,7 @@ def _smooth(count: float) -> int:
         candidate += 1
 
 
-def sizes(periods: int, level: int, costs: bool) -> Sizes:
+def sizes(periods: int, level: int, costs: bool, marginal: bool = False) -> Sizes:
     """The grid at `level`. Each level halves every step, down to the least usable counts.
 
     One period's returns narrow as 1 / sqrt(periods), and the stock and wealth steps follow them.
@@ -92,7 +94,7 @@ def sizes(periods: int, level: int, costs: bool) -> Sizes:
         stock=max(_smooth(stock / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1), 32),
         debt=count(12, 6),
         wealth=count(WEALTH_CELLS * narrowing, 6),
-        surplus=count(32 if costs else 12, 6),
+        surplus=count(32 if costs or marginal else 12, 6),
         cash=count(
             CASH_CELLS * (COSTLY_FACTOR if costs else min(narrowing**2, MOST_CASH_FACTOR)), 12
         ),

@@ -15,7 +15,7 @@ from jaxmv.scheme.queries import at_least_odds, has_premium, least_odds
 from jaxmv.scheme.search import HUGE
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
 from jaxmv.scheme.sweep import Stage
-from jaxmv.scheme.trading import BUY, SELL, Trades
+from jaxmv.scheme.trading import Trades
 
 
 class Rule(NamedTuple):
@@ -72,12 +72,10 @@ def _decide(setting: Setting, rule: Rule, holding: Holding) -> tuple[Array, Arra
     if rule.prospect is None:
         line = trading.conserved(holding, 0.0, 0.0)
         spot = setting.axis.locate(rule.date, *line)
-        return trading.target_stock(setting, rule.trades, BUY, spot, *line), jnp.asarray(True)
+        return trading.target_stock(setting, rule.trades, spot, *line, 0.0), jnp.asarray(True)
 
-    buy, sell = (
-        trading.interpolated(setting, rule.date, rule.trades, s, holding) for s in (BUY, SELL)
-    )
-    hold = costly.held_square(setting, rule.prospect, holding)
+    buy, sell = trading.interpolated(setting, rule.date, rule.trades, holding)
+    hold = costly.held_square(setting, rule.prospect, rule.trades, holding)
     choice = costly.choose(setting, rule.prospect, holding, hold, buy, sell, costly.at_point)
     wanted = jnp.where(choice.buy > 0, buy.stock, jnp.minimum(sell.stock, holding.stock))
     return wanted, choice.hold == 0

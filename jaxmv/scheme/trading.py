@@ -7,18 +7,20 @@ and interpolated from there, except on the first date, whose holdings are search
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
+from jaxmv.scheme import between
 from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.calendar import Date
-from jaxmv.scheme.control import refined
-from jaxmv.scheme.fields import Fields, powers
+from jaxmv.scheme.control import outcome, refined
+from jaxmv.scheme.fields import Fields, has_cost, powers
 from jaxmv.scheme.search import HUGE, Line, minimum
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
-from jaxmv.scheme.wealth import Spot
+from jaxmv.scheme.wealth import Polynomials, Spot
 
-BUY, SELL = range(2)
+BUY, SELL, CASH = range(3)
 
 
 class Offer(NamedTuple):
@@ -29,15 +31,24 @@ class Offer(NamedTuple):
 
 
 class Trades(NamedTuple):
-    """A date's best trades at the wealth nodes: one side without costs, else buying and selling."""
+    """A date's best trades at the wealth nodes: one side without costs, else buying and selling.
 
-    polynomials: Float[Array, "3 sides nodes 4"]
+    With full costs, `polynomials` and `stock` have a third side: staying all in cash.
+    """
+
+    polynomials: Float[Array, "fields sides nodes 4"]
     stock: Float[
         Array, "sides nodes"
     ]  # wanted, over |shortfall|; the cap is applied after interpolating
     # With costs, the least cost over the columns up to j when buying, or from j on when selling.
     running: Float[Array, "2 cells nodes"] | None
+    cell: Int[Array, "sides nodes"]  # where the search found each trade
     on_edge: Bool[Array, "sides nodes"]
+
+    @property
+    def in_a_row(self) -> Polynomials:
+        """The polynomials of one side after those of the other."""
+        return self.polynomials.reshape(len(self.polynomials), -1, 4)
 
 
 def slopes(setting: Setting) -> Float[Array, " sides"]:
@@ -72,8 +83,8 @@ def _line(setting: Setting, wealth: Array, shortfall: Array, all_cash: Fields) -
     return Line(wealth, slope, most, all_cash)
 
 
-def search_nodes(setting: Setting, prospect: Prospect) -> Trades:
-    """Search from every wealth node."""
+def search_nodes(setting: Setting, prospect: Prospect, cell: Array | None = None) -> Trades:
+    """Search from every wealth node. Given the `cell` of an earlier search, only refine."""
     wealth, shortfall = setting.axis.nodes(prospect.date)
     line = _line(setting, wealth[None], shortfall[None], prospect.all_cash[:, None])
     window = setting.window
@@ -83,36 +94,60 @@ def search_nodes(setting: Setting, prospect: Prospect) -> Trades:
         least = least._replace(cell=jnp.tile(least.cell, (2, 1)))
     else:
         least = minimum(window, prospect.table, line)
-    trade = refined(window, prospect.table, line, least, at_nodes=True)
-    running = None
-    if setting.costs is Costs.FULL:
+    cell = least.cell if cell is None else cell
+    control = refined(window, prospect.table, line, cell)
+    full, running = setting.costs is Costs.FULL, None
+    if full and not has_cost(control.fields):
+        to_mean = between.switch_terms(window, prospect.table, line, shortfall, control)
+    else:
+        to_mean = control.response + between.kink_terms(prospect.table, line, cell, control)
+    if full and has_cost(control.fields):
         # Buying only lowers cash and selling only raises it, so each sees part of the columns.
-        buying, selling = jnp.moveaxis(least.by_column / lax.stop_gradient(shortfall) ** 2, 1, 0)
+        buying, selling = jnp.moveaxis(least.by_column / shortfall**2, 1, 0)
         running = jnp.stack([lax.cummin(buying, axis=0), lax.cummin(selling, axis=0, reverse=True)])
+    fields, wanted = outcome(line, least, control, to_mean), control.wanted / jnp.abs(shortfall)
+    if full:
+        fields = jnp.concatenate([fields, line.all_cash], axis=1)
+        wanted = jnp.pad(wanted, ((0, 1), (0, 0)))
     return Trades(
-        setting.axis.fit(prospect.date, trade.fields),
-        trade.wanted / jnp.abs(shortfall),
+        setting.axis.fit(prospect.date, fields),
+        wanted,
         running,
-        trade.on_edge & (shortfall > 0),
+        cell,
+        control.on_edge & (shortfall > 0),
     )
 
 
 def target_stock(
-    setting: Setting, trades: Trades, side: int, spot: Spot, wealth: Array, shortfall: Array
+    setting: Setting,
+    trades: Trades,
+    spot: Spot,
+    wealth: Array,
+    shortfall: Array,
+    slope: Array | float,
 ) -> Array:
-    """The stock that the best trade ends with."""
-    most = most_stock(setting, wealth, shortfall, slopes(setting)[side])
-    return jnp.minimum(spot.line(trades.stock[side]) * jnp.abs(shortfall), most)
+    """The stock that the best trade ends with. It has no derivative."""
+    most = most_stock(setting, wealth, shortfall, slope)
+    return lax.stop_gradient(
+        jnp.minimum(spot.line(trades.stock.ravel()) * jnp.abs(shortfall), most)
+    )
+
+
+def _by_side(offers: Offer) -> list[Offer]:
+    pairs = zip(jnp.unstack(offers.fields, axis=1), jnp.unstack(offers.stock), strict=True)
+    return [Offer(*pair) for pair in pairs]
 
 
 def interpolated(
-    setting: Setting, date: Date, trades: Trades, side: int, holding: Holding
-) -> Offer:
-    """The best trade on one side, from the nodes."""
-    wealth, shortfall = conserved(holding, slopes(setting)[side], setting.terms.fixed_cost)
-    spot = setting.axis.locate(date, wealth, shortfall)
-    stock = target_stock(setting, trades, side, spot, wealth, shortfall)
-    return Offer(spot.fields(trades.polynomials[:, side], shortfall), stock)
+    setting: Setting, date: Date, trades: Trades, holding: Holding, sides: int = 2
+) -> list[Offer]:
+    """The best purchase and the best sale, from the nodes. A third side is `CASH`, at no cost."""
+    side = np.arange(sides, dtype=np.int32).reshape(-1, *[1] * holding.stock.ndim)
+    slope = setting.terms.proportional_cost * np.array([1, -1, 0], np.int8)[side]
+    wealth, shortfall = conserved(holding, slope, setting.fee(date) * (side != CASH))
+    spot = setting.axis.locate(date, wealth, shortfall).in_row(side, trades.stock.shape[1])
+    stock = target_stock(setting, trades, spot, wealth, shortfall, slope)
+    return _by_side(stored(Offer(spot.fields(trades.in_a_row, shortfall), stock)))
 
 
 def without_stock(setting: Setting, prospect: Prospect, wealth: Array, shortfall: Array) -> Fields:
@@ -135,6 +170,6 @@ def searched(setting: Setting, prospect: Prospect, holding: Holding, fee: Array)
     )
     line = _line(setting, wealth, shortfall, without_stock(setting, prospect, wealth, shortfall))
     best = minimum(setting.window, prospect.table, line)
-    trade = refined(setting.window, prospect.table, line, best, at_nodes=False)
-    fields, stock = trade.fields * powers(share), trade.stock * share
-    return [Offer(fields[:, side], stock[side]) for side in range(slope.shape[0])]
+    control = refined(setting.window, prospect.table, line, best.cell)
+    fields = outcome(line, best, control, control.response) * powers(share, setting.fields)
+    return _by_side(Offer(fields, (control.stock + control.move) * share))

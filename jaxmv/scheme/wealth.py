@@ -5,17 +5,20 @@ cluster towards both, and no interpolation crosses either. What is interpolated 
 its power of the shortfall, which is constant wherever no constraint is felt.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, Int
 
-from jaxmv.scheme.arrays import index, log, runs, stored, take
+from jaxmv.scheme.arrays import divide, index, log, runs, stored, take, weighed
 from jaxmv.scheme.calendar import Date, Scalar
 from jaxmv.scheme.domain import DEEPEST_DEBT, MOST_SURPLUS, Domain
-from jaxmv.scheme.fields import COST, Fields, for_each_field, powers
+from jaxmv.scheme.fields import COST, MEAN, Fields, is_field, powers
 from jaxmv.scheme.sizes import Sizes
 
 DEBT, MIDDLE, SURPLUS = range(3)
@@ -24,7 +27,7 @@ DEBT_SCALE = 0.05
 # The nodes on either side of zero wealth stand this far from it, as a share of the target.
 NUDGE = 1e-9
 
-Polynomials = Float[Array, "3 nodes 4"]
+Polynomials = Float[Array, "fields nodes 4"]
 
 
 def _polynomial_weights() -> np.ndarray:
@@ -42,10 +45,15 @@ def _polynomial_weights() -> np.ndarray:
 
 
 class Spot(NamedTuple):
-    """A place among the nodes."""
+    """A place among the nodes. It has no derivative."""
 
     cell: Int[Array, "*points"]  # the node before it
     offset: Float[Array, "*points"]  # the share of the cell that it has passed
+    pace: Float[Array, "*points"]  # cells passed for each unit of wealth
+
+    def in_row(self, row: Array, length: int) -> "Spot":
+        """The same place in one of several rows of nodes, laid end to end."""
+        return self._replace(cell=self.cell + row * length)
 
     def line(self, values: Float[Array, " nodes"]) -> Array:
         """Interpolate linearly."""
@@ -53,11 +61,38 @@ class Spot(NamedTuple):
         return (1 - self.offset) * take(values, self.cell) + self.offset * take(values, after)
 
     def fields(self, polynomials: Polynomials, shortfall: Array) -> Fields:
-        """Interpolate the fields."""
-        c0, c1, c2, c3 = (runs(polynomials[..., k], self.cell, 1)[..., 0] for k in range(4))
-        t = jnp.moveaxis(for_each_field(self.offset), 0, -1)
-        ratios = stored(c0 + t * (c1 + t * (c2 + t * c3)))
-        return jnp.moveaxis(ratios, -1, 0) * powers(shortfall)
+        """Interpolate the fields. Their derivative follows the shortfall, and wealth against it."""
+        return _interpolate(self, polynomials, shortfall)
+
+
+@jax.custom_jvp
+def _interpolate(spot: Spot, polynomials: Polynomials, shortfall: Array) -> Fields:
+    c0, c1, c2, c3 = (runs(polynomials[..., k], spot.cell, 1)[..., 0] for k in range(4))
+    t = spot.offset[..., None]
+    ratios = stored(c0 + t * (c1 + t * (c2 + t * c3)))
+    return jnp.moveaxis(ratios, -1, 0) * powers(shortfall, len(polynomials))
+
+
+def _interpolate_jvp(primals: Any, tangents: Any) -> tuple[Fields, Fields]:
+    (spot, polynomials, shortfall), (_, changed, moved) = primals, tangents
+    t, scale = spot.offset, powers(shortfall, len(polynomials))
+
+    def near(polynomials: Polynomials) -> Float[Array, "*points fields 4"]:
+        return runs(polynomials.reshape(len(polynomials), -1), 4 * spot.cell, 4)
+
+    c0, c1, c2, c3 = jnp.unstack(jnp.moveaxis(near(polynomials), -2, 0), axis=-1)
+    ratios = c0 + t * (c1 + t * (c2 + t * c3))
+    tangent = jnp.zeros_like(ratios)
+    if not isinstance(changed, SymbolicZero):
+        tangent = weighed(near(changed), [jnp.ones_like(t), t, t**2, t**3]) * scale
+    if not isinstance(moved, SymbolicZero):
+        slopes = jnp.where(is_field(MEAN, ratios), 1, 2 * shortfall) * ratios
+        slopes -= (c1 + t * (2 * c2 + 3 * t * c3)) * spot.pace * scale
+        tangent += stored(slopes) * jnp.stack([moved] * len(polynomials))
+    return stored(ratios * scale), stored(tangent)
+
+
+_interpolate.defjvp(_interpolate_jvp, symbolic_zeros=True)
 
 
 class Axis(eqx.Module):
@@ -86,6 +121,7 @@ class Axis(eqx.Module):
 
     def locate(self, date: Date, wealth: Array, shortfall: Array) -> Spot:
         """Where each point lies. Beyond the last node of a stretch, it lies on that node."""
+        wealth, shortfall = lax.stop_gradient((wealth, shortfall))
         in_debt = (wealth <= 0) & (shortfall > 0)
         in_surplus = (wealth > 0) & (shortfall <= 0)
 
@@ -103,22 +139,25 @@ class Axis(eqx.Module):
             unit, jnp.where(near_target, self.least_shortfall * unit, shortfall), unit
         )
         ratio = stored(top / bottom)
-        share = stored(log(jnp.where(ratio < 1, 1, ratio))) / by_stretch(*self.spans)
-        position = jnp.where(share > 1, 1, share) * by_stretch(*self.cells)
+        pace, last = by_stretch(*(self.cells / self.spans)), by_stretch(*self.cells)
+        passed = stored(log(jnp.where(ratio < 1, 1, ratio))) * pace
         debt, middle, _ = self.sizes.stretches
+        position = jnp.where(passed > last, last, passed)
         position = stored(position + by_stretch(0.0, debt + 1.0, debt + middle + 2.0))
         cell = stored(index(position, 0, self.wealth.size - 1))
-        return Spot(cell, position - cell)
 
-    def fit(self, date: Date, fields: Float[Array, "3 *sides nodes"]) -> Array:
-        """Each cell's polynomials, from fields at the nodes; shaped (3, *sides, nodes, 4)."""
-        per_field = (3, *[1] * (fields.ndim - 2), -1)
-        ratios = stored(fields / powers(self.nodes(date)[1]).reshape(per_field))
-        near = jnp.moveaxis(runs(ratios, self.stencil, 4), 0, -2)
-        weights = self.to_polynomial.reshape(*per_field, 4, 4)
+        pace *= by_stretch(-1 / DEBT_SCALE, 1 / self.floor_scale + ratio, 1 / self.least_shortfall)
+        return Spot(cell, position - cell, divide(pace, top, (ratio >= 1) & (passed <= last)))
+
+    def fit(self, date: Date, fields: Float[Array, "fields *sides nodes"]) -> Array:
+        """Each cell's polynomials, from fields at the nodes; shaped (fields, *sides, nodes, 4)."""
+        per_field = (len(fields), *[1] * (fields.ndim - 2), -1)
+        ratios = stored(fields / powers(self.nodes(date)[1], len(fields)).reshape(per_field))
+        first, *rest = jnp.split(jnp.moveaxis(runs(ratios, self.stencil, 4), 0, -2), 4, axis=-1)
+        weights = self.to_polynomial[-len(fields) :].reshape(*per_field, 4, 4)
         # Differences from one node keep a constant exact, whatever the rounding in the weights.
-        terms = [(near[..., k, None] - near[..., :1]) * weights[..., k, :] for k in (1, 2, 3)]
-        return stored(sum(terms) + near[..., :1] * (np.arange(4) == 0))
+        terms = [(value - first) * weights[..., k, :] for k, value in enumerate(rest, 1)]
+        return stored(sum(terms) + first * (np.arange(4) == 0))
 
     def interpolate(
         self, date: Date, fitted: Polynomials, wealth: Array, shortfall: Array

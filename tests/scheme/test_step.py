@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline
 
 from jaxmv import Plan
 from jaxmv.problem import PRESETS
-from jaxmv.scheme import calendar, sweep, trading
+from jaxmv.scheme import calendar, costly, sweep, trading
 from jaxmv.scheme.domain import domain
 from jaxmv.scheme.fields import COST
 from jaxmv.scheme.search import LEAST_STOCK
@@ -21,7 +21,7 @@ from jaxmv.scheme.sizes import sizes
 
 MARKET, CAP, FEE = PRESETS["kou"], 1.5, 0.004
 step = jax.jit(sweep.step)
-before_trading = jax.jit(functools.partial(sweep.rebalancing, cells=False))
+before_trading = jax.jit(functools.partial(costly.sample, share=costly.at_point))
 
 
 @functools.cache
@@ -104,7 +104,9 @@ def test_the_fast_search_equals_a_plain_search_of_every_node():
             plain.append(min(held, traded))
             holds.append(held < traded)
 
-    fast = before_trading(grid, stage, Holding(*np.transpose(holdings)))[COST]
+    fast = before_trading(grid, stage.prospect, stage.trades, Holding(*np.transpose(holdings)))[
+        COST
+    ]
     assert len(plain) > 100
     assert 0.05 < np.mean(holds) < 0.95
     np.testing.assert_allclose(fast, plain, rtol=1e-9)

@@ -1,0 +1,157 @@
+"""Reading a table between its cash columns, along a line of holdings."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Float, Int
+
+from jaxmv.scheme.arrays import divide, runs, stored, take, weighed
+from jaxmv.scheme.convolution import Window, spline
+from jaxmv.scheme.fields import COST, Fields, for_each_field
+from jaxmv.scheme.search import Line, Table
+from jaxmv.scheme.tangents import following
+
+STENCIL = 4
+FEW_AMOUNTS = 2000
+
+
+class Cubic(NamedTuple):
+    """A polynomial in stock for each field and line, in Newton's form."""
+
+    nodes: Float[Array, "4 *points"]  # these have no derivative: the differences carry it all
+    differences: Float[Array, "4 fields *points"]
+
+    def field(self, field: int) -> "Cubic":
+        """That of one field."""
+        return Cubic(self.nodes, self.differences[:, field])
+
+    def at(self, stock: Array) -> Array:
+        """Its value."""
+        (d0, d1, d2, d3), (s0, s1, s2, _) = jnp.unstack(self.differences), self.nodes
+        return d0 + (stock - s0) * (d1 + (stock - s1) * (d2 + (stock - s2) * d3))
+
+    def expansion(self, stock: Array) -> tuple[Array, Array]:
+        """Its first derivative, and half its second."""
+        _, d1, d2, d3 = jnp.unstack(self.differences)
+        x0, x1, x2 = (stock - node for node in self.nodes[:3])
+        return d1 + d2 * (x0 + x1) + d3 * (x0 * x1 + x0 * x2 + x1 * x2), d2 + d3 * (x0 + x1 + x2)
+
+    def fields(self, stock: Array) -> Fields:
+        """`at`, for all fields, in a form that is cheap to differentiate."""
+        still = lax.stop_gradient(stock)
+        slope, _ = lax.stop_gradient(self).expansion(still)
+        return following(self.at(still), slope, for_each_field(stock, len(slope)))
+
+
+class Stencil(NamedTuple):
+    """Four neighbouring columns along each line, in falling order of stock.
+
+    Near all cash there may be fewer. The nodes left over repeat the last, and carry no weight.
+    """
+
+    stock: Float[Array, "4 *points"]
+    fields: Float[Array, "fields 4 *points"]
+
+    def cubic(self) -> Cubic:
+        """The polynomials through all the nodes."""
+        return Cubic(lax.stop_gradient(self.stock), _differences(self.stock, self.fields))
+
+    def linear(self, stock: Array) -> Array:
+        """Interpolate the cost between the two nodes around `stock`, with non-negative weights."""
+        more, less, cost = self.stock[:-1], self.stock[1:], self.fields[COST]
+        passed = jnp.clip(divide(more - stock, more - less, more > less), 0, 1)
+        return cost[0] + jnp.sum(passed * (cost[1:] - cost[:-1]), axis=0)
+
+
+def _divided(stock: Array, fields: Array) -> Array:
+    """Newton's divided differences."""
+    ends = np.array([(k, k + order) for order in range(1, STENCIL) for k in range(STENCIL - order)])
+    more, less = (jnp.stack([stock[k] for k in end]) for end in ends.T)
+    distinct = jnp.stack([stock[k] < stock[k - 1] for k in ends[:, 1]])
+    per_span = iter(stored(divide(1.0, less - more, distinct)))
+    row, leading = list(jnp.unstack(fields, axis=1)), []
+    while row:
+        leading.append(row[0])
+        row = [(after - before) * next(per_span) for before, after in itertools.pairwise(row)]
+    return stored(jnp.stack(leading))
+
+
+_differences = jax.custom_jvp(_divided)
+
+
+def _differences_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> tuple[Array, Any]:
+    """A node that moves changes the polynomial just as a change in its value does."""
+    (stock, fields), (moved, changed) = primals, tangents
+    differences = _divided(stock, fields)
+    if not isinstance(moved, SymbolicZero):
+        slopes, _ = Cubic(stock, differences[:, :, None]).expansion(stock)
+        by_moving = -slopes * jnp.stack([moved] * len(fields))
+        changed = by_moving if isinstance(changed, SymbolicZero) else changed + by_moving
+    return differences, _divided(stock, changed)
+
+
+_differences.defjvp(_differences_jvp, symbolic_zeros=True)
+
+
+def columns_under(cash: Array, amount: Array, side: str) -> Int[Array, "..."]:
+    """`searchsorted`. Comparing with every column compiles faster, but is slow for many amounts."""
+    method = "compare_all" if amount.size <= FEW_AMOUNTS else "scan_unrolled"
+    cash, amount = lax.stop_gradient((cash, amount))
+    return jnp.searchsorted(cash, amount, side=side, method=method).astype(jnp.int32)
+
+
+def _runs(coefficients: Array, start: Array) -> Float[Array, "*points fields 4"]:
+    return runs(stored(coefficients.reshape(len(coefficients), -1)), start, 4)
+
+
+def _sum(near: Array, weights: list[Array]) -> Fields:
+    return jnp.asarray(sum(w * jnp.moveaxis(near, -2, 0)[..., k] for k, w in enumerate(weights)))
+
+
+@jax.custom_jvp
+def _read(
+    window: Window, coefficients: Array, column: Array, stock: Array, no_stock: Array
+) -> Array:
+    """The fields on some columns, at a stock in units of each one's least."""
+    first, weights, rest = spline(window, stock)
+    near = _runs(coefficients, column * coefficients.shape[-1] + first)
+    return stored(_sum(near, weights) + rest * no_stock)
+
+
+@_read.defjvp
+def _read_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    window, coefficients, column, stock, no_stock = primals
+    _, changed, _, moved, without = tangents
+    (first, weights, rest), (_, slopes, slope) = jax.jvp(
+        lambda stock: spline(window, stock), (stock,), (jnp.ones_like(stock),)
+    )
+    start = stored(column * coefficients.shape[-1] + first)
+    near = _runs(coefficients, start)
+    tangent = weighed(_runs(changed, start), weights) + rest * without
+    tangent += (_sum(near, slopes) + slope * no_stock) * jnp.stack([moved] * len(no_stock))
+    return stored(_sum(near, weights) + rest * no_stock), stored(tangent)
+
+
+def stencil(window: Window, table: Table, line: Line, cell: Array) -> Stencil:
+    """The columns around `cell`, all on its side of any kink at zero cash."""
+    columns, count = table.columns, table.coefficients.shape[1]
+    in_debt = cell < columns.kink
+    last = jnp.where(in_debt, columns.kink, count - 1)
+    start = jnp.maximum(
+        jnp.where(in_debt, jnp.minimum(cell - 1, last - STENCIL + 1), cell - 1),
+        jnp.where(in_debt, 0, columns.kink),
+    )
+    offsets = np.arange(STENCIL, dtype=np.int32).reshape(-1, *[1] * cell.ndim)
+    column = stored(jnp.minimum(start + offsets, last))
+
+    facts = jnp.stack([columns.cash, columns.spacing, 1 / table.least_stock, *table.no_stock], 1)
+    cash, spacing, per_least, *no_stock = jnp.unstack(take(facts, column), axis=-1)
+    cash, spacing = lax.stop_gradient((cash, spacing))
+    stock = stored(line.stock(cash, jnp.where(column > cell, spacing, 0)))
+    fields = _read(window, table.coefficients, column, stock * per_least, jnp.stack(no_stock))
+    return Stencil(stock, jnp.where(stock > 0, fields, line.all_cash[:, None]))
