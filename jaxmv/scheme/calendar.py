@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxmv import _loops
 from jaxmv.problem import Market, Plan
-from jaxmv.scheme.tangents import following
+from jaxmv.scheme.tangents import change
 
 Scalar = Float[Array, ""]
 
@@ -85,7 +85,7 @@ def dates(terms: Terms, plan: Plan, gamma: Scalar, money: Scalar) -> Date:
     least = SMALLEST_TARGET * largest
     target += jnp.where(jnp.abs(target) < least, 2 * least, 0)
     unit = jnp.maximum(jnp.abs(target), SMALLEST_UNIT * largest)
-    return Date(target, unit, unit, inflow, following(jnp.ones_like(unit), -1 / target, moving))
+    return Date(target, unit, unit, inflow, 1 + change(-1 / target, moving))
 
 
 def all_cash_wealth(market: Market, plan: Plan) -> Scalar:

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.convolution import Window
-from jaxmv.scheme.fields import MEAN, SQUARE, Fields, for_each_field, is_field, with_cost
+from jaxmv.scheme.fields import MEAN, SQUARE, Fields, for_each_field, has_mean, is_field, with_cost
 from jaxmv.scheme.search import HUGE, Line, Minimum, Table
 from jaxmv.scheme.stencil import Cubic, stencil
 from jaxmv.scheme.tangents import change
@@ -90,14 +90,15 @@ def refined(window: Window, table: Table, line: Line, cell: Array) -> Control:
     on_edge = (cell == 0) & ~capped & (wanted >= high) & (stock > 0)
     past_cap = jnp.minimum(wanted, (1 + WIDEST_KINK) * high)
     wanted = lax.stop_gradient(jnp.where(capped & (wanted >= high), past_cap, stock))
-    mean_slope = lax.stop_gradient(slopes[MEAN])
+    mean_slope = lax.stop_gradient(slopes[MEAN]) if has_mean(slopes) else jnp.zeros_like(stock)
     return Control(stock, cubic.fields(stock), move, mean_slope, is_free, wanted, on_edge)
 
 
 def outcome(line: Line, least: Minimum, control: Control, to_mean: Array) -> Fields:
     """The fields after the best trade, with `to_mean` added to the mean."""
-    is_mean = is_field(MEAN, control.fields)
-    fields = control.fields + jnp.where(is_mean, for_each_field(to_mean, len(is_mean)), 0)
+    fields, is_mean = control.fields, is_field(MEAN, control.fields)
+    if has_mean(fields):
+        fields += jnp.where(is_mean, for_each_field(to_mean, len(fields)), 0)
     # No optimum is worse than all cash. On a very coarse grid, cubics could overshoot without end.
     worst = lax.stop_gradient(2 * jnp.abs(line.all_cash[SQUARE]))
     limit = jnp.where(is_mean, jnp.sqrt(worst), worst)

@@ -115,23 +115,24 @@ def choose(
     on_grid &= stock < MOST_HELD * jnp.maximum(
         jnp.abs(holding.gap), LEAST_SCALE * prospect.date.unit
     )
+    # The fields cross these boundaries with no jump, so their moves add nothing to derivatives.
+    over_buy, over_sell = (share(lax.stop_gradient(stock - offer.stock)) for offer in (buy, sell))
+    buy_is_better = share(lax.stop_gradient(sell.fields[SQUARE] - buy.fields[SQUARE]))
+    room = jnp.where(terms.fixed_cost > 0, room, lax.stop_gradient(room))
+
     may_hold = jnp.where(stock > 0, on_grid * solvent * jnp.where(free, 1, share(room)), 1)
+    may_buy = solvent * (1 - over_buy)
+    may_sell = over_sell * jnp.where(stock > 0, 1, solvent)
 
-    def level(margin: Array) -> Array:
-        """The share for a boundary that the fields cross with no jump, so that its move is lost."""
-        return share(lax.stop_gradient(margin))
-
-    may_buy = solvent * (1 - level(stock - buy.stock))
-    may_sell = level(stock - sell.stock) * jnp.where(stock > 0, 1, solvent)
-
-    def beats_holding(offer: Offer) -> Array:
+    def pays(may: Array, offer: Offer) -> Array:
         # With no fee, a trade towards the best holding always pays, and the costs only touch.
         gains = 1 - share(offer.fields[SQUARE] - hold)
-        return jnp.where(terms.fixed_cost > 0, gains, 1)
+        return jnp.where((terms.fixed_cost > 0) & (gains < may), gains, may)
 
-    unsold = may_hold * (1 - may_sell * beats_holding(sell))
-    weight_hold = unsold * (1 - may_buy * beats_holding(buy))
-    weight_sell = (1 - unsold) * (1 - may_buy * level(sell.fields[SQUARE] - buy.fields[SQUARE]))
+    # Boundaries that share a cell are not independent: each part lies within or beside the other.
+    selling = jnp.maximum(1 - may_hold, pays(may_sell, sell))
+    weight_hold = jnp.maximum(1 - selling - pays(may_buy, buy), 0)
+    weight_sell = selling - jnp.maximum(selling + may_buy - 1, 0) * buy_is_better
     return Choice(weight_hold, 1 - weight_hold - weight_sell, weight_sell, may_hold)
 
 

@@ -18,9 +18,9 @@ from jaxtyping import Array
 
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.rules import is_concrete
-from jaxmv.scheme import given, queries, searched
+from jaxmv.scheme import envelope, given, points, queries, searched
 from jaxmv.scheme.arrays import divide
-from jaxmv.scheme.points import FINE, Method, Moments, moments, money, swept
+from jaxmv.scheme.points import FINE, Method, Moments, money
 from jaxmv.scheme.queries import Answer, Kind, Values
 from jaxmv.scheme.setting import Costs
 
@@ -86,7 +86,9 @@ def _by_method(
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(3, 4, 5))
-@functools.partial(jax.jit, static_argnums=(3, 4, 5))  # so that its derivative need not trace it again
+@functools.partial(
+    jax.jit, static_argnums=(3, 4, 5)
+)  # so that its derivative need not trace it again
 def answer(
     market: Market, plan: Plan, query: Values, kind: Kind, known: Traits, level: int
 ) -> Answer:
@@ -105,22 +107,22 @@ def _smooth_answer(
         gamma, found = given.on_grid(market, plan, kind, query, FINE, method)
         return gamma, *found[:3]
 
-    amounts = money(market, plan)
+    amounts, solver = money(market, plan), envelope if method.by_envelope else points
     problem, fixed = lax.stop_gradient(((market, plan), amounts))
 
     def with_slopes(odds: Values, grid_odds: Values) -> tuple[Moments, tuple[Values, ...]]:
         """The points, and the derivatives of their figures in the odds."""
         gamma = amounts.gamma(odds)
-        result = swept(market, plan, gamma[0], grid_odds[0], FINE, method)
+        result = solver.swept(market, plan, gamma[0], grid_odds[0], FINE, method)
 
         def at(odds: Values) -> tuple[Values, ...]:
             gamma, again = fixed.gamma(odds), lax.stop_gradient(result)
             if not method.scales:
-                again = swept(*problem, gamma[0], grid_odds[0], FINE, method)
-            return moments(*problem, again, gamma, method)[:3]
+                again = solver.swept(*problem, gamma[0], grid_odds[0], FINE, method)
+            return solver.moments(*problem, again, gamma, method)[:3]
 
         _, slopes = jax.jvp(at, (odds,), (jnp.ones_like(odds),))
-        return moments(market, plan, result, gamma, method), slopes
+        return solver.moments(market, plan, result, gamma, method), slopes
 
     odds = solved.odds
     if method.scales:
@@ -163,8 +165,8 @@ def _answer_jvp(
 
     _, (gamma, mean, std, weight) = jax.jvp(smooth, ({k: leaves[k] for k in moving},), (moving,))
     none = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), solved)
-    points = none.points._replace(mean=mean, std=std, stock_weight=weight)
-    return solved, none._replace(gamma=gamma, points=points)
+    found = none.points._replace(mean=mean, std=std, stock_weight=weight)
+    return solved, none._replace(gamma=gamma, points=found)
 
 
 answer.defjvp(_answer_jvp, symbolic_zeros=True)

@@ -88,7 +88,9 @@ def sample(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fi
     return jnp.where(split, at_floor, fields) + jnp.where(beside_target, at_target, 0)
 
 
-def first_trade(setting: Setting, prospect: Prospect, trades: Trades, holding: Holding) -> tuple[Offer, Array]:
+def first_trade(
+    setting: Setting, prospect: Prospect, trades: Trades, holding: Holding
+) -> tuple[Offer, Array]:
     """The fields before the first trade, and the stock and the cash after it."""
     free = jnp.zeros(())
     if setting.costs is Costs.NONE:

@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv.problem import Market, Plan
+from jaxmv.scheme import envelope, points
 from jaxmv.scheme.arrays import in_chunks, stored
 from jaxmv.scheme.calendar import Scalar
 from jaxmv.scheme.domain import outlook
@@ -18,9 +19,7 @@ from jaxmv.scheme.points import (
     Moments,
     Money,
     extrapolate,
-    moments,
     money,
-    swept,
 )
 from jaxmv.scheme.queries import (
     SHARED_CHUNK,
@@ -73,14 +72,16 @@ def on_grid(
     asked = amounts.odds(gamma)
     odds = stored(jnp.where(has_premium(market) & (asked > least_odds()), asked, least_odds()))
 
+    solver = envelope if method.by_envelope else points
+
     def separately(odds: Values) -> Moments:
-        result = swept(market, plan, amounts.gamma(odds[0]), odds[0], stride, method)
-        return moments(market, plan, result, amounts.gamma(odds), method)
+        result = solver.swept(market, plan, amounts.gamma(odds[0]), odds[0], stride, method)
+        return solver.moments(market, plan, result, amounts.gamma(odds), method)
 
     if method.scales:
-        result = swept(market, plan, jnp.ones(()), jnp.max(odds), stride, method)
+        result = solver.swept(market, plan, jnp.ones(()), jnp.max(odds), stride, method)
         found = in_chunks(
-            lambda odds: moments(market, plan, result, amounts.gamma(odds), method),
+            lambda odds: solver.moments(market, plan, result, amounts.gamma(odds), method),
             (odds,),
             SHARED_CHUNK,
         )
@@ -101,9 +102,9 @@ def on_grid(
 
 def combine(coarse: OnGrid, fine: OnGrid, periods: int, level: int, xp: Any) -> Answer:
     """The answer from both grids. `xp` is NumPy or `jax.numpy`."""
-    points = extrapolate(coarse.found, fine.found, fine.gamma, periods, level, xp)
+    found = extrapolate(coarse.found, fine.found, fine.gamma, periods, level, xp)
     unused = xp.zeros_like(fine.gamma)
-    return Answer(fine.gamma, points, unused == 0, unused, unused)
+    return Answer(fine.gamma, found, unused == 0, unused, unused)
 
 
 def answer(market: Market, plan: Plan, kind: Array | int, query: Values, method: Method) -> Answer:

@@ -19,6 +19,7 @@ from jaxmv.scheme.kernel import excess_variance
 from jaxmv.scheme.setting import Costs, Holding, Setting, setting
 from jaxmv.scheme.sizes import DEFAULT_LEVEL, sizes
 from jaxmv.scheme.sweep import Stage, first_trade, sweep
+from jaxmv.scheme.trading import Offer
 
 COARSE, FINE = 2.0, 1.0
 # The refined control is accurate to third order, so a halved step leaves 1/7 of the change.
@@ -40,7 +41,12 @@ class Method(NamedTuple):
     level: int
     costs: Costs
     scales: bool  # no amount in the plan but its wealth, so one sweep serves every gamma
-    for_derivatives: bool = False  # on a sharper grid if need be, and without the cost
+    for_derivatives: bool = False  # only the derivatives are wanted, not the values
+
+    @property
+    def by_envelope(self) -> bool:
+        """Whether points come from `envelope`, and not from this module."""
+        return self.for_derivatives and self.costs is Costs.FULL
 
     @property
     def steady(self) -> bool:
@@ -114,11 +120,11 @@ def swept(
         outer = jnp.where(uneven, jnp.maximum(dates.unit, jnp.max(dates.unit) / 2), dates.unit)
         dates = dates._replace(outer_unit=outer)
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
-    extent = stored(domain(priced, plan, odds, fineness, full | uneven))
-    counts = sizes(plan.periods, method.level, full, method.costs is Costs.MARGINAL)
-    if method.for_derivatives and (full or market.borrow_rate is not None):
-        counts = counts.sharpened(plan.periods, full)
-    fields = ALL_FIELDS - method.for_derivatives
+    extent = stored(domain(priced, plan, odds, fineness, full or uneven))
+    counts, fields = sizes(plan.periods, method.level, full), ALL_FIELDS
+    if method.for_derivatives:
+        counts = counts.for_derivatives(full, market.borrow_rate is not None)
+        fields = 1 if full else 2
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs, fields)
     first, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
     return Swept(grid, first, unit, jnp.any(edges), kept)
@@ -142,21 +148,26 @@ class Moments(NamedTuple):
     on_edge: Bool[Array, " points"]
 
 
-def moments(market: Market, plan: Plan, result: Swept, gamma: Array, method: Method) -> Moments:
-    """Make the first trade for each gamma."""
-    grid, prospect = result.setting, result.first.prospect
+def first_offer(
+    market: Market, plan: Plan, result: Swept, gamma: Array, method: Method
+) -> tuple[Offer, Array]:
+    """`first_trade` from the plan's holding for each gamma, in the sweep's units."""
     unit = unit_of(market, plan, result, gamma, method)
     cash = (plan.wealth + plan.schedule[0] - plan.initial_stock) / unit
-    holding = stored(Holding(plan.initial_stock / unit, cash, prospect.date.target - cash))
-    offer, cash = first_trade(grid, result.first, holding)
+    holding = Holding(plan.initial_stock / unit, cash, result.first.prospect.date.target - cash)
+    return first_trade(result.setting, result.first, stored(holding))
 
+
+def moments(market: Market, plan: Plan, result: Swept, gamma: Array, method: Method) -> Moments:
+    """Make the first trade for each gamma."""
+    offer, cash = first_offer(market, plan, result, gamma, method)
     shortfall, square, stock = stored((offer.fields[MEAN], offer.fields[SQUARE], offer.stock))
     variance = square - shortfall**2
     rounding = ROUNDINGS * plan.periods**0.5 * jnp.finfo(square.dtype).eps * jnp.abs(square)
     std = jnp.where(variance > rounding, jnp.sqrt(jnp.where(variance > rounding, variance, 1)), 0)
 
     final = gamma / 2 if method.scales else result.unit  # what the fields call 1
-    too_smooth = excess_variance(market.stock, plan.dt, grid.window.step)
+    too_smooth = excess_variance(market.stock, plan.dt, result.setting.window.step)
     hidden = jnp.sqrt(std**2 + rounding) - std + std * too_smooth
     return Moments(
         gamma / 2 - final * shortfall,

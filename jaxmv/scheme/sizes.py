@@ -32,17 +32,17 @@ class Sizes(NamedTuple):
     spare_cash: int  # cells above the target, where only costs make stock worth holding
     held_every: int = 1  # the fields of not trading are read at one stock node in this many
 
-    def sharpened(self, periods: int, costs: bool) -> "Sizes":
-        """The grid for derivatives, when there are costs or loans are dear.
+    def for_derivatives(self, costs: bool, dear_loans: bool) -> "Sizes":
+        """The grid for derivatives.
 
-        The no-trade band is only a few stock nodes wide, unless many dates have added nodes. So is
-        the range of wealth in which an investor takes a dear loan, but less than the cap. Values
-        hardly feel either, but much of the response to a fee or to the loan rate is there.
+        The range of wealth in which an investor takes a dear loan, but less than the cap, is only a
+        few nodes wide. Values hardly feel it, but much of the response to the loan rate is there.
         """
-        if costs:
-            factor = 2 if periods <= 4 * BASE_PERIODS else 1
-            return self._replace(stock=factor * self.stock, held_every=factor * COSTLY_FACTOR)
-        return self._replace(stock=_smooth(1.5 * self.stock), wealth=2 * self.wealth)
+        if costs:  # only the edges of the no-trade band need the extra stock nodes
+            return self._replace(held_every=COSTLY_FACTOR)
+        if dear_loans:
+            return self._replace(stock=_smooth(1.5 * self.stock), wealth=2 * self.wealth)
+        return self
 
     @property
     def stretches(self) -> tuple[int, int, int]:
@@ -79,7 +79,7 @@ def _smooth(count: float) -> int:
         candidate += 1
 
 
-def sizes(periods: int, level: int, costs: bool, marginal: bool = False) -> Sizes:
+def sizes(periods: int, level: int, costs: bool) -> Sizes:
     """The grid at `level`. Each level halves every step, down to the least usable counts.
 
     One period's returns narrow as 1 / sqrt(periods), and the stock and wealth steps follow them.
@@ -94,7 +94,7 @@ def sizes(periods: int, level: int, costs: bool, marginal: bool = False) -> Size
         stock=max(_smooth(stock / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1), 32),
         debt=count(12, 6),
         wealth=count(WEALTH_CELLS * narrowing, 6),
-        surplus=count(32 if costs or marginal else 12, 6),
+        surplus=count(32 if costs else 12, 6),
         cash=count(
             CASH_CELLS * (COSTLY_FACTOR if costs else min(narrowing**2, MOST_CASH_FACTOR)), 12
         ),

@@ -18,7 +18,10 @@ T = TypeVar("T")
 
 @jax.custom_jvp
 def following(value: Array, slope: Array, x: Array) -> Array:
-    """`value`, with `slope` times the derivative of `x` added to its own."""
+    """`value`, with `slope` times the derivative of `x` added to its own.
+
+    `value` must be computed from all that the other two are, so that `vmap` batches them alike.
+    """
     return value
 
 
@@ -32,15 +35,17 @@ def _following_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tup
 following.defjvp(_following_jvp, symbolic_zeros=True)
 
 
+def change(slope: Array, x: Array) -> Array:
+    """Zero, with `slope` times the derivative of `x`."""
+    return following(jnp.where(False, lax.stop_gradient(slope * x), 0), slope, x)
+
+
 def valued_as(known: T, tree: T) -> T:
     """`tree` with the values of `known`, which are the same. Its own need then not be computed."""
 
     def leaf(known: Array, x: Array) -> Array:
-        return (
-            following(known, jnp.ones((), x.dtype), x)
-            if jnp.issubdtype(x.dtype, jnp.inexact)
-            else known
-        )
+        smooth = jnp.issubdtype(x.dtype, jnp.inexact)
+        return following(known, jnp.ones((), x.dtype), x) if smooth else known
 
     return jax.tree.map(leaf, known, tree)
 
@@ -54,8 +59,3 @@ def without_derivative(function: Callable[..., T], *arguments: Any) -> T:
     whole = jax.custom_jvp(function)
     whole.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
     return lax.stop_gradient(whole(*lax.stop_gradient(arguments)))
-
-
-def change(slope: Array, x: Array) -> Array:
-    """Zero, with `slope` times the derivative of `x`."""
-    return following(jnp.zeros_like(slope), slope, x)

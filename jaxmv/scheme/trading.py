@@ -11,11 +11,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv.scheme import between
 from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.calendar import Date
 from jaxmv.scheme.control import outcome, refined
 from jaxmv.scheme.fields import Fields, has_cost, powers
+from jaxmv.scheme.kinks import kink_terms
 from jaxmv.scheme.search import HUGE, Line, minimum
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
 from jaxmv.scheme.wealth import Polynomials, Spot
@@ -97,10 +97,7 @@ def search_nodes(setting: Setting, prospect: Prospect, cell: Array | None = None
     cell = least.cell if cell is None else cell
     control = refined(window, prospect.table, line, cell)
     full, running = setting.costs is Costs.FULL, None
-    if full and not has_cost(control.fields):
-        to_mean = between.switch_terms(window, prospect.table, line, shortfall, control)
-    else:
-        to_mean = control.response + between.kink_terms(prospect.table, line, cell, control)
+    to_mean = control.response + kink_terms(prospect.table, line, cell, control)
     if full and has_cost(control.fields):
         # Buying only lowers cash and selling only raises it, so each sees part of the columns.
         buying, selling = jnp.moveaxis(least.by_column / shortfall**2, 1, 0)
