@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.convolution import Window
-from jaxmv.scheme.fields import MEAN, SQUARE, Fields, for_each_field, has_mean, is_field, with_cost
+from jaxmv.scheme.fields import MEAN, SQUARE, Fields, for_each_field, is_field, with_cost
 from jaxmv.scheme.search import HUGE, Line, Minimum, Table
 from jaxmv.scheme.stencil import Cubic, stencil
 from jaxmv.scheme.tangents import change
@@ -38,15 +38,11 @@ class Control(NamedTuple):
     stock: Float[Array, "*points"]
     fields: Fields
     move: Float[Array, "*points"]  # zero, with the derivative of a stock that no bound holds
+    give: Float[Array, "*points"]  # how far it would move for each unit added to the square's slope
     mean_slope: Float[Array, "*points"]  # the mean's slope in the stock; the square has none
     is_free: Bool[Array, "*points"]
     wanted: Float[Array, "*points"]  # the stock, but a little past the cap where that binds
     on_edge: Bool[Array, "*points"]  # it would borrow more than the columns allow
-
-    @property
-    def response(self) -> Array:
-        """Zero, with the derivative that the mean gets from `move`."""
-        return change(self.mean_slope, self.move)
 
 
 def _lowest(square: Cubic, start: Array) -> Array:
@@ -85,20 +81,20 @@ def refined(window: Window, table: Table, line: Line, cell: Array) -> Control:
     is_free, still = stock == wanted, lax.stop_gradient(stock)
     slopes, bends = cubic.expansion(still)
     bend = lax.stop_gradient(bends[SQUARE])
-    move = change(divide(-0.5, bend, is_free & (bend > 0)), slopes[SQUARE])
+    give = divide(-0.5, bend, is_free & (bend > 0))
+    move = change(give, slopes[SQUARE])
 
     on_edge = (cell == 0) & ~capped & (wanted >= high) & (stock > 0)
     past_cap = jnp.minimum(wanted, (1 + WIDEST_KINK) * high)
     wanted = lax.stop_gradient(jnp.where(capped & (wanted >= high), past_cap, stock))
-    mean_slope = lax.stop_gradient(slopes[MEAN]) if has_mean(slopes) else jnp.zeros_like(stock)
-    return Control(stock, cubic.fields(stock), move, mean_slope, is_free, wanted, on_edge)
+    mean_slope = lax.stop_gradient(slopes[MEAN])
+    return Control(stock, cubic.fields(stock), move, give, mean_slope, is_free, wanted, on_edge)
 
 
 def outcome(line: Line, least: Minimum, control: Control, to_mean: Array) -> Fields:
     """The fields after the best trade, with `to_mean` added to the mean."""
     fields, is_mean = control.fields, is_field(MEAN, control.fields)
-    if has_mean(fields):
-        fields += jnp.where(is_mean, for_each_field(to_mean, len(fields)), 0)
+    fields += jnp.where(is_mean, for_each_field(to_mean, len(fields)), 0)
     # No optimum is worse than all cash. On a very coarse grid, cubics could overshoot without end.
     worst = lax.stop_gradient(2 * jnp.abs(line.all_cash[SQUARE]))
     limit = jnp.where(is_mean, jnp.sqrt(worst), worst)

@@ -5,7 +5,6 @@ of the cell that it covers, which keeps the convergence smooth and lets the movi
 part to the derivatives.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,45 +12,22 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv.scheme import trading
-from jaxmv.scheme.arrays import divide, filled_in, stored
+from jaxmv.scheme.arrays import filled_in, stored
 from jaxmv.scheme.calendar import Date
 from jaxmv.scheme.control import CAP_TOLERANCE
-from jaxmv.scheme.fields import COST, SQUARE, Fields, for_each_field, with_cost
+from jaxmv.scheme.fields import COST, SQUARE, Fields, for_each_field, has_cost, with_cost
 from jaxmv.scheme.search import HUGE, Line, Table
 from jaxmv.scheme.setting import Holding, Prospect, Setting
+from jaxmv.scheme.shares import Share, at_point, of_cell
+from jaxmv.scheme.sizes import COSTLY_FACTOR
 from jaxmv.scheme.stencil import Stencil, columns_under, stencil
-from jaxmv.scheme.tangents import following
 from jaxmv.scheme.trading import BUY, CASH, SELL, Offer, Trades
-
-Share = Callable[[Array], Array]
 
 # Holding matters on both sides of the target, so the stock nodes of a column near it keep at least
 # this scale, as a share of the target.
 LEAST_SCALE = 0.25
 # Stock beyond this multiple of a column's scale is near the end of its nodes, and is always sold.
 MOST_HELD = 3.5
-
-
-def at_point(margin: Array) -> Array:
-    """1 where `margin` is not negative, else 0."""
-    return (margin >= 0).astype(margin.dtype)
-
-
-def of_cell(margin: Array) -> Array:
-    """The share of each node's hat function (last axis) in which `margin` is positive.
-
-    A share of the cell alone would have a derivative that jumps as the boundary changes cell.
-    """
-    moving = stored(margin)
-    margin = lax.stop_gradient(moving)
-    rise, widths = jnp.diff(margin), [(0, 0)] * (margin.ndim - 1)
-    before, after = (jnp.pad(rise, [*widths, ends]) for ends in ((1, 0), (0, 1)))
-    # The change on the side of the boundary, so that two cells agree on where it lies.
-    change = jnp.abs(jnp.where((margin > 0) == (before + after > 0), before, after))
-    per_change = stored(divide(1.0, change, jnp.abs(margin) < change))
-    t = margin * per_change
-    share = jnp.where(per_change > 0, 0.5 + t - t * jnp.abs(t) / 2, at_point(margin))
-    return stored(following(share, (1 - jnp.abs(t)) * per_change, moving))
 
 
 class Choice(NamedTuple):
@@ -186,7 +162,8 @@ def sample(
     setting: Setting, prospect: Prospect, trades: Trades, holding: Holding, share: Share = of_cell
 ) -> Fields:
     """The fields before the trade, over the stock cells (last axis) of each column."""
-    every = setting.axis.sizes.held_every
+    # Only the edges of the no-trade band need the extra nodes, but the cost must stay monotone.
+    every = 1 if has_cost(prospect.all_cash) else COSTLY_FACTOR
     few = holding._replace(stock=holding.stock[..., ::every])
     hold = held(setting, prospect.table, few, _all_cash(setting, prospect.date, trades, few))
     offers = trading.interpolated(setting, prospect.date, trades, holding)

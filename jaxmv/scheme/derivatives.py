@@ -18,9 +18,10 @@ from jaxtyping import Array
 
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.rules import is_concrete
-from jaxmv.scheme import envelope, given, points, queries, searched
+from jaxmv.scheme import given, queries, searched
 from jaxmv.scheme.arrays import divide
-from jaxmv.scheme.points import FINE, Method, Moments, money
+from jaxmv.scheme.envelope import corrected
+from jaxmv.scheme.points import FINE, Method, Moments, moments, money, point, swept
 from jaxmv.scheme.queries import Answer, Kind, Values
 from jaxmv.scheme.setting import Costs
 
@@ -107,22 +108,24 @@ def _smooth_answer(
         gamma, found = given.on_grid(market, plan, kind, query, FINE, method)
         return gamma, *found[:3]
 
-    amounts, solver = money(market, plan), envelope if method.by_envelope else points
+    amounts = money(market, plan)
     problem, fixed = lax.stop_gradient(((market, plan), amounts))
 
     def with_slopes(odds: Values, grid_odds: Values) -> tuple[Moments, tuple[Values, ...]]:
         """The points, and the derivatives of their figures in the odds."""
-        gamma = amounts.gamma(odds)
-        result = solver.swept(market, plan, gamma[0], grid_odds[0], FINE, method)
-
-        def at(odds: Values) -> tuple[Values, ...]:
-            gamma, again = fixed.gamma(odds), lax.stop_gradient(result)
-            if not method.scales:
-                again = solver.swept(*problem, gamma[0], grid_odds[0], FINE, method)
-            return solver.moments(*problem, again, gamma, method)[:3]
-
-        _, slopes = jax.jvp(at, (odds,), (jnp.ones_like(odds),))
-        return solver.moments(market, plan, result, gamma, method), slopes
+        if method.scales:
+            result = swept(market, plan, jnp.ones(()), grid_odds[0], FINE, method)
+            solve = functools.partial(moments, market, plan, result, method=method)
+            again = functools.partial(moments, *problem, lax.stop_gradient(result), method=method)
+        else:
+            solve, again = (
+                functools.partial(point, *p, odds=grid_odds[0], stride=FINE, method=method)
+                for p in ((market, plan), problem)
+            )
+        _, slopes = jax.jvp(
+            lambda odds: again(fixed.gamma(odds))[:3], (odds,), (jnp.ones_like(odds),)
+        )
+        return corrected(market, plan, method, solve, amounts.gamma(odds)), slopes
 
     odds = solved.odds
     if method.scales:

@@ -1,101 +1,82 @@
-"""Points whose derivatives come from the square alone, for plans with costs.
+"""A correction to derivatives, from the envelope theorem.
 
-With costs the mean jumps wherever the strategy does: at the edges of the no-trade band, at the cap,
-and between dips of the square. No affordable grid follows the move of all these. But the square V
-is a minimum, so its derivatives need no response of the strategy. And with T = gamma/2,
+The derivative of the mean holds the response of the strategy. With costs or dear loans, much of
+that comes from edges and jumps that no affordable grid follows well. But V = E[D^2] is a minimum,
+so its derivatives need no response, and with T = gamma/2,
 
-    dV/dT = 2 E[D],
+    dV/dT = 2 E[D].
 
-so the mean's derivatives are those of V at two targets close by. Both start from the holding that
-the target between them chooses. A kink or a jump in the first trade is then not smeared over them.
+Points at two targets close by must meet this, and so must their derivatives. What these miss by is
+the error in the derivative of the mean, which changes little from one target to the other.
 """
 
-import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, Bool, Float
 
 from jaxmv.problem import Market, Plan
-from jaxmv.scheme import costly, points, trading
-from jaxmv.scheme.arrays import divide, stored
-from jaxmv.scheme.calendar import Scalar
-from jaxmv.scheme.fields import SQUARE
-from jaxmv.scheme.points import Method, Moments, Swept
-from jaxmv.scheme.setting import Holding
+from jaxmv.scheme.arrays import divide
+from jaxmv.scheme.control import CAP_TOLERANCE
+from jaxmv.scheme.points import Method, Moments, money
+from jaxmv.scheme.setting import Costs
+from jaxmv.scheme.tangents import change
 
-# The two targets stand off by this share of the shortfall of all cash. The error from that is of
-# second order, and the grid's noise is divided by it.
+# The second target is further by this share of the shortfall of all cash. The grid's noise in V is
+# divided by it.
 STEP = 0.025
-# Near all cash they stand off by at least this many roundings, where the shortfall allows.
-LEAST_STEP = 3000.0
+# That noise also grows with V over the variance. Between these ratios the correction fades out.
+SOUND_RATIO, UNSOUND_RATIO = 15.0, 40.0
+# It fades out too as the odds fall from twice this, where a point needs more digits than it has.
+LEAST_ODDS = 0.02
+# A first trade that changes by more than this share between the two targets has jumped.
+JUMP = 4 * STEP
 
 
-def _step(market: Market, plan: Plan, gamma: Array) -> Array:
-    """How far the two gammas are from `gamma`."""
-    amounts = points.money(market, plan)
-    excess = gamma - 2 * amounts.all_cash
-    least = jnp.minimum(LEAST_STEP * jnp.finfo(gamma.dtype).eps * amounts.paid_in, excess / 2)
-    return lax.stop_gradient(jnp.maximum(STEP * excess, least))
+def corrected(
+    market: Market, plan: Plan, method: Method, solve: Callable[[Array], Moments], gamma: Array
+) -> Moments:
+    """`solve(gamma)`, with better derivatives where the method calls for them."""
+    costs = method.costs is Costs.FULL
+    if not method.for_derivatives or not (costs or market.borrow_rate is not None):
+        return solve(gamma)
+    amounts = lax.stop_gradient(money(market, plan))
+    step = STEP * (lax.stop_gradient(gamma) / 2 - amounts.all_cash)
+    gammas = gamma + 2 * step * np.array([[0], [1], [-1]], np.int8)[: 2 + costs]
+    solved = [solve(gamma) for gamma in gammas]  # a loop would keep more, and compile more
+    here, found = solved[0], jax.tree.map(lambda *x: jnp.stack(x), *solved)
+    shortfall = gammas / 2 - found.mean
+    square = found.std**2 + shortfall**2
+    if costs:  # the error changes too abruptly with the target to be carried over
+        miss = (square[1] - square[2]) / (4 * step) - shortfall[0]
+    else:
+        miss = (square[1] - square[0]) / (2 * step) - (shortfall[0] + shortfall[1]) / 2
 
-
-def _either_side(gamma: Array, step: Array) -> Array:
-    return jnp.stack([gamma - step, gamma + step])
-
-
-def swept(
-    market: Market, plan: Plan, gamma: Scalar, odds: Scalar, stride: Scalar | float, method: Method
-) -> Swept:
-    """`points.swept` for both targets, stacked, unless one sweep serves every gamma."""
-    one = functools.partial(points.swept, market, plan, odds=odds, stride=stride, method=method)
-    if method.scales:
-        return one(gamma)
-    return jax.vmap(one)(_either_side(gamma, _step(market, plan, gamma)))
-
-
-def _between(both: Swept) -> Swept:
-    """The sweep for the target midway. Grids follow their targets, so the nodes correspond."""
-    one = jax.tree.map(lambda x: x[0], both)
-    prospect = jax.tree.map(
-        lambda x: (x[0] + x[1]) / 2 if jnp.issubdtype(x.dtype, jnp.inexact) else x[0],
-        both.first.prospect,
+    risky = here.std > 0
+    ratio = divide(square[0], here.std**2, risky)
+    trust = jnp.minimum(
+        (UNSOUND_RATIO - ratio) / (UNSOUND_RATIO - SOUND_RATIO),
+        amounts.odds(gamma) / LEAST_ODDS - 1,
     )
-    return one._replace(first=one.first._replace(prospect=prospect))
-
-
-def moments(market: Market, plan: Plan, both: Swept, gamma: Array, method: Method) -> Moments:
-    """`points.moments`, from what `swept` gives."""
-    middle = both if method.scales else _between(both)
-    offer, cash = points.first_offer(market, plan, middle, gamma, method)
-    unit = points.unit_of(market, plan, middle, gamma, method)
-
-    # Nearer the target than the columns reach, the solution scales with the distance from it.
-    date = middle.first.prospect.date
-    distance = jnp.maximum(jnp.abs(date.target - cash), offer.stock)
-    near = lax.stop_gradient(distance / (middle.setting.axis.least_shortfall * date.unit))
-    near = jnp.clip(near, jnp.finfo(gamma.dtype).eps, 1)
-
-    def root(result: Swept, gamma: Array) -> Array:
-        """The root of the square, which is nearly straight in the target."""
-        grid, prospect = result.setting, result.first.prospect
-        ratio = unit / points.unit_of(market, plan, result, gamma, method)
-        gap = (prospect.date.target - cash * ratio) / near
-        holding = stored(Holding(offer.stock * ratio / near, prospect.date.target - gap, gap))
-        all_cash = trading.without_stock(grid, prospect, *trading.conserved(holding, 0.0, 0.0))
-        square = costly.held(grid, prospect.table, holding, all_cash)[SQUARE]
-        size = near * (gamma / 2 if method.scales else result.unit)
-        return jnp.where(square > 0, size * jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
-
-    step = _step(market, plan, gamma)
-    low, high = jax.vmap(root, (None if method.scales else 0, 0))(both, _either_side(gamma, step))
-    length, slope = (low + high) / 2, (high - low) / step  # the root of V, and E[D] over that
-    rounding = plan.periods**0.5 * jnp.finfo(gamma.dtype).eps * (jnp.abs(gamma) + unit) / step
-    risky = 1 - slope**2 > points.ROUNDINGS * rounding
-    return Moments(
-        gamma / 2 - length * slope,
-        jnp.where(risky, length * jnp.sqrt(jnp.where(risky, 1 - slope**2, 1)), 0),
-        divide(offer.stock, offer.stock + cash, offer.stock > 0),
-        jnp.zeros_like(gamma),
-        jnp.broadcast_to(middle.on_edge, gamma.shape),
+    trust = lax.stop_gradient(
+        jnp.clip(trust, 0, 1) * (risky & _same_trade(plan, found.stock_weight))
     )
+    # The square keeps its derivative, so the variance takes up the change in the mean.
+    return here._replace(
+        mean=here.mean - change(trust, miss),
+        std=here.std
+        - change(lax.stop_gradient(divide(trust * shortfall[0], here.std, risky)), miss),
+    )
+
+
+def _same_trade(plan: Plan, weights: Float[Array, "targets points"]) -> Bool[Array, " points"]:
+    """Whether the first trade passes through these stock weights with no kink and no jump."""
+    wealth = plan.wealth + plan.schedule[0]
+    stops = jnp.stack([0, 1, plan.max_leverage, divide(plan.initial_stock, wealth, wealth > 0)])
+    over = weights[..., None] - stops
+    side = jnp.sign(over) * (jnp.abs(over) > 10 * CAP_TOLERANCE * weights[..., None])
+    near = jnp.abs(weights - weights[0]) <= JUMP * weights[0]
+    return jnp.all(near & jnp.all(side == side[0], axis=-1), axis=0)

@@ -7,7 +7,7 @@ With D = gamma/2 - W the final shortfall, they are
   the same weights, so their difference, the variance, keeps its digits where it is small.
 
 No result is differentiated through the cost, so a sweep for derivatives leaves it out and searches
-the square. With costs it leaves out the mean too: see `envelope`.
+the square.
 """
 
 import functools
@@ -26,19 +26,12 @@ Fields = Float[Array, "fields *points"]
 
 def is_field(field: int, like: Fields) -> np.ndarray:
     """A mask of one field that broadcasts against `like`."""
-    return (np.arange(len(like)) == (field + len(like) if field < 0 else field)).reshape(
-        -1, *[1] * (like.ndim - 1)
-    )
+    return (np.arange(len(like)) == field % len(like)).reshape(-1, *[1] * (like.ndim - 1))
 
 
 def has_cost(fields: Fields) -> bool:
     """Whether the cost is among them."""
     return len(fields) == ALL_FIELDS
-
-
-def has_mean(fields: Fields) -> bool:
-    """Whether the mean is among them."""
-    return len(fields) + MEAN >= 0
 
 
 def searched_field(fields: Fields) -> int:

@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array
 
 from jaxmv.scheme import trading
@@ -10,41 +11,53 @@ from jaxmv.scheme.calendar import Date
 from jaxmv.scheme.control import CAP_TOLERANCE
 from jaxmv.scheme.fields import MEAN, SQUARE, Fields, is_field
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
-from jaxmv.scheme.trading import BUY, SELL, Offer, Trades
+from jaxmv.scheme.shares import Share, at_point, of_cell
+from jaxmv.scheme.tangents import change
+from jaxmv.scheme.trading import Offer, Trades
 from jaxmv.scheme.wealth import Spot
 
 
 def _marginal(
     setting: Setting, date: Date, trades: Trades, holding: Holding
 ) -> tuple[Spot, Array, Array]:
-    """Where wealth lies, and the trade's side and fee to first order in costs that are now zero.
+    """Where wealth lies, the stock bought, and the fee, to first order in costs that are now zero.
 
     The band in which a small cost stops trading is narrow, and holding there loses next to nothing,
     so its effect is of higher order. Above the target a fee is welcome, and is paid on every date.
     """
     line = trading.conserved(holding, 0.0, 0.0)
     spot = setting.axis.locate(date, *line)
-    wanted = trading.target_stock(setting, trades, spot, *line, 0.0)
-    pays = jnp.abs(wanted - holding.stock) > CAP_TOLERANCE * holding.stock
+    bought = trading.target_stock(setting, trades, spot, *line, 0.0) - holding.stock
+    bought = lax.stop_gradient(stored(bought))
+    pays = jnp.abs(bought) > CAP_TOLERANCE * holding.stock
     if not setting.withdraw_surplus:
         pays |= (holding.gap < holding.stock) & (holding.cash + holding.stock > 0)
-    side = jnp.where(wanted > holding.stock, jnp.int32(BUY), jnp.int32(SELL))
-    return spot, side, jnp.where(pays, setting.fee(date), 0)
+    return spot, bought, pays
 
 
-def value(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fields:
+def value(
+    setting: Setting,
+    date: Date,
+    trades: Trades,
+    holding: Holding,
+    fee: Array,
+    share: Share = at_point,
+) -> Fields:
     """The fields before the trade."""
-    if setting.costs is Costs.NONE:
-        line = trading.conserved(holding, 0.0, 0.0)
-        return setting.axis.interpolate(date, trades.polynomials[:, 0], *line)
+    wealth, shortfall = trading.conserved(holding, 0.0, 0.0)
+    if trades.shyness is None:
+        return setting.axis.interpolate(date, trades.polynomials[:, 0], wealth, shortfall)
 
-    spot, side, fee = _marginal(setting, date, trades, holding)
+    spot, bought, pays = _marginal(setting, date, trades, holding)
     kappa = setting.terms.proportional_cost
-    _, shortfall = trading.conserved(holding, jnp.where(side == BUY, kappa, -kappa), fee)
-    return spot.in_row(side, trades.stock.shape[1]).fields(trades.in_a_row, shortfall)
+    paid = change(jnp.abs(bought), kappa) + change(pays.astype(bought.dtype), fee)
+    fields = spot.fields(trades.polynomials[:, 0], shortfall + paid)
+    # Buyers and sellers stop short in opposite directions, so this jumps where they meet.
+    shy = lax.stop_gradient((2 * share(bought) - 1) * spot.line(trades.shyness) * shortfall)
+    return fields + change(jnp.where(is_field(MEAN, fields), shy, 0), kappa)
 
 
-def sample(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fields:
+def sample(setting: Setting, date: Date, trades: Trades, holding: Holding, fee: Array) -> Fields:
     """`value` at the stock nodes (last axis) of each column, with its two kinks accounted for.
 
     Where wealth changes sign there is a kink, or with no cap a jump. That cell is averaged over its
@@ -65,7 +78,7 @@ def sample(setting: Setting, date: Date, trades: Trades, holding: Holding) -> Fi
     nodes = np.arange(n, dtype=np.int32)
     split = (nodes == cell) & (nodes > 0) & (nodes < n - 2)
     stock = jnp.where(split, parts[..., :1], jnp.where(nodes == n - 1, parts[..., 1:], stock))
-    fields = value(setting, date, trades, Holding(stock, cash, gap))
+    fields = value(setting, date, trades, Holding(stock, cash, gap), fee, of_cell)
 
     around = jnp.clip(cell, 1, n - 2) + np.arange(-1, 2, dtype=np.int32)
     fixed = jnp.broadcast_to(
@@ -97,8 +110,9 @@ def first_trade(
         (offer,) = trading.searched(setting, prospect, holding, free)
         return offer, holding.cash + holding.stock - offer.stock
 
-    _, side, fee = _marginal(setting, prospect.date, trades, holding)
+    _, bought, pays = _marginal(setting, prospect.date, trades, holding)
+    fee = jnp.where(pays, setting.fee(prospect.date), 0)
     buy, sell = trading.searched(setting, prospect, holding, fee)
-    offer = Offer(*(jnp.where(side == BUY, *pair) for pair in zip(buy, sell, strict=True)))
-    change = offer.stock - holding.stock
-    return offer, holding.cash - change - fee - setting.terms.proportional_cost * jnp.abs(change)
+    offer = Offer(*(jnp.where(bought > 0, *pair) for pair in zip(buy, sell, strict=True)))
+    bought = offer.stock - holding.stock
+    return offer, holding.cash - bought - fee - setting.terms.proportional_cost * jnp.abs(bought)

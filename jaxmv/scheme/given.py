@@ -1,5 +1,6 @@
 """Queries that give gamma: directly, or as places along the default frontier."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -8,10 +9,10 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv.problem import Market, Plan
-from jaxmv.scheme import envelope, points
 from jaxmv.scheme.arrays import in_chunks, stored
 from jaxmv.scheme.calendar import Scalar
 from jaxmv.scheme.domain import outlook
+from jaxmv.scheme.envelope import corrected
 from jaxmv.scheme.points import (
     COARSE,
     FINE,
@@ -19,7 +20,10 @@ from jaxmv.scheme.points import (
     Moments,
     Money,
     extrapolate,
+    moments,
     money,
+    point,
+    swept,
 )
 from jaxmv.scheme.queries import (
     SHARED_CHUNK,
@@ -72,16 +76,15 @@ def on_grid(
     asked = amounts.odds(gamma)
     odds = stored(jnp.where(has_premium(market) & (asked > least_odds()), asked, least_odds()))
 
-    solver = envelope if method.by_envelope else points
-
     def separately(odds: Values) -> Moments:
-        result = solver.swept(market, plan, amounts.gamma(odds[0]), odds[0], stride, method)
-        return solver.moments(market, plan, result, amounts.gamma(odds), method)
+        solve = functools.partial(point, market, plan, odds=odds[0], stride=stride, method=method)
+        return corrected(market, plan, method, solve, amounts.gamma(odds))
 
     if method.scales:
-        result = solver.swept(market, plan, jnp.ones(()), jnp.max(odds), stride, method)
+        result = swept(market, plan, jnp.ones(()), jnp.max(odds), stride, method)
+        solve = functools.partial(moments, market, plan, result, method=method)
         found = in_chunks(
-            lambda odds: solver.moments(market, plan, result, amounts.gamma(odds), method),
+            lambda odds: corrected(market, plan, method, solve, amounts.gamma(odds)),
             (odds,),
             SHARED_CHUNK,
         )

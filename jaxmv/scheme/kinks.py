@@ -8,10 +8,15 @@ from jaxtyping import Array
 from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.control import WIDEST_KINK, Control
 from jaxmv.scheme.search import Line, Table
-from jaxmv.scheme.tangents import following
+from jaxmv.scheme.tangents import change, following
 
 
-def kink_terms(table: Table, line: Line, cell: Array, control: Control) -> Array:
+def to_mean(table: Table, line: Line, cell: Array, control: Control) -> Array:
+    """What to add to the mean at the wealth nodes: the control's response, and the kinks' terms."""
+    return change(control.mean_slope, control.move) + _kink_terms(table, line, cell, control)
+
+
+def _kink_terms(table: Table, line: Line, cell: Array, control: Control) -> Array:
     """What to add to the mean at the nodes (last axis) around each place where room runs out.
 
     From there on the mean loses its slope in the stock for each unit of room lacking. The nodes

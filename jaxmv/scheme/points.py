@@ -1,5 +1,6 @@
 """Frontier points at given gammas: sweeps on two grids, the first trade, and extrapolation."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,8 +19,7 @@ from jaxmv.scheme.fields import ALL_FIELDS, MEAN, SQUARE
 from jaxmv.scheme.kernel import excess_variance
 from jaxmv.scheme.setting import Costs, Holding, Setting, setting
 from jaxmv.scheme.sizes import DEFAULT_LEVEL, sizes
-from jaxmv.scheme.sweep import Stage, first_trade, sweep
-from jaxmv.scheme.trading import Offer
+from jaxmv.scheme.sweep import Stage, first_trade, sweep, sweep_for_derivatives
 
 COARSE, FINE = 2.0, 1.0
 # The refined control is accurate to third order, so a halved step leaves 1/7 of the change.
@@ -42,11 +42,6 @@ class Method(NamedTuple):
     costs: Costs
     scales: bool  # no amount in the plan but its wealth, so one sweep serves every gamma
     for_derivatives: bool = False  # only the derivatives are wanted, not the values
-
-    @property
-    def by_envelope(self) -> bool:
-        """Whether points come from `envelope`, and not from this module."""
-        return self.for_derivatives and self.costs is Costs.FULL
 
     @property
     def steady(self) -> bool:
@@ -121,11 +116,12 @@ def swept(
         dates = dates._replace(outer_unit=outer)
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
     extent = stored(domain(priced, plan, odds, fineness, full or uneven))
-    counts, fields = sizes(plan.periods, method.level, full), ALL_FIELDS
-    if method.for_derivatives:
-        counts = counts.for_derivatives(full, market.borrow_rate is not None)
-        fields = 1 if full else 2
+    counts, fields = sizes(plan.periods, method.level, full), ALL_FIELDS - method.for_derivatives
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs, fields)
+    if method.for_derivatives:
+        return Swept(
+            grid, sweep_for_derivatives(grid, dates, steady), unit, jnp.asarray(False), None
+        )
     first, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
     return Swept(grid, first, unit, jnp.any(edges), kept)
 
@@ -148,19 +144,13 @@ class Moments(NamedTuple):
     on_edge: Bool[Array, " points"]
 
 
-def first_offer(
-    market: Market, plan: Plan, result: Swept, gamma: Array, method: Method
-) -> tuple[Offer, Array]:
-    """`first_trade` from the plan's holding for each gamma, in the sweep's units."""
+def moments(market: Market, plan: Plan, result: Swept, gamma: Array, method: Method) -> Moments:
+    """Make the first trade for each gamma."""
     unit = unit_of(market, plan, result, gamma, method)
     cash = (plan.wealth + plan.schedule[0] - plan.initial_stock) / unit
     holding = Holding(plan.initial_stock / unit, cash, result.first.prospect.date.target - cash)
-    return first_trade(result.setting, result.first, stored(holding))
+    offer, cash = first_trade(result.setting, result.first, stored(holding))
 
-
-def moments(market: Market, plan: Plan, result: Swept, gamma: Array, method: Method) -> Moments:
-    """Make the first trade for each gamma."""
-    offer, cash = first_offer(market, plan, result, gamma, method)
     shortfall, square, stock = stored((offer.fields[MEAN], offer.fields[SQUARE], offer.stock))
     variance = square - shortfall**2
     rounding = ROUNDINGS * plan.periods**0.5 * jnp.finfo(square.dtype).eps * jnp.abs(square)
@@ -176,6 +166,14 @@ def moments(market: Market, plan: Plan, result: Swept, gamma: Array, method: Met
         lax.stop_gradient(final * jnp.where((stock > 0) | (std > 0), hidden, 0)),
         jnp.broadcast_to(result.on_edge, gamma.shape),
     )
+
+
+@functools.partial(jax.jit, static_argnames="method")  # a derivative can call it twice
+def point(
+    market: Market, plan: Plan, gamma: Array, odds: Scalar, stride: Scalar | float, method: Method
+) -> Moments:
+    """`moments` for one gamma, from a sweep of its own."""
+    return moments(market, plan, swept(market, plan, gamma[0], odds, stride, method), gamma, method)
 
 
 class Points(NamedTuple):

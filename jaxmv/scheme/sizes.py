@@ -30,19 +30,6 @@ class Sizes(NamedTuple):
     surplus: int  # and above it
     cash: int  # cells between cash columns, up to the target
     spare_cash: int  # cells above the target, where only costs make stock worth holding
-    held_every: int = 1  # the fields of not trading are read at one stock node in this many
-
-    def for_derivatives(self, costs: bool, dear_loans: bool) -> "Sizes":
-        """The grid for derivatives.
-
-        The range of wealth in which an investor takes a dear loan, but less than the cap, is only a
-        few nodes wide. Values hardly feel it, but much of the response to the loan rate is there.
-        """
-        if costs:  # only the edges of the no-trade band need the extra stock nodes
-            return self._replace(held_every=COSTLY_FACTOR)
-        if dear_loans:
-            return self._replace(stock=_smooth(1.5 * self.stock), wealth=2 * self.wealth)
-        return self
 
     @property
     def stretches(self) -> tuple[int, int, int]:

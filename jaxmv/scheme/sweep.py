@@ -1,6 +1,7 @@
 """The backward recursion over dates."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,11 +15,14 @@ from jaxmv.scheme import costly, frictionless, trading
 from jaxmv.scheme.arrays import stored
 from jaxmv.scheme.calendar import Date
 from jaxmv.scheme.convolution import convolution
-from jaxmv.scheme.fields import ALL_FIELDS, Fields, payoff
+from jaxmv.scheme.fields import ALL_FIELDS, Fields, has_cost, payoff
 from jaxmv.scheme.search import Table
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
 from jaxmv.scheme.tangents import valued_as, without_derivative
 from jaxmv.scheme.trading import Offer, Trades
+
+# The most numbers that a sweep keeps for its derivatives before it goes by blocks.
+MOST_KEPT = 10_000_000
 
 
 class Stage(NamedTuple):
@@ -41,13 +45,12 @@ def interest(
 def rebalancing(setting: Setting, stage: Stage, holding: Holding, cells: bool) -> Fields:
     """The fields before the trade: over the stock cells of the last axis, or else with no stock."""
     prospect, trades, is_horizon = stage
-    if setting.costs is Costs.FULL:
-        fields = (costly.sample if cells else costly.in_cash)(setting, prospect, trades, holding)
-    else:
+    if setting.costs is not Costs.FULL:
+        # The horizon's own trades hold the payoff, and its fee is part of the target.
+        fee = jnp.where(is_horizon, 0, setting.fee(prospect.date))
         rule = frictionless.sample if cells else frictionless.value
-        fields = rule(setting, prospect.date, trades, holding)
-    if setting.costs is Costs.NONE:
-        return fields  # the horizon's own trades hold the payoff
+        return rule(setting, prospect.date, trades, holding, fee)
+    fields = (costly.sample if cells else costly.in_cash)(setting, prospect, trades, holding)
     _, shortfall = trading.conserved(holding, -setting.terms.proportional_cost, 0.0)
     return jnp.where(is_horizon, payoff(shortfall, setting.withdraw_surplus, len(fields)), fields)
 
@@ -57,10 +60,11 @@ def step(setting: Setting, later: Stage, date: Date, cell: Array | None = None) 
     columns, window = setting.columns.on(date), setting.window
     cash, gap = interest(setting, date, later.prospect.date, columns.cash, columns.gap)
     least = costly.LEAST_SCALE if setting.costs is Costs.FULL else setting.axis.least_shortfall / 2
-    scale = jnp.maximum(jnp.abs(gap), least * date.unit)
+    scale = lax.stop_gradient(jnp.maximum(jnp.abs(gap), least * date.unit))
 
     nodes = Holding(scale[:, None] * window.stock, cash[:, None], gap[:, None])
     samples = rebalancing(setting, later, nodes, cells=True)
+    samples = samples if has_cost(samples) else stored(samples)
     no_stock, all_cash = _without_stock(setting, later, date, cash, gap)
     on_target = gap / (scale * (1 - setting.terms.proportional_cost))
     expected = convolution(window, samples, no_stock, on_target)
@@ -86,7 +90,7 @@ def horizon(setting: Setting, last: Date) -> Stage:
     """The stage after the last date. Only its payoff is ever used."""
     target = lax.stop_gradient(setting.terms.interest(last.target))
     date, fields = last._replace(target=target, stretch=jnp.ones(())), setting.fields
-    sides, nodes = trading.slopes(setting).size, setting.axis.wealth.size
+    sides, nodes = 1 + (setting.costs is Costs.FULL), setting.axis.wealth.size
     rows = sides + (setting.costs is Costs.FULL)
     count, n = setting.columns.cash.size, setting.window.stock.size
     counted = setting.axis.nodes(date)[1] > 0 if setting.withdraw_surplus else jnp.ones(nodes)
@@ -96,6 +100,7 @@ def horizon(setting: Setting, last: Date) -> Stage:
         jnp.zeros((2, count - 1, nodes))
         if setting.costs is Costs.FULL and fields == ALL_FIELDS
         else None,
+        jnp.zeros(nodes) if setting.costs is Costs.MARGINAL else None,
         jnp.zeros((sides, nodes), jnp.int32),
         jnp.zeros((sides, nodes), bool),
     )
@@ -105,48 +110,74 @@ def horizon(setting: Setting, last: Date) -> Stage:
     return Stage(Prospect(date, table, jnp.zeros((fields, nodes))), trades, jnp.asarray(True))
 
 
+def _earlier(setting: Setting, later: Stage, date: Date, steady: bool, cell: Array | None) -> Stage:
+    if steady:
+        date = Date(*(jnp.full((), x, float) for x in (1, 1, 1, 0, 1)))
+        later = later._replace(prospect=later.prospect._replace(date=date))
+    return step(setting, later, date, cell)
+
+
 def sweep(
     setting: Setting, dates: Date, steady: bool, keep: Callable[[Stage], Any]
 ) -> tuple[Stage, Any]:
-    """The first date's stage, and `keep` of every date's stage.
+    """The first date's stage, and `keep` of every date's.
 
     With no contributions and no costs, all dates look alike in units of their own target. `steady`
     then works in those units, and the compiler moves every look-up out of the loop.
     """
-    alike = Date(jnp.ones(()), jnp.ones(()), jnp.ones(()), jnp.zeros(()), jnp.ones(()))
 
-    def earlier(setting: Setting, later: Stage, date: Date, cell: Array | None) -> Stage:
-        if steady:
-            date, later = alike, later._replace(prospect=later.prospect._replace(date=alike))
-        return step(setting, later, date, cell)
+    def turn(later: Stage, date: Date) -> tuple[Stage, Any]:
+        stage = _earlier(setting, later, date, steady, None)
+        return stage, keep(stage)
 
     start = horizon(setting, jax.tree.map(lambda x: x[-1], dates))
+    return _loops.scan(turn, start, dates, reverse=True)
 
-    def values(setting: Setting, start: Stage, dates: Date, keep: Callable[..., Any]) -> Any:
+
+def _two_passes(setting: Setting, start: Stage, dates: Date, steady: bool) -> Stage:
+    """The first pass keeps each date's stage. The second redoes each step from that, but for its
+    search, and gives the derivatives alone."""
+
+    def values(setting: Setting, start: Stage, dates: Date) -> tuple[Stage, Any]:
         def turn(later: Stage, date: Date) -> tuple[Stage, Any]:
-            stage = earlier(setting, later, date, None)
-            return stage, keep(stage, later)
+            stage = _earlier(setting, later, date, steady, None)
+            return stage, (later, stage.trades.cell)
 
         return _loops.scan(turn, start, dates, reverse=True)
 
-    if setting.fields == ALL_FIELDS:
-        first, kept = values(setting, start, dates, lambda stage, later: keep(stage))
-        return first, kept
-
-    keeping = functools.partial(
-        values, keep=lambda stage, later: (keep(stage), (later, stage.trades.cell))
-    )
-    first, (kept, known) = without_derivative(lambda *a: keeping(*a), setting, start, dates)
-
-    # A second pass gives the derivatives alone. It redoes each step from the stage that the first
-    # kept, but for its search, and so stores nothing more.
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def derivatives(later: Stage, inputs: tuple[Date, tuple[Stage, Array]]) -> tuple[Stage, None]:
         date, (known, cell) = inputs
-        return earlier(setting, valued_as(known, later), date, cell), None
+        return _earlier(setting, valued_as(known, later), date, steady, cell), None
 
+    first, known = without_derivative(values, setting, start, dates)
     moving, _ = _loops.scan(derivatives, start, (dates, known), reverse=True)
-    return first._replace(prospect=valued_as(first.prospect, moving.prospect)), kept
+    return valued_as(first, moving)
+
+
+def sweep_for_derivatives(setting: Setting, dates: Date, steady: bool) -> Stage:
+    """The first date's stage. A long sweep keeps the ends of blocks of dates, and redoes each."""
+    stage, periods = horizon(setting, jax.tree.map(lambda x: x[-1], dates)), dates.target.size
+    # Without costs a step needs only the next date's trades, and not its table.
+    needed = stage if setting.costs is Costs.FULL else stage.trades
+    if periods * sum(x.size for x in jax.tree.leaves(needed)) <= MOST_KEPT:
+        return _two_passes(setting, stage, dates, steady)
+
+    @functools.partial(jax.checkpoint, prevent_cse=False)
+    def block(later: Stage, dates: Date) -> tuple[Stage, None]:
+        return _two_passes(setting, later, dates, steady), None
+
+    # Dates that are left over need code of their own.
+    root = math.isqrt(periods)
+    size = min(range(root // 2 + 1, 2 * root + 1), key=lambda k: (periods % k > 0, abs(k - root)))
+    rest = periods % size
+    blocks = jax.tree.map(lambda x: x[rest:].reshape(-1, size), dates)
+    stage, _ = _loops.scan(block, stage, blocks, reverse=True)
+    return (
+        _two_passes(setting, stage, jax.tree.map(lambda x: x[:rest], dates), steady)
+        if rest
+        else stage
+    )
 
 
 def first_trade(setting: Setting, first: Stage, holding: Holding) -> tuple[Offer, Array]:

@@ -6,6 +6,7 @@ and interpolated from there, except on the first date, whose holdings are search
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -13,11 +14,12 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.calendar import Date
-from jaxmv.scheme.control import outcome, refined
-from jaxmv.scheme.fields import Fields, has_cost, powers
-from jaxmv.scheme.kinks import kink_terms
-from jaxmv.scheme.search import HUGE, Line, minimum
+from jaxmv.scheme.control import Control, outcome, refined
+from jaxmv.scheme.fields import SQUARE, Fields, has_cost, powers
+from jaxmv.scheme.kinks import to_mean
+from jaxmv.scheme.search import HUGE, Line, Table, minimum
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
+from jaxmv.scheme.tangents import change
 from jaxmv.scheme.wealth import Polynomials, Spot
 
 BUY, SELL, CASH = range(3)
@@ -31,9 +33,9 @@ class Offer(NamedTuple):
 
 
 class Trades(NamedTuple):
-    """A date's best trades at the wealth nodes: one side without costs, else buying and selling.
+    """A date's best trades at the wealth nodes: one side, or with full costs `BUY` and `SELL`.
 
-    With full costs, `polynomials` and `stock` have a third side: staying all in cash.
+    `polynomials` and `stock` then have a third side, `CASH`.
     """
 
     polynomials: Float[Array, "fields sides nodes 4"]
@@ -42,6 +44,7 @@ class Trades(NamedTuple):
     ]  # wanted, over |shortfall|; the cap is applied after interpolating
     # With costs, the least cost over the columns up to j when buying, or from j on when selling.
     running: Float[Array, "2 cells nodes"] | None
+    shyness: Float[Array, " nodes"] | None  # with marginal costs: see `_shyness`
     cell: Int[Array, "sides nodes"]  # where the search found each trade
     on_edge: Bool[Array, "sides nodes"]
 
@@ -76,8 +79,10 @@ def most_stock(setting: Setting, wealth: Array, shortfall: Array, slope: Array |
     return jnp.where(shortfall > 0, most, 0)
 
 
-def _line(setting: Setting, wealth: Array, shortfall: Array, all_cash: Fields) -> Line:
-    slope = slopes(setting).reshape(-1, *[1] * (wealth.ndim - 1))
+def _line(
+    setting: Setting, wealth: Array, shortfall: Array, slopes: Array, all_cash: Fields
+) -> Line:
+    slope = slopes.reshape(-1, *[1] * (wealth.ndim - 1))
     wealth = jnp.broadcast_to(wealth, slope.shape[:1] + wealth.shape[1:])
     wealth, most = stored((wealth, most_stock(setting, wealth, shortfall, slope)))
     return Line(wealth, slope, most, all_cash)
@@ -85,34 +90,41 @@ def _line(setting: Setting, wealth: Array, shortfall: Array, all_cash: Fields) -
 
 def search_nodes(setting: Setting, prospect: Prospect, cell: Array | None = None) -> Trades:
     """Search from every wealth node. Given the `cell` of an earlier search, only refine."""
-    wealth, shortfall = setting.axis.nodes(prospect.date)
-    line = _line(setting, wealth[None], shortfall[None], prospect.all_cash[:, None])
-    window = setting.window
-    if setting.costs is Costs.MARGINAL:  # the two lines differ only in their derivatives
-        one = Line(line.wealth[:1], line.slope[:1], line.most_stock[:1], line.all_cash)
-        least = minimum(window, prospect.table, one)
-        least = least._replace(cell=jnp.tile(least.cell, (2, 1)))
-    else:
-        least = minimum(window, prospect.table, line)
+    (wealth, shortfall), table = setting.axis.nodes(prospect.date), prospect.table
+    full = setting.costs is Costs.FULL
+    sides = slopes(setting) if full else jnp.zeros(1)
+    line = _line(setting, wealth[None], shortfall[None], sides, prospect.all_cash[:, None])
+    least = minimum(setting.window, table, line)
     cell = least.cell if cell is None else cell
-    control = refined(window, prospect.table, line, cell)
-    full, running = setting.costs is Costs.FULL, None
-    to_mean = control.response + kink_terms(prospect.table, line, cell, control)
-    if full and has_cost(control.fields):
-        # Buying only lowers cash and selling only raises it, so each sees part of the columns.
-        buying, selling = jnp.moveaxis(least.by_column / shortfall**2, 1, 0)
-        running = jnp.stack([lax.cummin(buying, axis=0), lax.cummin(selling, axis=0, reverse=True)])
-    fields, wanted = outcome(line, least, control, to_mean), control.wanted / jnp.abs(shortfall)
+    control = refined(setting.window, table, line, cell)
+    fields = outcome(line, least, control, to_mean(table, line, cell, control))
+
+    wanted, running, shyness = control.wanted / jnp.abs(shortfall), None, None
+    if setting.costs is Costs.MARGINAL:
+        shyness = _shyness(*lax.stop_gradient((table, line, cell, control, shortfall)))
     if full:
         fields = jnp.concatenate([fields, line.all_cash], axis=1)
         wanted = jnp.pad(wanted, ((0, 1), (0, 0)))
-    return Trades(
-        setting.axis.fit(prospect.date, fields),
-        wanted,
-        running,
-        cell,
-        control.on_edge & (shortfall > 0),
-    )
+    if full and has_cost(fields):
+        # Buying only lowers cash and selling only raises it, so each sees part of the columns.
+        buying, selling = jnp.moveaxis(least.by_column / shortfall**2, 1, 0)
+        running = jnp.stack([lax.cummin(buying, axis=0), lax.cummin(selling, axis=0, reverse=True)])
+    polynomials = setting.axis.fit(prospect.date, fields)
+    return Trades(polynomials, wanted, running, shyness, cell, control.on_edge & (shortfall > 0))
+
+
+def _shyness(table: Table, line: Line, cell: Array, control: Control, shortfall: Array) -> Array:
+    """The mean's response, over the shortfall, as a buyer stops short of a proportional cost."""
+    ratio, wealth = control.fields[SQUARE, 0] / shortfall**2, line.wealth[0]
+    rise, run = jnp.gradient(stored(jnp.stack([ratio, wealth])), axis=1)
+    worth = (
+        2 * ratio - divide(rise, run, run != 0) * shortfall
+    ) * shortfall  # of wealth, in the square
+
+    def response(move: Array) -> Array:
+        return to_mean(table, line, cell, control._replace(move=move))
+
+    return jax.jvp(response, (control.move,), (control.give * worth,))[1][0] / shortfall
 
 
 def target_stock(
@@ -165,8 +177,10 @@ def searched(setting: Setting, prospect: Prospect, holding: Holding, fee: Array)
     wealth, shortfall, share = stored(
         (wealth + (shortfall - resolved), resolved, shortfall / resolved)
     )
-    line = _line(setting, wealth, shortfall, without_stock(setting, prospect, wealth, shortfall))
+    all_cash = without_stock(setting, prospect, wealth, shortfall)
+    line = _line(setting, wealth, shortfall, slopes(setting), all_cash)
     best = minimum(setting.window, prospect.table, line)
     control = refined(setting.window, prospect.table, line, best.cell)
-    fields = outcome(line, best, control, control.response) * powers(share, setting.fields)
+    response = change(control.mean_slope, control.move)
+    fields = outcome(line, best, control, response) * powers(share, setting.fields)
     return _by_side(Offer(fields, (control.stock + control.move) * share))
