@@ -113,9 +113,9 @@ def choose(
 
 
 def _mix(choice: Choice, hold: Array, buy: Array, sell: Array) -> Array:
-    weights = choice[:3]
+    weights = list(choice[:3])
     if hold.ndim > choice.hold.ndim:
-        weights = tuple(for_each_field(weight, len(hold)) for weight in weights)
+        weights = [for_each_field(weight, len(hold)) for weight in weights]
     return weights[0] * hold + weights[1] * buy + weights[2] * sell
 
 

@@ -24,6 +24,7 @@ from jaxmv.scheme.envelope import corrected
 from jaxmv.scheme.points import FINE, Method, Moments, moments, money, point, swept
 from jaxmv.scheme.queries import Answer, Kind, Values
 from jaxmv.scheme.setting import Costs
+from jaxmv.scheme.tangents import first_order
 
 
 class Traits(NamedTuple):
@@ -87,9 +88,7 @@ def _by_method(
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(3, 4, 5))
-@functools.partial(
-    jax.jit, static_argnums=(3, 4, 5)
-)  # so that its derivative need not trace it again
+@jax.jit(static_argnums=(3, 4, 5))  # so that its derivative need not trace it again
 def answer(
     market: Market, plan: Plan, query: Values, kind: Kind, known: Traits, level: int
 ) -> Answer:
@@ -148,7 +147,7 @@ def _answer_jvp(
     kind: Kind, known: Traits, level: int, primals: Any, tangents: Any
 ) -> tuple[Answer, Answer]:
     solved = answer(*primals, kind, known, level)
-    leaves, tree = jax.tree.flatten(primals)
+    leaves, tree = jax.tree.flatten(jax.tree.map(first_order, primals))
     moving = {
         k: t for k, t in enumerate(jax.tree.leaves(tangents)) if not isinstance(t, SymbolicZero)
     }

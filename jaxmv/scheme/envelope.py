@@ -6,8 +6,9 @@ so its derivatives need no response, and with T = gamma/2,
 
     dV/dT = 2 E[D].
 
-Points at two targets close by must meet this, and so must their derivatives. What these miss by is
-the error in the derivative of the mean, which changes little from one target to the other.
+Points at targets close by must meet this, and so must their derivatives. What these miss by is the
+error in the derivative of the mean. With dear loans that error changes little with the target, and
+one more point finds it. With costs it takes one on each side.
 """
 
 from collections.abc import Callable
@@ -25,14 +26,14 @@ from jaxmv.scheme.points import Method, Moments, money
 from jaxmv.scheme.setting import Costs
 from jaxmv.scheme.tangents import change
 
-# The second target is further by this share of the shortfall of all cash. The grid's noise in V is
-# divided by it.
+# The targets differ by this share of the shortfall of all cash. The grid's noise in V is divided
+# by it.
 STEP = 0.025
 # That noise also grows with V over the variance. Between these ratios the correction fades out.
 SOUND_RATIO, UNSOUND_RATIO = 15.0, 40.0
 # It fades out too as the odds fall from twice this, where a point needs more digits than it has.
 LEAST_ODDS = 0.02
-# A first trade that changes by more than this share between the two targets has jumped.
+# A first trade that changes by more than this share from one target to the next has jumped.
 JUMP = 4 * STEP
 
 
@@ -50,7 +51,7 @@ def corrected(
     here, found = solved[0], jax.tree.map(lambda *x: jnp.stack(x), *solved)
     shortfall = gammas / 2 - found.mean
     square = found.std**2 + shortfall**2
-    if costs:  # the error changes too abruptly with the target to be carried over
+    if costs:
         miss = (square[1] - square[2]) / (4 * step) - shortfall[0]
     else:
         miss = (square[1] - square[0]) / (2 * step) - (shortfall[0] + shortfall[1]) / 2

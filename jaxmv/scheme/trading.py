@@ -39,9 +39,8 @@ class Trades(NamedTuple):
     """
 
     polynomials: Float[Array, "fields sides nodes 4"]
-    stock: Float[
-        Array, "sides nodes"
-    ]  # wanted, over |shortfall|; the cap is applied after interpolating
+    # What is wanted, over |shortfall|. The cap is applied after interpolating.
+    stock: Float[Array, "sides nodes"]
     # With costs, the least cost over the columns up to j when buying, or from j on when selling.
     running: Float[Array, "2 cells nodes"] | None
     shyness: Float[Array, " nodes"] | None  # with marginal costs: see `_shyness`
@@ -117,9 +116,8 @@ def _shyness(table: Table, line: Line, cell: Array, control: Control, shortfall:
     """The mean's response, over the shortfall, as a buyer stops short of a proportional cost."""
     ratio, wealth = control.fields[SQUARE, 0] / shortfall**2, line.wealth[0]
     rise, run = jnp.gradient(stored(jnp.stack([ratio, wealth])), axis=1)
-    worth = (
-        2 * ratio - divide(rise, run, run != 0) * shortfall
-    ) * shortfall  # of wealth, in the square
+    # What a unit of wealth takes off the square.
+    worth = (2 * ratio - divide(rise, run, run != 0) * shortfall) * shortfall
 
     def response(move: Array) -> Array:
         return to_mean(table, line, cell, control._replace(move=move))

@@ -51,7 +51,7 @@ class Spot(NamedTuple):
     offset: Float[Array, "*points"]  # the share of the cell that it has passed
     pace: Float[Array, "*points"]  # cells passed for each unit of wealth
 
-    def in_row(self, row: Array, length: int) -> "Spot":
+    def in_row(self, row: Array | np.ndarray, length: int) -> "Spot":
         """The same place in one of several rows of nodes, laid end to end."""
         return self._replace(cell=self.cell + row * length)
 
