@@ -42,7 +42,7 @@ def columns(domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array) -> 
     loan_span = jnp.log1p(domain.largest_loan / domain.loan_scale)
     # Debt and cash get about the same relative step. Both counts are even, so that they halve.
     loans = 2 * jnp.round(sizes.cash / 2 * loan_span / (loan_span + lend_span))
-    loans = jnp.where(loan_span > 0, jnp.clip(loans, 4, sizes.cash - 4), 0)
+    loans = jnp.where(loan_span > 0, jnp.clip(loans, max(sizes.at_cap, 4), sizes.cash - 4), 0)
 
     count = jnp.arange(sizes.columns) * stride
     spare = (count - sizes.cash) / max(sizes.spare_cash, 1)
@@ -50,10 +50,17 @@ def columns(domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array) -> 
     def by_kind(debt: Array, cash: Array, above: Array) -> Array:
         return jnp.where(count < loans, debt, jnp.where(count > sizes.cash, above, cash))
 
+    lending = (count - loans) * lend_span / (sizes.cash - loans)
+    if sizes.at_cap:  # with no loans, those cells hold the least cash, if that is finer
+        knee = jnp.log((domain.cash_at_cap + a) / ((1 - domain.cash_at_cap) * a))
+        rest = knee + (count - sizes.at_cap) * (lend_span - knee) / (sizes.cash - sizes.at_cap)
+        crowded = jnp.where(count < sizes.at_cap, count * knee / sizes.at_cap, rest)
+        lending = jnp.where(loans > 0, lending, jnp.minimum(lending, crowded))
+
     rise = jnp.expm1(
         by_kind(
             (loans - count) * loan_span / jnp.maximum(loans, 1),
-            (count - loans) * lend_span / (sizes.cash - loans),
+            lending,
             jnp.minimum(spare, 1) * jnp.log(MOST_SURPLUS / least),
         )
     )

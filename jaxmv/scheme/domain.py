@@ -48,6 +48,7 @@ class Domain(NamedTuple):
     lend_scale: Scalar  # as `floor_scale`, for columns of cash
     loan_scale: Scalar  # and for columns of debt
     largest_loan: Scalar
+    cash_at_cap: Scalar  # the most that is held at a cap of 1 or less
     below: Scalar  # log range of a column's stock nodes under the amount that meets the target,
     above: Scalar  # the range over it,
     padding: Scalar  # and the zeros after that, which keep the FFT from wrapping round
@@ -104,13 +105,19 @@ def _reach(market: Market, plan: Plan, chance: Scalar) -> Float[Array, "2"]:
 
 
 def domain(
-    market: Market, plan: Plan, odds: Scalar, fineness: Scalar, bent: Array | bool
+    market: Market,
+    plan: Plan,
+    odds: Scalar,
+    fineness: Scalar,
+    bent: Array | bool,
+    crowded: bool = False,
 ) -> Domain:
     """The domain for targets that exceed all cash by up to `odds` times the money paid in.
 
     `fineness` is 1 for the default grid, and doubles with each level. Every cut recedes as it
     grows, so that comparing two grids shows the error from the cuts too. `bent` says that the
-    fields are not simply powers of the shortfall above the target.
+    fields are not simply powers of the shortfall above the target, and `crowded` that extra columns
+    follow the holdings at the cap.
     """
     market, plan, odds = lax.stop_gradient((market, plan, odds))
     guide = outlook(market, plan)
@@ -124,20 +131,27 @@ def domain(
 
     # Twice the unconstrained holding, and near ruin a bet that could win the target in one period.
     most_stock = 2 * guide.exposure + 0.7 / guide.volatility
-    borrowed = jnp.maximum(cap - 1, 0.25)  # columns any closer would differ by rounding alone
+    least_share = 0.1 if crowded else 0.25  # columns any closer would differ by rounding alone
+    borrowed, lent = jnp.maximum(cap - 1, least_share), jnp.maximum(1 - cap, least_share)
     largest_loan = borrowed * most_stock / (most_stock + cap)
     if not plan.solvency:
         free = jnp.isinf(plan.max_leverage)
         largest_loan = jnp.where(free, (1 + 2 * guide.exposure) * (1 + DEEPEST_DEBT), largest_loan)
 
     column_scale = COLUMN_SCALE * funded
+    lend_scale = jnp.where(cap < 1, column_scale, LEND_SCALE)
+    if crowded:
+        lend_scale = jnp.where(cap > 1, LEND_SCALE, lent * column_scale)
+    # With some margin, the wealth under which the cap binds.
+    capped_wealth = jnp.clip(1.15 * guide.exposure / (cap + guide.exposure), 0.3, 0.9)
     rise, fall = _reach(market, plan, WRAP_BOUND / fineness**2)
     return Domain(
         floor_scale=FLOOR_SCALE * funded,
         least_shortfall=jnp.minimum(LEAST_SHORTFALL * binding / fineness, 0.2),
-        lend_scale=jnp.where(cap < 1, jnp.minimum(column_scale, LEND_SCALE), LEND_SCALE),
+        lend_scale=jnp.minimum(lend_scale, LEND_SCALE),
         loan_scale=jnp.minimum(borrowed * column_scale, 0.3),
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
+        cash_at_cap=lent * capped_wealth,
         below=-jnp.log(jnp.minimum(least_stock, 0.1)),
         above=jnp.where(bent, 1.6, 0.2),
         # A fall wraps round onto the least stock, where it matters less.

@@ -41,10 +41,9 @@ def corrected(
     market: Market, plan: Plan, method: Method, solve: Callable[[Array], Moments], gamma: Array
 ) -> Moments:
     """`solve(gamma)`, with better derivatives where the method calls for them."""
-    costs = method.costs is Costs.FULL
-    if not method.for_derivatives or not (costs or market.borrow_rate is not None):
+    if not method.follows_edges(market):
         return solve(gamma)
-    amounts = lax.stop_gradient(money(market, plan))
+    costs, amounts = method.costs is Costs.FULL, lax.stop_gradient(money(market, plan))
     step = STEP * (lax.stop_gradient(gamma) / 2 - amounts.all_cash)
     gammas = gamma + 2 * step * np.array([[0], [1], [-1]], np.int8)[: 2 + costs]
     solved = [solve(gamma) for gamma in gammas]  # a loop would keep more, and compile more
@@ -80,4 +79,6 @@ def _same_trade(plan: Plan, weights: Float[Array, "targets points"]) -> Bool[Arr
     over = weights[..., None] - stops
     side = jnp.sign(over) * (jnp.abs(over) > 10 * CAP_TOLERANCE * weights[..., None])
     near = jnp.abs(weights - weights[0]) <= JUMP * weights[0]
+    if len(weights) > 2:  # a smaller jump shows as a bend
+        near &= jnp.abs(weights[1] + weights[2] - 2 * weights[0]) <= STEP * weights[0]
     return jnp.all(near & jnp.all(side == side[0], axis=-1), axis=0)

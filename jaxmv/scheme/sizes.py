@@ -16,6 +16,8 @@ BASE_PERIODS = 20
 MOST_CASH_FACTOR = 5 / 3
 # With costs, stock nodes and cash columns must resolve the edges of the no-trade band as well.
 COSTLY_FACTOR = 2
+# A crowded grid has this many times the cash cells.
+CROWDING = 5 / 3
 
 
 class Sizes(NamedTuple):
@@ -30,6 +32,16 @@ class Sizes(NamedTuple):
     surplus: int  # and above it
     cash: int  # cells between cash columns, up to the target
     spare_cash: int  # cells above the target, where only costs make stock worth holding
+    at_cap: int = 0  # of the cash cells, those that are kept for holdings at the cap
+
+    def crowded(self) -> "Sizes":
+        """These sizes with more cash cells, half of them at the cap.
+
+        A fee or a dear loan gives the fields narrow features there, which the convolution does not
+        smooth because cash is certain. Values hardly feel them, but derivatives do.
+        """
+        half = 2 * round(self.cash * CROWDING / 4)
+        return self._replace(cash=2 * half, at_cap=half)
 
     @property
     def stretches(self) -> tuple[int, int, int]:

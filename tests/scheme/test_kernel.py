@@ -24,7 +24,7 @@ PERIODS = {
 @jax.jit
 def laid_out(model, dt):
     weights = kernel(model, dt, STEP, NODES)
-    domain = Domain(*[0.0] * 5, below=6.0, above=0.5, padding=NODES * STEP - 6.5)
+    domain = Domain(*[0.0] * 6, below=6.0, above=0.5, padding=NODES * STEP - 6.5)
     return weights, window(domain, weights, STEP)
 
 
