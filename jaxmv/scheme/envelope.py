@@ -8,7 +8,7 @@ so its derivatives need no response, and with T = gamma/2,
 
 Points at targets close by must meet this, and so must their derivatives. What these miss by is the
 error in the derivative of the mean. With dear loans that error changes little with the target, and
-one more point finds it. With costs it takes one on each side.
+one more point finds it. With costs, or the rounding of float32, it takes one on each side.
 """
 
 from collections.abc import Callable
@@ -43,14 +43,15 @@ def corrected(
     """`solve(gamma)`, with better derivatives where the method calls for them."""
     if not method.follows_edges(market):
         return solve(gamma)
-    costs, amounts = method.costs is Costs.FULL, lax.stop_gradient(money(market, plan))
+    amounts = lax.stop_gradient(money(market, plan))
+    both_sides = method.costs is Costs.FULL or gamma.dtype != jnp.float64
     step = STEP * (lax.stop_gradient(gamma) / 2 - amounts.all_cash)
-    gammas = gamma + 2 * step * np.array([[0], [1], [-1]], np.int8)[: 2 + costs]
+    gammas = gamma + 2 * step * np.array([[0], [1], [-1]], np.int8)[: 2 + both_sides]
     solved = [solve(gamma) for gamma in gammas]  # a loop would keep more, and compile more
     here, found = solved[0], jax.tree.map(lambda *x: jnp.stack(x), *solved)
     shortfall = gammas / 2 - found.mean
     square = found.std**2 + shortfall**2
-    if costs:
+    if both_sides:
         miss = (square[1] - square[2]) / (4 * step) - shortfall[0]
     else:
         miss = (square[1] - square[0]) / (2 * step) - (shortfall[0] + shortfall[1]) / 2
@@ -80,5 +81,5 @@ def _same_trade(plan: Plan, weights: Float[Array, "targets points"]) -> Bool[Arr
     side = jnp.sign(over) * (jnp.abs(over) > 10 * CAP_TOLERANCE * weights[..., None])
     near = jnp.abs(weights - weights[0]) <= JUMP * weights[0]
     if len(weights) > 2:  # a smaller jump shows as a bend
-        near &= jnp.abs(weights[1] + weights[2] - 2 * weights[0]) <= STEP * weights[0]
+        near &= jnp.abs(weights[1] + weights[2] - 2 * weights[0]) <= STEP / 2 * weights[0]
     return jnp.all(near & jnp.all(side == side[0], axis=-1), axis=0)
