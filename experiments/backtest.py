@@ -5,10 +5,8 @@ and that mix are then followed in the model, on each half of the data resampled,
 later years as they happened. The data are those that the `arch` package ships.
 """
 
-import argparse
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import jax
@@ -20,6 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 import jaxmv
+from experiments import recording
 from jaxmv._files import atomic_write
 
 Floats = NDArray[np.float64]
@@ -141,26 +140,17 @@ def _described(history: jaxmv.History) -> str:
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Print the table, and write backtest.csv and backtest.png."""
-    parser = argparse.ArgumentParser("python -m experiments.backtest", description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a small form, to see that it runs")
-    parser.add_argument(
-        "--output", type=Path, default=Path("results"), help="the folder to write to (results)"
-    )
+    parser = recording.command("backtest", __doc__)
     options = parser.parse_args(argv)
     try:
         import arch.data  # noqa: F401
-
-        options.output.mkdir(parents=True, exist_ok=True)
     except ImportError:
         parser.error("the data come with the arch package: pip install '.[data]'")
-    except OSError as error:
-        parser.error(f"--output {options.output} must be a folder ({error.strerror})")
+    stem = recording.output_stem("backtest", parser, options)
 
     jax.config.update("jax_enable_x64", True)
     table, figure, remarks = run(options.quick)
     print(table.to_string(index=False, float_format="{:.0f}".format), *remarks, sep="\n")
-    # A quick run must not replace the results of a full one.
-    stem = options.output / ("backtest_quick" if options.quick else "backtest")
     with atomic_write(f"{stem}.csv") as file:
         table.to_csv(file, index=False)
     with atomic_write(f"{stem}.png", "wb") as file:

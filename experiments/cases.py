@@ -5,7 +5,8 @@ about 4e-5. The exception is `paper_gbm_160_dates`, whose std is uncertain by 0.
 the best bet near bankruptcy is very large and converges slowly.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from jaxmv.problem import GBM, Kou, Market, Merton, Plan
 
@@ -191,3 +192,15 @@ CASES: dict[str, Case] = {
         rtol=5e-4,
     ),
 }
+
+
+def changed(market: Market, plan: Plan, **values: Any) -> tuple[Market, Plan]:
+    """The problem with new values for parameters of the model, the market or the plan."""
+
+    def update(part: Any) -> Any:
+        return replace(part, **{k: values.pop(k) for k in vars(part) if k in values})
+
+    market, plan = update(replace(market, stock=update(market.stock))), update(plan)
+    if values:
+        raise ValueError(f"{', '.join(values)} is not a parameter of this problem")
+    return market, plan

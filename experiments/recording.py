@@ -58,9 +58,35 @@ def filled(page: str, blocks: Mapping[str, str]) -> str:
     return page
 
 
+def command(name: str, about: str | None, docs: bool = False) -> argparse.ArgumentParser:
+    """The options that every experiment has, and `--write-docs` if it has tables there."""
+    result = argparse.ArgumentParser(
+        f"python -m experiments.{name}",
+        description=about,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    result.add_argument(
+        "--output", type=Path, default=Path("results"), help="the folder to write to (results)"
+    )
+    form = result.add_mutually_exclusive_group()
+    form.add_argument("--quick", action="store_true", help="a small form, to see that it runs")
+    if docs:
+        form.add_argument("--write-docs", action="store_true", help="rewrite the docs' tables")
+    return result
+
+
+def output_stem(name: str, command: argparse.ArgumentParser, options: Any) -> Path:
+    """Where to write, less the suffix. A quick run cannot replace the results of a full one."""
+    try:
+        options.output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        command.error(f"--output {options.output} must be a folder ({error.strerror})")
+    return Path(options.output, name + "_quick" * options.quick)
+
+
 def parser(name: str, about: str | None, sections: Sequence[str]) -> argparse.ArgumentParser:
-    """The options that both commands have."""
-    result = argparse.ArgumentParser(f"python -m experiments.{name}", description=about)
+    """The options of an experiment that has sections, and keeps their results."""
+    result = command(name, about, docs=True)
     result.add_argument(
         "--only",
         nargs="*",
@@ -69,22 +95,13 @@ def parser(name: str, about: str | None, sections: Sequence[str]) -> argparse.Ar
         metavar="SECTION",
         help=f"run these, or with no name nothing, and keep other results: {', '.join(sections)}",
     )
-    result.add_argument(
-        "--output", type=Path, default=Path("results"), help="the folder to write to (results)"
-    )
-    form = result.add_mutually_exclusive_group()
-    form.add_argument("--quick", action="store_true", help="a small form, to see that it runs")
-    form.add_argument("--write-docs", action="store_true", help="rewrite the docs page's tables")
     return result
 
 
 def open_results(name: str, command: argparse.ArgumentParser, options: Any) -> Results:
-    """The results so far. A quick run has its own, so it cannot replace those of a full one."""
+    """The results so far."""
     try:
-        options.output.mkdir(parents=True, exist_ok=True)
-        return Results(options.output / f"{name}{'_quick' * options.quick}.json")
-    except OSError as error:
-        command.error(f"--output {options.output} must be a folder ({error.strerror})")
+        return Results(output_stem(name, command, options).with_suffix(".json"))
     except ValueError as error:
         command.error(str(error))
 

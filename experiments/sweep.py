@@ -9,7 +9,6 @@ import argparse
 import dataclasses
 import time
 from collections.abc import Sequence
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -17,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import jaxmv
+from experiments import recording
 from jaxmv._files import atomic_write
 from jaxmv.problem import PRESETS
 
@@ -50,13 +50,7 @@ def draw(mu: np.ndarray, sigma: np.ndarray, points: jaxmv.Frontier) -> Figure:
 
 
 def _options(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        "python -m experiments.sweep",
-        description=__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("--quick", action="store_true", help="12 markets, to see that it runs")
-    parser.add_argument("--output", type=Path, default=Path("results"), help="a folder (results)")
+    parser = recording.command("sweep", __doc__)
     joining = parser.add_mutually_exclusive_group()
     joining.add_argument("--cluster", action="store_true", help="let JAX find the other processes")
     joining.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
@@ -69,10 +63,7 @@ def _options(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error(f"--coordinator {options.coordinator} must be HOST:PORT")
     if options.coordinator and not 0 <= options.rank < options.processes:
         parser.error(f"--rank {options.rank} must be from 0 to --processes minus 1")
-    try:
-        options.output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        parser.error(f"--output {options.output} must be a folder ({error.strerror})")
+    options.stem = recording.output_stem("sweep", parser, options)
     return options
 
 
@@ -104,7 +95,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     table = points.table()
     table.insert(0, "mu", mu.ravel())
     table.insert(1, "sigma", sigma.ravel())
-    stem = options.output / ("sweep_quick" if options.quick else "sweep")
+    stem = options.stem
     with atomic_write(f"{stem}.csv") as file:
         table.to_csv(file, index=False)
     with atomic_write(f"{stem}.png", "wb") as file:

@@ -1,12 +1,16 @@
 """Tests run in float64 unless they ask for the `float32` fixture."""
 
+import gc
 import os
 from importlib.metadata import version
 
+# Tracing makes millions of long-lived objects, which the collector would walk again and again.
+gc.set_threshold(200_000, 50, 100)
 os.environ.setdefault("MPLBACKEND", "Agg")
 if version("jaxlib").startswith("0.10."):
     # Most of the suite's time is compilation. Concrete calls set their own options over these.
     flags = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
+    flags += " --xla_cpu_parallel_codegen_split_count=1"  # each core already has a worker
     os.environ.setdefault("XLA_FLAGS", flags)
 
 import jax

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from experiments.benchmark.tasks import OURS, RIVALS
+from experiments.benchmark.tasks import FIXED_COST, OURS, RIVALS, WAYS
 from jaxmv.scheme.sizes import DEFAULT_LEVEL
 
 COMPARED = ("point", "frontier", "gradient", "contributions", "costs")
@@ -12,7 +12,11 @@ SECTIONS = (
     "curves",
     "paper-level-4",
     "traced-point",
-    "long-gradient",
+    "plain-gradient",
+    "lean-gradient",
+    "spread-gradient",
+    "costly-gradient",
+    *(f"long-{way}" for way in WAYS),
     "pension",
     "gammas",
     "dates",
@@ -38,6 +42,12 @@ _CURVE_LEVELS = {
 # The smaller of two counts, large enough that a call's fixed cost does not flatter the ratio.
 _COUNTS = {"gammas": 5, "dates": 20, "scenarios": 32}
 GROWTH = 10
+# Gradients that are each followed by the solve that they differentiate.
+_BESIDE_A_SOLVE: dict[str, dict[str, Any]] = {
+    "lean-gradient": {"way": "lean"},
+    "spread-gradient": {"way": "lean", "borrow_rate": 0.02},
+    "costly-gradient": {"way": "lean", "fixed_cost": FIXED_COST},
+}
 
 
 class Job(NamedTuple):
@@ -87,8 +97,13 @@ def jobs(quick: bool) -> Iterator[Job]:
     yield Job("paper-level-4", "paper", [{"task": "point", "level": 2 if quick else 4}])
 
     yield Job("traced-point", "jaxmv", [{"task": "traced-point"}])
-    long = {"task": "long-gradient", "horizon": 30, "periods": 3 if quick else 360}
-    yield Job("long-gradient", "jaxmv", [long])
+    gradient: dict[str, Any] = {"task": "other-gradient"}
+    yield Job("plain-gradient", "jaxmv", [gradient | {"way": "plain"}])
+    for name, setting in _BESIDE_A_SOLVE.items():
+        yield Job(name, "jaxmv", [gradient | setting, {"task": "traced-point"} | setting])
+    long = {"horizon": 30, "periods": 3 if quick else 360}
+    for way in WAYS:
+        yield Job(f"long-{way}", "jaxmv", [gradient | {"way": way} | long])
     yield Job("pension", "jaxmv", [{"task": "pension-frontier"}, {"task": "pension-mean"}])
     for task, count in _COUNTS.items():
         least = 2 if quick else count

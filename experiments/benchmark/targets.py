@@ -60,6 +60,10 @@ def _growth(section: str, what: str) -> list[Target]:
     ]
 
 
+def _in_solves(what: str, section: str) -> Target:
+    return Target(what, 4, Reading(section), Reading(section, run=1))
+
+
 _FRONTIER = Reading("frontier")
 _WEALTH_POINT = Reading("point", contender="wealth")
 _GRADIENT, _TRACED_POINT = Reading("gradient"), Reading("traced-point")
@@ -78,8 +82,19 @@ TARGETS = (
         at_least=True,
     ),
     Target("Gradient in all parameters / one solve, both under `jit`", 4, _GRADIENT, _TRACED_POINT),
-    Target("The same gradient / one solve called directly", 4, _GRADIENT, Reading("point")),
-    Target("Gradient with 360 dates: peak memory", 2 * GB, Reading("long-gradient", "memory")),
+    _in_solves("The same, both under the lean `jit`", "lean-gradient"),
+    Target("The same, the gradient with no `jit`", 4, Reading("plain-gradient"), _TRACED_POINT),
+    Target("The same, the solve called directly", 4, _GRADIENT, Reading("point")),
+    _in_solves("The same with a borrowing spread, under the lean `jit`", "spread-gradient"),
+    _in_solves("The same with a fixed cost, under the lean `jit`", "costly-gradient"),
+    *(
+        Target(f"Gradient with 360 dates, {how}: peak memory", 2 * GB, Reading(section, "memory"))
+        for how, section in (
+            ("no `jit`", "long-plain"),
+            ("the lean `jit`", "long-lean"),
+            ("`jit`", "long-jit"),
+        )
+    ),
     Target("Pension frontier: warm", 3, Reading("pension")),
     Target("Pension frontier: peak memory", 2 * GB, Reading("pension", "memory")),
     Target("Pension, a `mean=` query: warm", 1, Reading("pension", run=1)),

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 import jaxmv
-from experiments.cases import CASES
+from experiments.cases import CASES, changed
 from jaxmv import Market, Plan
 from jaxmv.analysis.grid import table_size
 from jaxmv.scheme import sizes
@@ -40,6 +40,12 @@ POINTS: dict[str, tuple[Market, Plan, float]] = {
 PARAMETERS = (*vars(KOU.market.stock), "rate", "horizon", "wealth", "max_leverage", "contribution")
 # A share of each parameter: wide enough to step over a coarse grid's noise.
 DIFFERENCE_STEP = 3e-2
+# How a caller can run a function of a market and a plan. docs/gradients.md recommends the last.
+WAYS: dict[str, Callable[..., Any]] = {
+    "plain": lambda function: function,
+    "jit": jax.jit,
+    "lean": partial(jax.jit, compiler_options={"xla_cpu_use_fusion_emitters": False}),
+}
 
 
 def _holder(market: Market, plan: Plan, name: str) -> Any:
@@ -52,11 +58,8 @@ def magnitude(name: str) -> float:
 
 
 def _moved(name: str, step: float) -> tuple[Market, Plan]:
-    def move(part: Any) -> Any:
-        values = vars(part)
-        return dataclasses.replace(part, **{name: values[name] + step}) if name in values else part
-
-    return move(dataclasses.replace(KOU.market, stock=move(KOU.market.stock))), move(KOU.plan)
+    value = getattr(_holder(KOU.market, KOU.plan, name), name)
+    return changed(KOU.market, KOU.plan, **{name: value + step})
 
 
 def central_differences(point: Callable[..., Sequence[float]], share: float) -> list[float]:
@@ -97,21 +100,24 @@ def _point(name: str, level: int | None = None) -> Call:
     return _solve(market, plan, level, gamma=gamma)
 
 
-def _gradient(horizon: float = KOU.plan.horizon, periods: int = KOU.plan.periods) -> Call:
-    plan = dataclasses.replace(KOU.plan, horizon=horizon, periods=periods)
-    gradient = jax.jit(jax.grad(lambda m, p: jaxmv.frontier(m, p, gamma=KOU.gamma).std, (0, 1)))
+def _std(market: Market, plan: Plan) -> jax.Array:
+    return jaxmv.frontier(market, plan, gamma=KOU.gamma).std
+
+
+def _gradient(way: str = "jit", **changes: Any) -> Call:
+    problem, gradient = changed(KOU.market, KOU.plan, **changes), WAYS[way](jax.grad(_std, (0, 1)))
 
     def call() -> list[float]:
-        in_market, in_plan = jax.block_until_ready(gradient(KOU.market, plan))
+        in_market, in_plan = jax.block_until_ready(gradient(*problem))
         return [float(getattr(_holder(in_market, in_plan, name), name)) for name in PARAMETERS]
 
     return call
 
 
-def _traced_point() -> Call:
+def _traced_point(way: str = "jit", **changes: Any) -> Call:
     """The function that `_gradient` differentiates, called in the same way."""
-    point = jax.jit(lambda m, p: jaxmv.frontier(m, p, gamma=KOU.gamma).std)
-    return lambda: float(point(KOU.market, KOU.plan))
+    problem, point = changed(KOU.market, KOU.plan, **changes), WAYS[way](_std)
+    return lambda: float(point(*problem))
 
 
 def _gammas(count: int) -> Call:
@@ -145,7 +151,7 @@ _OUR_TASKS: dict[str, Callable[..., Call]] = {
     "frontier": partial(_solve, KOU.market, KOU.plan),
     "gradient": _gradient,
     "traced-point": _traced_point,
-    "long-gradient": _gradient,
+    "other-gradient": _gradient,
     "pension-frontier": partial(_solve, PENSION.market, PENSION.plan),
     "pension-mean": partial(_solve, PENSION.market, PENSION.plan, mean=PENSION.mean),
     "gammas": _gammas,

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from rich.console import Console
 
 import jaxmv
-from experiments.studies.common import PLAN, Findings, changed, main, with_progress
+from experiments.cases import changed
+from experiments.studies.common import PLAN, Findings, main, with_progress
 from jaxmv.problem import PRESETS
 
 MEANS = np.array([20.0, 36.0, 55.0])

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxmv
-from experiments.studies.common import PLAN, Findings, changed, main, with_progress
+from experiments.cases import changed
+from experiments.studies.common import PLAN, Findings, main, with_progress
 from jaxmv.problem import PRESETS
 
 MARKET = PRESETS["kou"]

@@ -5,6 +5,7 @@ stored program needs no tracing.
 """
 
 import contextlib
+import copyreg
 import functools
 import hashlib
 import pickle
@@ -20,6 +21,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from jaxmv._files import atomic_write
+from jaxmv.problem import PRESETS
 
 # On the CPU, XLA's older emitters compile the sweep in half the time, and it runs as fast.
 CPU_OPTIONS: dict[str, Any] = {
@@ -36,6 +38,18 @@ def store_in(folder: Path | None) -> None:
     """Keep programs in `folder` for later processes. They run as code, so it must be private."""
     global _folder
     _folder = folder
+    if folder and type(marker := _equinox_marker()).__module__.startswith("equinox"):
+        copyreg.pickle(type(marker), lambda _: (_equinox_marker, ()))
+
+
+def _equinox_marker() -> Any:
+    """The object in a module's structure that Equinox knows by its identity.
+
+    A program is stored with the structure of its results, and pickle would make a copy of this.
+    """
+    structure: Any = jax.tree.structure(PRESETS["kou"])
+    _, static = structure.node_data()
+    return next(iter(static), None) if isinstance(static, tuple) else None
 
 
 def device() -> Any:

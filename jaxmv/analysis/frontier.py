@@ -105,11 +105,12 @@ def traced_frontier(market: Market, plan: Plan, query: Query, grid: Grid) -> Fro
     """`frontier` as a pure JAX function: no refinement, no warnings and no errors from values."""
     known = derivatives.traits(plan)
     level = first_level(grid, plan.periods, known.costs is not False)
-    return _traced(*as_arrays((market, plan, query.values)), query.kind, known, level, grid.rtol)
+    arrays = as_arrays((market, plan, query.values))
+    return frontier_on_level(*arrays, query.kind, known, level, grid.rtol)
 
 
 @functools.partial(jax.jit, static_argnums=(3, 4, 5, 6))
-def _traced(
+def frontier_on_level(
     market: Market,
     plan: Plan,
     values: Array,
@@ -118,6 +119,7 @@ def _traced(
     level: int,
     rtol: float | None,
 ) -> Frontier:
+    """`traced_frontier` for arrays, once all that compiled code depends on is settled."""
     market, plan, values = _loops.varying((market, plan, values), (market, plan, values))
     query = Query(kind, values)
     answer = derivatives.answer(market, plan, values.ravel(), kind, known, level)

@@ -16,7 +16,7 @@ from jax.sharding import Mesh
 from jaxtyping import ArrayLike
 
 from jaxmv.analysis import spread
-from jaxmv.analysis.frontier import Frontier, _traced
+from jaxmv.analysis.frontier import Frontier, frontier_on_level
 from jaxmv.analysis.grid import Grid, as_grid, first_level, table_size
 from jaxmv.analysis.query import Query, is_traced, read_query
 from jaxmv.analysis.refinement import Progress, finer_levels
@@ -139,7 +139,7 @@ class _Job(NamedTuple):
 
     def run(self, tasks: np.ndarray, level: int, chunk: spread.Layout, traced: bool) -> Frontier:
         static = self.kind, self.group.known, level, self.rtol
-        return spread.run(_traced, static, self.inputs, tasks, chunk, traced)
+        return spread.run(frontier_on_level, static, self.inputs, tasks, chunk, traced)
 
 
 def _job(group: Group, query: Query, grid: Grid, batched: bool) -> _Job:

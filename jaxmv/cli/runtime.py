@@ -1,7 +1,6 @@
 """Setting JAX up for one run: the device, the precision and the cache of compiled code."""
 
 import contextlib
-import copyreg
 import os
 import warnings
 from collections.abc import Iterator
@@ -13,7 +12,6 @@ from jax.experimental.compilation_cache import compilation_cache
 
 from jaxmv.analysis import compiled
 from jaxmv.cli.flags import Given
-from jaxmv.problem import PRESETS
 
 # Room for a few hundred programs. Those that were used longest ago make way.
 CACHE_BYTES = 256 * 2**20
@@ -106,8 +104,6 @@ def _caching(folder: Path) -> Iterator[None]:
     # A cache that fails costs time and nothing else.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     own = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
-    if type(marker := _equinox_marker()).__module__.startswith("equinox"):
-        copyreg.pickle(type(marker), lambda _: (_equinox_marker, ()))
     compiled.store_in(folder / "programs")
     try:
         with _settings(
@@ -121,16 +117,6 @@ def _caching(folder: Path) -> Iterator[None]:
         compilation_cache.reset_cache()
         with contextlib.suppress(OSError):  # another run may be pruning too
             _prune(folder)
-
-
-def _equinox_marker() -> Any:
-    """The object in a module's structure that Equinox knows by its identity.
-
-    A program is stored with the structure of its results, and pickle would make a copy of this.
-    """
-    structure: Any = jax.tree.structure(PRESETS["kou"])
-    _, static = structure.node_data()
-    return next(iter(static), None) if isinstance(static, tuple) else None
 
 
 def _prune(folder: Path) -> None:

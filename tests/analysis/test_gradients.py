@@ -3,7 +3,6 @@
 Gradients are slow to compile, so each compiled function serves several tests.
 """
 
-import dataclasses
 import functools
 
 import jax
@@ -12,22 +11,20 @@ import numpy as np
 import pytest
 
 from experiments.baselines import wealth_programme
-from experiments.cases import CASES
-from jaxmv import Grid, Market, Plan, frontier
+from experiments.cases import CASES, changed
+from jaxmv import GBM, Grid, Market, Plan, frontier
+from jaxmv.scheme import sweep
 from tests.helpers import near
 
 PAPER = CASES["paper_kou_20"]
 MODEL = ("mu", "sigma", "lam", "p_up", "eta_up", "eta_down")
 SPREAD = Market(PAPER.market.stock, 0.01, 0.03)
+SHORT = Plan(horizon=12, periods=6, wealth=10, max_leverage=1.5)
 
 
-def changed(market, plan, values):
-    """The problem with some parameters replaced, by name."""
-
-    def own(part):
-        return dataclasses.replace(part, **{k: v for k, v in values.items() if hasattr(part, k)})
-
-    return own(dataclasses.replace(market, stock=own(market.stock))), own(plan)
+def problem(market, plan, values):
+    queries = "gamma", "mean", "std", "risk_aversion"
+    return changed(market, plan, **{k: v for k, v in values.items() if k not in queries})
 
 
 def values_of(market, plan, names, **query):
@@ -36,12 +33,12 @@ def values_of(market, plan, names, **query):
 
 
 def figures(market, plan, kind, values, grid=None):
-    point = frontier(*changed(market, plan, values), **{kind: values[kind]}, grid=grid)
+    point = frontier(*problem(market, plan, values), **{kind: values[kind]}, grid=grid)
     return jnp.stack([point.mean, point.std, point.gamma])
 
 
 def programme(market, plan, values):
-    mean, std = wealth_programme.point(*changed(market, plan, values), values["gamma"], 240, 12)
+    mean, std = wealth_programme.point(*problem(market, plan, values), values["gamma"], 240, 12)
     return np.array([mean, std, values["gamma"]])
 
 
@@ -104,21 +101,25 @@ EVERYTHING = (
 COSTS = ("fixed_cost", "proportional_cost")
 
 
-def full_jacobian(values):
-    """Outside `jit`, so that costs are known to be zero and their method is not compiled."""
-    return jax.jacrev(functools.partial(figures, SPREAD, PAPER.plan, "gamma"))(values)
+# The plan is traced, so this one program has the methods with and without costs.
+full_jacobian = jax.jit(jax.jacrev(functools.partial(figures, SPREAD, SHORT, "gamma")))
+
+
+def everything(**changes):
+    values = values_of(SPREAD, SHORT, EVERYTHING + COSTS, gamma=60.0) | changes
+    return {name: np.float64(value) for name, value in values.items()}
 
 
 @pytest.mark.parametrize(
     "changes",
-    [dict(max_leverage=1.3, gamma=150.0), dict(max_leverage=0.7, horizon=5.0, gamma=32.0)],
+    [dict(max_leverage=1.3, gamma=110.0), dict(max_leverage=0.7, horizon=1.5, gamma=24.0)],
     ids=["binding cap and spread", "quarterly"],
 )
 def test_every_parameter_against_differences_of_another_programme(changes):
-    values = values_of(SPREAD, PAPER.plan, EVERYTHING + COSTS) | changes
+    values = everything(**changes)
     jacobian = full_jacobian(values)
     for name in (*EVERYTHING[:-1], "gamma"):
-        truth = difference(functools.partial(programme, SPREAD, PAPER.plan), values, name)
+        truth = difference(functools.partial(programme, SPREAD, SHORT), values, name)
         assert_near(jacobian[name], truth, 0.01, name)
     np.testing.assert_allclose(jacobian["initial_stock"], 0, atol=1e-9)
 
@@ -128,8 +129,8 @@ def test_every_parameter_against_differences_of_another_programme(changes):
 )
 def test_a_cost_of_zero_has_its_one_sided_derivative(name, growth, rtol):
     """A secant's error doubles when a proportional cost does, and when a fee grows fourfold."""
-    values = values_of(SPREAD, PAPER.plan, EVERYTHING + COSTS, gamma=100.0) | {"borrow_rate": 0.01}
-    solve = functools.partial(figures, SPREAD, PAPER.plan, "gamma")
+    values = everything(borrow_rate=0.01)
+    solve = functools.partial(figures, SPREAD, SHORT, "gamma")
     short, long = (
         (solve(values | {name: x}) - solve(values | {name: 1e-9})) / x
         for x in (2e-3, growth * 2e-3)
@@ -141,21 +142,22 @@ def test_a_cost_of_zero_has_its_one_sided_derivative(name, growth, rtol):
     "changes",
     [
         dict(gamma=1.0),
-        dict(gamma=20 * np.exp(0.2)),
+        dict(gamma=20 * np.exp(0.12)),
         dict(lam=0.0),
         dict(max_leverage=np.inf),
         dict(mu=0.0),
         dict(p_up=1.0),
+        dict(gamma=0.0, wealth=1.0, contribution=-1.0),
+        dict(gamma=1.0, fixed_cost=0.05),
     ],
 )
 def test_derivatives_are_finite_at_the_edges(changes):
-    values = values_of(SPREAD, PAPER.plan, EVERYTHING + COSTS, gamma=100.0) | changes
-    assert np.isfinite(list(full_jacobian(values).values())).all()
+    assert np.isfinite(list(full_jacobian(everything(**changes)).values())).all()
 
 
 def test_the_all_cash_point_has_the_derivatives_of_cash():
-    jacobian = full_jacobian(values_of(SPREAD, PAPER.plan, EVERYTHING + COSTS, gamma=1.0))
-    np.testing.assert_allclose(jacobian["rate"], [200 * np.exp(0.2), 0, 0])
+    jacobian = full_jacobian(everything(gamma=1.0))
+    np.testing.assert_allclose(jacobian["rate"], [120 * np.exp(0.12), 0, 0])
     np.testing.assert_allclose(jacobian["sigma"], 0)
 
 
@@ -175,12 +177,10 @@ def test_searched_queries_follow_the_implicit_function_theorem(kind, query):
 
 
 def test_a_mean_query_with_contributions_under_vmap():
-    plan = Plan(20, wealth=0, contribution=1.0)
+    market = Market(GBM(0.08, 0.18), 0.01)
 
     def std(contribution, mean):
-        return frontier(
-            PAPER.market, dataclasses.replace(plan, contribution=contribution), mean=mean
-        ).std
+        return frontier(market, Plan(20, wealth=0, contribution=contribution), mean=mean).std
 
     means = np.array([30.0, 40.0])
     slopes = jax.vmap(jax.grad(std, (0, 1)), (None, 0))(1.0, means)
@@ -190,20 +190,50 @@ def test_a_mean_query_with_contributions_under_vmap():
     )
 
 
-def test_with_costs_the_moving_boundary_counts():
-    plan = Plan(
-        6, 6, 10, 1.5, initial_stock=2, contribution=0.2, fixed_cost=0.05, proportional_cost=0.005
-    )
-    names = "mu", "sigma", "rate", "max_leverage", "contribution", *COSTS
-    values = values_of(PAPER.market, plan, names, gamma=40.0)
-    jacobian = jax.jacrev(functools.partial(figures, PAPER.market, plan, "gamma"))(values)
-    fine = functools.partial(figures, PAPER.market, plan, "gamma", grid=Grid(level=4))
-    misses = {}
+@pytest.mark.parametrize(
+    ("changes", "names"),
+    [
+        (
+            dict(initial_stock=2, contribution=0.2, proportional_cost=0.005, gamma=40),
+            ("mu", "sigma", "rate", "max_leverage", "contribution", *COSTS),
+        ),
+        (dict(max_leverage=0.75, gamma=44), ("sigma", "max_leverage", "fixed_cost")),
+    ],
+    ids=["borrowing", "a cap under 1"],
+)
+def test_with_costs_the_moving_boundary_counts(changes, names):
+    values = everything(horizon=6, rate=0.006, borrow_rate=0.006, fixed_cost=0.05, **changes)
+    jacobian = full_jacobian(values)
+    jacobian["rate"] += jacobian["borrow_rate"]
+
+    def fine(values):
+        values = values | {"borrow_rate": values["rate"]}
+        return figures(SPREAD, SHORT, "gamma", values, Grid(level=4))
+
+    for name in names:
+        # Jumps in the strategy make the values rough, so that short steps are off by several percent.
+        share = {"max_leverage": 0.1, **dict.fromkeys(COSTS, 0.2)}.get(name, 0.03)
+        truth = difference(fine, values, name, share)[:2]
+        # The std is near its peak, so some of its derivatives are close to zero.
+        assert np.abs(jacobian[name][:2] - truth).max() < 0.03 * np.abs(truth).max(), name
+
+
+def test_a_sweep_by_blocks_with_dates_left_over(monkeypatch):
+    monkeypatch.setattr(sweep, "MOST_KEPT", 0)
+    market = Market(GBM(0.08, 0.18), 0.01)
+    plan = Plan(11, wealth=1, contribution=np.arange(11.0), max_leverage=1.2)
+    values = dict(sigma=0.18, rate=0.01, gamma=200.0)
+    jacobian = jax.jit(jax.jacrev(functools.partial(figures, market, plan, "gamma")))(values)
     for name in values:
-        truth = difference(fine, values, name, 0.2 if "cost" in name else 0.03)[:2]
-        # At this point the std is near its peak, so some of its derivatives are close to zero.
-        misses[name] = np.linalg.norm(jacobian[name][:2] - truth) / np.linalg.norm(truth)
-    in_cap = misses.pop("max_leverage")
-    assert max(misses.values()) < 0.03, misses
-    if in_cap > 0.03:
-        pytest.xfail(f"the derivative in the cap is off by {in_cap:.0%}: see docs/gradients.md")
+        truth = difference(functools.partial(programme, market, plan), values, name)
+        assert_near(jacobian[name], truth, 0.01, name)
+
+
+@pytest.mark.parametrize("in_a_loop", [False, True])
+def test_second_derivatives_are_refused(in_a_loop):
+    def std(sigma):
+        return frontier(Market(GBM(0.08, sigma), 0.01), Plan(3, wealth=10), gamma=40.0).std
+
+    function = (lambda sigma: jax.lax.map(std, sigma[None])[0]) if in_a_loop else std
+    with pytest.raises(NotImplementedError, match="central differences of its gradient"):
+        jax.eval_shape(jax.grad(jax.grad(function)), 0.2)

@@ -8,7 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxmv
-from experiments.studies.common import PLAN, changed
+from experiments.cases import changed
+from experiments.studies.common import PLAN
 from jaxmv.problem import PRESETS
 
 KOU = PRESETS["kou"]

@@ -93,7 +93,7 @@ def fingerprint(market, plan, values, kind, known, level, rtol):
 
 @pytest.fixture(params=["cpu", "gpu"])
 def marked(request, monkeypatch):
-    monkeypatch.setitem(jaxmv.sweep.__globals__, "_traced", fingerprint)
+    monkeypatch.setitem(jaxmv.sweep.__globals__, "frontier_on_level", fingerprint)
     monkeypatch.setattr(spread, "_platform", lambda mesh: request.param)
 
 

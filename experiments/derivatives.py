@@ -1,0 +1,144 @@
+"""The error of derivatives at default settings, on random problems, against central differences."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxmv
+from experiments import recording
+from experiments.baselines import wealth_programme
+from experiments.cases import changed
+from experiments.studies.common import with_progress
+from jaxmv.problem import PRESETS
+
+PAGE = recording.DOCS / "gradients.md"
+SEED = 2026
+# A parameter with a smaller elasticity than this is judged as if it had this one.
+LEAST_ELASTICITY = 1e-3
+# Differences of values with costs are noisy, so their steps are long, and longest in the costs.
+COSTLY_LEVEL = 5
+STEP, COSTLY_STEP, COST_STEP = 0.01, 0.04, 0.2
+
+Values = dict[str, Any]
+
+
+class Family(NamedTuple):
+    """Problems that share compiled code."""
+
+    title: str
+    problems: int
+    periods: int
+    years_a_period: tuple[float, ...] = (0.5, 1.0, 2.0)
+    spread: bool = False
+    costs: bool = False
+
+
+FAMILIES = {
+    "plain": Family("No costs", 24, 12),
+    "spread": Family("A borrowing spread", 24, 12, spread=True),
+    "dates": Family("120 dates", 6, 120, (1 / 12, 1 / 6)),
+    "costs": Family("A fixed and a proportional cost", 10, 8, costs=True),
+}
+
+
+def draw(family: Family, random: np.random.Generator) -> Values:
+    """A Kou problem with a wealth of 10, a cap that binds, and a target well above all cash."""
+    between = random.uniform
+    horizon = family.periods * random.choice(family.years_a_period)
+    values = {
+        "mu": between(0.06, 0.1),
+        "sigma": between(0.12, 0.22),
+        "lam": between(0.1, 0.5),
+        "rate": between(0.005, 0.025),
+        "horizon": horizon,
+        "wealth": 10.0,
+        "contribution": between(1, 10) / family.periods,
+        "max_leverage": random.choice([between(0.6, 0.9), between(1.1, 1.6), between(1.6, 2.5)]),
+    }
+    if family.spread:
+        values["borrow_rate"] = values["rate"] + between(0.005, 0.025)
+    if family.costs:
+        values |= {"fixed_cost": 0.01 * 15 ** between(), "proportional_cost": between(0.001, 0.01)}
+    cash = (10 + family.periods * values["contribution"]) * np.exp(values["rate"] * horizon)
+    values["gamma"] = 2 * cash * (1 + 0.08 * 10 ** between() * horizon**0.5)
+    return {name: float(value) for name, value in values.items()}
+
+
+def _problem(family: Family, values: Values) -> tuple[jaxmv.Market, jaxmv.Plan]:
+    values = {name: value for name, value in values.items() if name != "gamma"}
+    return changed(PRESETS["kou"], jaxmv.Plan(1.0, family.periods, 1.0), **values)
+
+
+def _solved(family: Family, values: Values, level: int | None = None) -> jax.Array:
+    grid = jaxmv.Grid(level=level)
+    point = jaxmv.frontier(*_problem(family, values), gamma=values["gamma"], grid=grid)
+    return jnp.stack([point.mean, point.std])
+
+
+def _true(family: Family, values: Values) -> np.ndarray:
+    if family.costs:
+        return np.asarray(_solved(family, values, COSTLY_LEVEL))
+    return np.array(wealth_programme.point(*_problem(family, values), values["gamma"], 240, 12))
+
+
+def errors(family: Family, values: Values, jacobians: dict[bool, Callable[..., Any]]) -> Values:
+    """For each parameter, the error in float64 and float32 over the larger of its derivatives."""
+    found, result, std = [], {}, _true(family, values)[1]
+    for float64, jacobian in jacobians.items():
+        with jax.enable_x64(float64):
+            found.append(jax.device_get(jacobian(values)))
+    for name, value in values.items():
+        step = value * (COST_STEP if "cost" in name else COSTLY_STEP if family.costs else STEP)
+        high, low = (_true(family, values | {name: value + move}) for move in (step, -step))
+        true = (high - low) / (2 * step)
+        size = max(*np.abs(true), LEAST_ELASTICITY * std / value)
+        result[name] = [float(np.abs(each[name] - true).max() / size) for each in found]
+    return result
+
+
+def survey(family: Family, quick: bool) -> list[Values]:
+    """`errors` for each problem of a family. The quick form has two, and no float32."""
+    jacobians = {
+        float64: jax.jacrev(functools.partial(_solved, family))
+        for float64 in (True, False)[: 2 - quick]
+    }
+    random = np.random.default_rng(SEED)
+    problems = [draw(family, random) for _ in range(2 if quick else family.problems)]
+    return [errors(family, values, jacobians) for values in with_progress(problems, family.title)]
+
+
+def summary(results: recording.Results) -> str:
+    """A row for each family and precision."""
+    rows = []
+    for key, family in FAMILIES.items():
+        names = [name for problem in results.get(key, []) for name in problem]
+        found = np.array([pair for problem in results.get(key, []) for pair in problem.values()])
+        for precision, each in zip(("float64", "float32"), found.T, strict=False):
+            aim = 0.03 if family.costs or precision == "float32" else 0.01
+            worst = f"{each.max():.1%} (`{names[each.argmax()]}`)"
+            within = f"{(each <= aim).sum()} of {each.size}"
+            rows.append(
+                [family.title, precision, f"{np.median(each):.2%}", worst, f"{aim:.0%}", within]
+            )
+    header = "Problems", "Precision", "Median error", "Worst", "Aim", "Within it"
+    return recording.table(header, rows, text_columns=2)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Print the table, and put it in the docs if asked."""
+    command = recording.parser("derivatives", __doc__, tuple(FAMILIES))
+    options = command.parse_args(argv)
+    results = recording.open_results("derivatives", command, options)
+    with jax.enable_x64(True):
+        for key in options.only:
+            results.keep(key, survey(FAMILIES[key], options.quick))
+    page = PAGE if options.write_docs else None
+    recording.publish(results, {"errors": summary(results)}, None, page)
+
+
+if __name__ == "__main__":
+    main()
