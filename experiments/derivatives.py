@@ -1,4 +1,4 @@
-"""The error of derivatives at default settings, on random problems, against central differences."""
+"""The error of derivatives at default settings, against central differences of fine solves."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -10,7 +10,6 @@ import numpy as np
 
 import jaxmv
 from experiments import recording
-from experiments.baselines import wealth_programme
 from experiments.cases import changed
 from experiments.studies.common import with_progress
 from jaxmv.problem import PRESETS
@@ -20,7 +19,6 @@ SEED = 2026
 # A parameter with a smaller elasticity than this is judged as if it had this one.
 LEAST_ELASTICITY = 1e-3
 # Differences of values with costs are noisy, so their steps are long, and longest in the costs.
-COSTLY_LEVEL = 5
 STEP, COSTLY_STEP, COST_STEP = 0.01, 0.04, 0.2
 
 Values = dict[str, Any]
@@ -32,6 +30,7 @@ class Family(NamedTuple):
     title: str
     problems: int
     periods: int
+    level: int = 5  # of the solves that are differenced
     years_a_period: tuple[float, ...] = (0.5, 1.0, 2.0)
     spread: bool = False
     costs: bool = False
@@ -40,7 +39,7 @@ class Family(NamedTuple):
 FAMILIES = {
     "plain": Family("No costs", 24, 12),
     "spread": Family("A borrowing spread", 24, 12, spread=True),
-    "dates": Family("120 dates", 6, 120, (1 / 12, 1 / 6)),
+    "dates": Family("120 dates", 6, 120, 4, (1 / 12, 1 / 6)),
     "costs": Family("A fixed and a proportional cost", 10, 8, costs=True),
 }
 
@@ -80,9 +79,7 @@ def _solved(family: Family, values: Values, level: int | None = None) -> jax.Arr
 
 
 def _true(family: Family, values: Values) -> np.ndarray:
-    if family.costs:
-        return np.asarray(_solved(family, values, COSTLY_LEVEL))
-    return np.array(wealth_programme.point(*_problem(family, values), values["gamma"], 240, 12))
+    return np.asarray(_solved(family, values, family.level))
 
 
 def errors(family: Family, values: Values, jacobians: dict[bool, Callable[..., Any]]) -> Values:

@@ -15,7 +15,6 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
@@ -35,6 +34,7 @@ SOUND_RATIO, UNSOUND_RATIO = 15.0, 40.0
 LEAST_ODDS = 0.02
 # A first trade that changes by more than this share from one target to the next has jumped.
 JUMP = 4 * STEP
+AT_KINK = 10 * CAP_TOLERANCE
 
 
 def corrected(
@@ -43,43 +43,60 @@ def corrected(
     """`solve(gamma)`, with better derivatives where the method calls for them."""
     if not method.follows_edges(market):
         return solve(gamma)
-    amounts = lax.stop_gradient(money(market, plan))
-    both_sides = method.costs is Costs.FULL or gamma.dtype != jnp.float64
+    amounts, here = lax.stop_gradient(money(market, plan)), solve(gamma)
     step = STEP * (lax.stop_gradient(gamma) / 2 - amounts.all_cash)
-    gammas = gamma + 2 * step * np.array([[0], [1], [-1]], np.int8)[: 2 + both_sides]
-    solved = [solve(gamma) for gamma in gammas]  # a loop would keep more, and compile more
-    here, found = solved[0], jax.tree.map(lambda *x: jnp.stack(x), *solved)
-    shortfall = gammas / 2 - found.mean
-    square = found.std**2 + shortfall**2
-    if both_sides:
-        miss = (square[1] - square[2]) / (4 * step) - shortfall[0]
-    else:
-        miss = (square[1] - square[0]) / (2 * step) - (shortfall[0] + shortfall[1]) / 2
+    if method.costs is Costs.FULL or gamma.dtype != jnp.float64:
+        steps = jnp.stack([step, -step])
+    else:  # the stock weight rises with the target, so turn away from a kink just over it
+        room = _kinks(plan) / jnp.maximum(here.stock_weight, CAP_TOLERANCE)[:, None] - 1
+        steps = jnp.where(jnp.any((room > AT_KINK) & (room < JUMP), axis=-1), -step, step)[None]
+    # A loop would keep more, and compile more.
+    there = jax.tree.map(lambda *x: jnp.stack(x), *(solve(gamma + 2 * step) for step in steps))
+    (shortfall, square), (shortfalls, squares) = (
+        _powers(here, gamma),
+        _powers(there, gamma + 2 * steps),
+    )
+
+    usable = _same_trade(plan, here.stock_weight, there.stock_weight)
+    misses = (squares - square) / (2 * steps) - (shortfall + shortfalls) / 2
+    miss = jnp.where(usable[0], misses[0], misses[-1])
+    if len(steps) == 2:
+        miss = jnp.where(usable.all(0), (squares[0] - squares[1]) / (4 * step) - shortfall, miss)
 
     risky = here.std > 0
-    ratio = divide(square[0], here.std**2, risky)
+    ratio = divide(square, here.std**2, risky)
     trust = jnp.minimum(
         (UNSOUND_RATIO - ratio) / (UNSOUND_RATIO - SOUND_RATIO),
         amounts.odds(gamma) / LEAST_ODDS - 1,
     )
-    trust = lax.stop_gradient(
-        jnp.clip(trust, 0, 1) * (risky & _same_trade(plan, found.stock_weight))
-    )
+    trust = lax.stop_gradient(jnp.clip(trust, 0, 1) * (risky & usable.any(0)))
     # The square keeps its derivative, so the variance takes up the change in the mean.
-    return here._replace(
-        mean=here.mean - change(trust, miss),
-        std=here.std
-        - change(lax.stop_gradient(divide(trust * shortfall[0], here.std, risky)), miss),
-    )
+    in_std = lax.stop_gradient(divide(trust * shortfall, here.std, risky))
+    return here._replace(mean=here.mean - change(trust, miss), std=here.std - change(in_std, miss))
 
 
-def _same_trade(plan: Plan, weights: Float[Array, "targets points"]) -> Bool[Array, " points"]:
-    """Whether the first trade passes through these stock weights with no kink and no jump."""
+def _powers(found: Moments, gamma: Array) -> tuple[Array, Array]:
+    """E[D] and E[D^2]."""
+    shortfall = gamma / 2 - found.mean
+    return shortfall, found.std**2 + shortfall**2
+
+
+def _kinks(plan: Plan) -> Float[Array, " kinks"]:
+    """The stock weights at which the first trade can stick."""
     wealth = plan.wealth + plan.schedule[0]
-    stops = jnp.stack([0, 1, plan.max_leverage, divide(plan.initial_stock, wealth, wealth > 0)])
-    over = weights[..., None] - stops
-    side = jnp.sign(over) * (jnp.abs(over) > 10 * CAP_TOLERANCE * weights[..., None])
-    near = jnp.abs(weights - weights[0]) <= JUMP * weights[0]
-    if len(weights) > 2:  # a smaller jump shows as a bend
-        near &= jnp.abs(weights[1] + weights[2] - 2 * weights[0]) <= STEP / 2 * weights[0]
-    return jnp.all(near & jnp.all(side == side[0], axis=-1), axis=0)
+    return jnp.stack([0, 1, plan.max_leverage, divide(plan.initial_stock, wealth, wealth > 0)])
+
+
+def _same_trade(
+    plan: Plan, weight: Float[Array, " points"], others: Float[Array, "targets points"]
+) -> Bool[Array, "targets points"]:
+    """Whether the first trade goes from one stock weight to each other with no kink or jump."""
+
+    def side(weight: Array) -> Array:
+        over = weight[..., None] - _kinks(plan)
+        return jnp.sign(over) * (jnp.abs(over) > AT_KINK * weight[..., None])
+
+    moves = jnp.abs(others - weight)
+    # A small jump shows as a larger move on one side than on the other.
+    most = jnp.minimum(JUMP * weight, moves.min(0) + STEP / 2 * weight)
+    return (moves <= most) & jnp.all(side(others) == side(weight), axis=-1)

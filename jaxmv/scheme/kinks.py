@@ -45,7 +45,8 @@ def _kink_terms(table: Table, line: Line, cell: Array, control: Control) -> Arra
     u, weight = stored((jnp.stack([u, passed]), jnp.stack([weight, weight * last])))
     terms = jnp.where(u < 1, weight * width * (1 - u) ** 2 * (u / 3 - 1 / 12), 0)
     slopes = jnp.where(u < 1, weight * (1 - u) * (1 / 2 - u), 0)
-    slopes *= jnp.stack([jnp.ones_like(width), jnp.sign(room - width)])
+    # A next node with no room is past the kink, even where the straight line falls short of it.
+    slopes *= np.reshape([1, -1], (2, *[1] * width.ndim))
 
     def gathered(terms: Array) -> Array:
         return jnp.stack([terms[0, 0] + terms[0, 1], terms[1, 0], terms[1, 1]])

@@ -19,7 +19,7 @@ from tests.helpers import near
 PAPER = CASES["paper_kou_20"]
 MODEL = ("mu", "sigma", "lam", "p_up", "eta_up", "eta_down")
 SPREAD = Market(PAPER.market.stock, 0.01, 0.03)
-SHORT = Plan(horizon=12, periods=6, wealth=10, max_leverage=1.5)
+SHORT = Plan(horizon=6, wealth=10, max_leverage=1.5)
 
 
 def problem(market, plan, values):
@@ -106,13 +106,13 @@ full_jacobian = jax.jit(jax.jacrev(functools.partial(figures, SPREAD, SHORT, "ga
 
 
 def everything(**changes):
-    values = values_of(SPREAD, SHORT, EVERYTHING + COSTS, gamma=60.0) | changes
+    values = values_of(SPREAD, SHORT, EVERYTHING + COSTS, gamma=40.0) | changes
     return {name: np.float64(value) for name, value in values.items()}
 
 
 @pytest.mark.parametrize(
     "changes",
-    [dict(max_leverage=1.3, gamma=110.0), dict(max_leverage=0.7, horizon=1.5, gamma=24.0)],
+    [dict(max_leverage=1.3, gamma=60.0), dict(max_leverage=0.7, horizon=1.5, gamma=24.0)],
     ids=["binding cap and spread", "quarterly"],
 )
 def test_every_parameter_against_differences_of_another_programme(changes):
@@ -142,7 +142,7 @@ def test_a_cost_of_zero_has_its_one_sided_derivative(name, growth, rtol):
     "changes",
     [
         dict(gamma=1.0),
-        dict(gamma=20 * np.exp(0.12)),
+        dict(gamma=20 * np.exp(0.06)),
         dict(lam=0.0),
         dict(max_leverage=np.inf),
         dict(mu=0.0),
@@ -157,7 +157,7 @@ def test_derivatives_are_finite_at_the_edges(changes):
 
 def test_the_all_cash_point_has_the_derivatives_of_cash():
     jacobian = full_jacobian(everything(gamma=1.0))
-    np.testing.assert_allclose(jacobian["rate"], [120 * np.exp(0.12), 0, 0])
+    np.testing.assert_allclose(jacobian["rate"], [60 * np.exp(0.06), 0, 0])
     np.testing.assert_allclose(jacobian["sigma"], 0)
 
 
@@ -202,7 +202,7 @@ def test_a_mean_query_with_contributions_under_vmap():
     ids=["borrowing", "a cap under 1"],
 )
 def test_with_costs_the_moving_boundary_counts(changes, names):
-    values = everything(horizon=6, rate=0.006, borrow_rate=0.006, fixed_cost=0.05, **changes)
+    values = everything(rate=0.006, borrow_rate=0.006, fixed_cost=0.05, **changes)
     jacobian = full_jacobian(values)
     jacobian["rate"] += jacobian["borrow_rate"]
 
