@@ -38,7 +38,7 @@ def figures(market, plan, kind, values, grid=None):
 
 
 def programme(market, plan, values):
-    mean, std = wealth_programme.point(*problem(market, plan, values), values["gamma"], 240, 12)
+    mean, std = wealth_programme.point(*problem(market, plan, values), values["gamma"], 480, 12)
     return np.array([mean, std, values["gamma"]])
 
 
@@ -112,7 +112,7 @@ def everything(**changes):
 
 @pytest.mark.parametrize(
     "changes",
-    [dict(max_leverage=1.3, gamma=60.0), dict(max_leverage=0.7, horizon=1.5, gamma=24.0)],
+    [dict(max_leverage=1.3, gamma=80.0), dict(max_leverage=0.7, horizon=1.5, gamma=24.0)],
     ids=["binding cap and spread", "quarterly"],
 )
 def test_every_parameter_against_differences_of_another_programme(changes):
@@ -206,27 +206,43 @@ def test_with_costs_the_moving_boundary_counts(changes, names):
     jacobian = full_jacobian(values)
     jacobian["rate"] += jacobian["borrow_rate"]
 
-    def fine(values):
+    def fine(values, level):
         values = values | {"borrow_rate": values["rate"]}
-        return figures(SPREAD, SHORT, "gamma", values, Grid(level=4))
+        return figures(SPREAD, SHORT, "gamma", values, Grid(level=level))
 
     for name in names:
-        # Jumps in the strategy make the values rough, so that short steps are off by several percent.
-        share = {"max_leverage": 0.1, **dict.fromkeys(COSTS, 0.2)}.get(name, 0.03)
-        truth = difference(fine, values, name, share)[:2]
+        # The values are rough in the cap: at level 4 their differences are off by several percent.
+        solve = functools.partial(fine, level=5 if name == "max_leverage" else 4)
+        truth = difference(solve, values, name, 0.2 if name in COSTS else 0.04)[:2]
         # The std is near its peak, so some of its derivatives are close to zero.
         assert np.abs(jacobian[name][:2] - truth).max() < 0.03 * np.abs(truth).max(), name
 
 
-def test_a_sweep_by_blocks_with_dates_left_over(monkeypatch):
-    monkeypatch.setattr(sweep, "MOST_KEPT", 0)
-    market = Market(GBM(0.08, 0.18), 0.01)
-    plan = Plan(11, wealth=1, contribution=np.arange(11.0), max_leverage=1.2)
-    values = dict(sigma=0.18, rate=0.01, gamma=200.0)
-    jacobian = jax.jit(jax.jacrev(functools.partial(figures, market, plan, "gamma")))(values)
-    for name in values:
-        truth = difference(functools.partial(programme, market, plan), values, name)
+SAVER = Market(GBM(0.08, 0.15), 0.01), Plan(5.5, 11, wealth=10, contribution=np.arange(11) / 10)
+SAVER_VALUES = dict(sigma=0.15, rate=0.01, max_leverage=0.7, gamma=42.0)
+
+
+@pytest.fixture(scope="module")
+def jacobian_by_blocks():
+    """As in a long plan. The count of dates is prime, so some are left over."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sweep, "MOST_KEPT", 0)
+        jacobian = jax.jit(jax.jacrev(functools.partial(figures, *SAVER, "gamma")))
+        return jacobian.lower(SAVER_VALUES).compile()
+
+
+def test_a_sweep_by_blocks_of_dates(jacobian_by_blocks):
+    jacobian = jacobian_by_blocks(SAVER_VALUES)
+    for name in SAVER_VALUES:
+        truth = difference(functools.partial(programme, *SAVER), SAVER_VALUES, name)
         assert_near(jacobian[name], truth, 0.01, name)
+
+
+def test_the_derivative_in_the_cap_is_smooth_as_its_kinks_pass_the_nodes(jacobian_by_blocks):
+    caps = np.linspace(0.67, 0.73, 41).tolist()
+    slopes = [jacobian_by_blocks(SAVER_VALUES | {"max_leverage": cap}) for cap in caps]
+    slopes = [float(each["max_leverage"][0]) for each in slopes]
+    assert slopes == near(np.polyval(np.polyfit(caps, slopes, 3), caps), rel=2e-3)
 
 
 @pytest.mark.parametrize("in_a_loop", [False, True])
