@@ -4,8 +4,6 @@ import gc
 import os
 from importlib.metadata import version
 
-# Tracing makes millions of long-lived objects, which the collector would walk again and again.
-gc.set_threshold(200_000, 50, 100)
 os.environ.setdefault("MPLBACKEND", "Agg")
 if version("jaxlib").startswith("0.10."):
     # Most of the suite's time is compilation. Concrete calls set their own options over these.
@@ -17,6 +15,8 @@ import jax
 import pytest
 from hypothesis import settings
 
+# Tracing makes millions of long-lived objects, which the collector would walk again and again.
+gc.set_threshold(200_000, 50, 100)
 jax.config.update("jax_enable_x64", True)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -8,6 +8,7 @@ import jaxmv
 from jaxmv.analysis import device_check
 
 
+@pytest.mark.slow
 def test_this_device_passes():
     calls = []
     rows = jaxmv.check_device(progress=lambda *counts: calls.append(counts))

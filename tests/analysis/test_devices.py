@@ -11,6 +11,8 @@ import pytest
 
 from tests.analysis.sweep_problem import gradient, markets, solved
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def processes(tmp_path_factory):

@@ -43,7 +43,8 @@ def programme(market, plan, values):
 
 
 def difference(function, values, name, share=0.01):
-    step = share * abs(values[name]) or 0.01
+    # Over a shorter step in a rate, the noise of the grid would show.
+    step = max(share * abs(values[name]) or 0.01, 1e-3)
     high, low = (function(values | {name: values[name] + sign * step}) for sign in (1, -1))
     return (np.asarray(high) - np.asarray(low)) / (2 * step)
 
@@ -161,7 +162,9 @@ def test_the_all_cash_point_has_the_derivatives_of_cash():
     np.testing.assert_allclose(jacobian["sigma"], 0)
 
 
-@pytest.mark.parametrize(("kind", "query"), [("std", 15.0), ("risk_aversion", 0.03)])
+@pytest.mark.parametrize(
+    ("kind", "query"), [pytest.param("std", 15.0, marks=pytest.mark.slow), ("risk_aversion", 0.03)]
+)
 def test_searched_queries_follow_the_implicit_function_theorem(kind, query):
     point = frontier(PAPER.market, PAPER.plan, **{kind: query})
     market, by_gamma = market_jacobian("paper_kou_20")(PAPER.market, float(point.gamma))

@@ -33,7 +33,9 @@ def faults(module):
     ("preset", "plan", "query"),
     [
         ("kou", PLAIN, {"mean": np.array([20.0, 25.0, 30.0])}),
-        ("merton", COSTLY, {"gamma": np.array([100.0, 150.0, 200.0])}),
+        pytest.param(
+            "merton", COSTLY, {"gamma": np.array([100.0, 150.0, 200.0])}, marks=pytest.mark.slow
+        ),
     ],
     ids=["no costs", "costs"],
 )
