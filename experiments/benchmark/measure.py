@@ -27,7 +27,7 @@ Run = dict[str, Any]
 
 # Warm calls are repeated for this many seconds, and the median is taken.
 REPEAT_SECONDS = 0.7
-# A call that computes for longer is run once: its warm time is its first less its compilation.
+# A rival that computes for longer is run once: its warm time is its first less its compilation.
 LONG_SECONDS = 4.0
 _JAX_STAGES = {
     "/jax/core/compile/jaxpr_trace_duration": "trace",
@@ -93,7 +93,8 @@ def measure(contender: str, run: Run) -> Run:
 
     computing = first - sum(stages.values())
     times: list[float] = []
-    while computing < LONG_SECONDS and sum(times) < REPEAT_SECONDS:
+    # JAX's timers miss the tracing of a gradient that is not under jit.
+    while (contender in tasks.OURS or computing < LONG_SECONDS) and sum(times) < REPEAT_SECONDS:
         times.append(_timed(call)[0])
     return run | {
         "first": first,

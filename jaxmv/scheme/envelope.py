@@ -52,10 +52,8 @@ def corrected(
         steps = jnp.where(jnp.any((room > AT_KINK) & (room < JUMP), axis=-1), -step, step)[None]
     # A loop would keep more, and compile more.
     there = jax.tree.map(lambda *x: jnp.stack(x), *(solve(gamma + 2 * step) for step in steps))
-    (shortfall, square), (shortfalls, squares) = (
-        _powers(here, gamma),
-        _powers(there, gamma + 2 * steps),
-    )
+    shortfall, square = _powers(here, gamma)
+    shortfalls, squares = _powers(there, gamma + 2 * steps)
 
     usable = _same_trade(plan, here.stock_weight, there.stock_weight)
     misses = (squares - square) / (2 * steps) - (shortfall + shortfalls) / 2
