@@ -128,6 +128,7 @@ def test_every_parameter_against_differences_of_another_programme(changes):
 @pytest.mark.parametrize(
     ("name", "growth", "rtol"), [("proportional_cost", 2, 0.03), ("fixed_cost", 4, 0.1)]
 )
+@pytest.mark.slow
 def test_a_cost_of_zero_has_its_one_sided_derivative(name, growth, rtol):
     """A secant's error doubles when a proportional cost does, and when a fee grows fourfold."""
     values = everything(borrow_rate=0.01)
@@ -179,6 +180,7 @@ def test_searched_queries_follow_the_implicit_function_theorem(kind, query):
     np.testing.assert_allclose(jacobian[kind], by_query, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_mean_query_with_contributions_under_vmap():
     market = Market(GBM(0.08, 0.18), 0.01)
 
@@ -204,6 +206,7 @@ def test_a_mean_query_with_contributions_under_vmap():
     ],
     ids=["borrowing", "a cap under 1"],
 )
+@pytest.mark.slow
 def test_with_costs_the_moving_boundary_counts(changes, names):
     values = everything(rate=0.006, borrow_rate=0.006, fixed_cost=0.05, **changes)
     jacobian = full_jacobian(values)
