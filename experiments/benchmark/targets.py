@@ -19,6 +19,7 @@ class Reading(NamedTuple):
     figure: str = "warm"
     run: int = 0
     contender: str | None = None
+    is_ratio: bool = False
 
     def read(self, results: Stored, ours: str) -> float | None:
         """The figure, if it was measured."""
@@ -48,7 +49,7 @@ class Target(NamedTuple):
     def show(self, value: float) -> str:
         """A value with its unit."""
         units: dict[str, Callable[[float], str]] = {"memory": words.memory, "error": words.error}
-        if self.per or self.reading.figure in ("traced", "direct"):
+        if self.per or self.reading.is_ratio:
             return f"{words.plain(value)} x"
         return units.get(self.reading.figure, words.seconds)(value)
 
@@ -61,7 +62,7 @@ def _growth(section: str, what: str) -> list[Target]:
 
 
 def _in_solves(what: str, section: str, solve: str = "traced") -> Target:
-    return Target(what, 4, Reading(section, solve))
+    return Target(what, 4, Reading(section, solve, is_ratio=True))
 
 
 _FRONTIER = Reading("frontier")

@@ -54,8 +54,7 @@ def linear(
     types: Sequence[Any],
 ) -> list[Array]:
     """`apply(primals, tangents)`, a derivative whose results have these abstract `types`."""
-    float64 = jax.dtypes.canonicalize_dtype(float).itemsize == 8
-    function = _Function(apply, transposed, len(primals), tuple(types), float64)
+    function = _Function(apply, transposed, len(primals), tuple(types), jax.enable_x64.value)
     return _whole.bind(*primals, *tangents, function=function)
 
 

@@ -71,10 +71,7 @@ def call_twice(
     The operations of a sweep are too small for XLA to spread over CPU cores, and JAX runs one
     thread's calls in turn. So the second call gets a thread of its own.
     """
-    program, x64 = (
-        _find(function, static, first),
-        jax.dtypes.canonicalize_dtype(float) == np.float64,
-    )
+    program, x64 = _find(function, static, first), jax.enable_x64.value
 
     def run(arguments: tuple[Any, ...]) -> Any:
         with jax.enable_x64(x64):  # the caller may have chosen the precision for its thread alone

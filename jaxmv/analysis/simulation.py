@@ -195,7 +195,7 @@ def _on_all_cores(
 ) -> None:
     """Report `work` of each item in order. A chunk's arrays are too small for XLA to share out."""
     report(work(items[0]))  # alone, so that it is compiled once
-    device, x64 = compiled.device(), jax.dtypes.canonicalize_dtype(float) == np.float64
+    device, x64 = compiled.device(), jax.enable_x64.value
 
     def as_the_caller(item: int) -> int:
         with jax.enable_x64(x64), jax.default_device(device):  # a thread does not inherit them

@@ -11,11 +11,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxmv.scheme.arrays import divide, index, stored
+from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.convolution import Window
-from jaxmv.scheme.fields import MEAN, SQUARE, Fields, for_each_field, is_field, with_cost
-from jaxmv.scheme.search import HUGE, Line, Minimum, Table
-from jaxmv.scheme.stencil import Cubic, Stencil, stencil
+from jaxmv.scheme.fields import MEAN, SQUARE, Fields, added, is_field, with_cost
+from jaxmv.scheme.search import HUGE, Line, Minimum, Span, Table
+from jaxmv.scheme.stencil import Cubic, stencil
 from jaxmv.scheme.tangents import change
 
 # The cap is met to this relative tolerance, so that a cap of 1 admits the column of no cash.
@@ -26,9 +26,6 @@ WIDEST_KINK = 0.6
 LEAST_DIP = 0.2
 # How far past its four columns the control may go, at most, in steps of log stock.
 SLACK = 0.7
-# In float32 the square's slope and bend need columns these shares of the stock apart.
-SLOPE_SPACING, BEND_SPACING = 0.0125, 0.025
-MOST_STRIDE = 16
 
 
 class Control(NamedTuple):
@@ -42,7 +39,9 @@ class Control(NamedTuple):
     fields: Fields
     move: Float[Array, "*points"]  # zero, with the derivative of a stock that no bound holds
     give: Float[Array, "*points"]  # how far it would move for each unit added to the square's slope
-    mean_slope: Float[Array, "*points"]  # the mean's slope in the stock; the square has none
+    mean_slope: Float[Array, "*points"]  # the mean's slope in the stock
+    slope: Float[Array, "*points"]  # the square's, which is zero unless a bound holds the stock
+    bend: Float[Array, "*points"]  # half its curvature, with no derivative
     is_free: Bool[Array, "*points"]
     wanted: Float[Array, "*points"]  # the stock, but a little past the cap where that binds
     on_edge: Bool[Array, "*points"]  # it would borrow more than the columns allow
@@ -59,39 +58,19 @@ def _lowest(square: Cubic, start: Array) -> Array:
     )
 
 
-def _widely(
-    window: Window, table: Table, line: Line, cell: Array, near: Stencil, stock: Array
-) -> tuple[Array, Array]:
-    """The square's slope and half its bend at a still `stock`, with close columns skipped."""
-    spacing = lax.stop_gradient(near.stock[1] - near.stock[2])
-
-    def expansion(share: Array | float) -> tuple[Array, Array]:
-        stride = index(divide(share * stock, spacing, spacing > 0) + 0.5, 1, MOST_STRIDE)
-        return stencil(window, table, line, cell, stride).cubic().field(SQUARE).expansion(stock)
-
-    # Columns are closest at small loans. Nearer the cap, a fee's features need them all.
-    small_loan = (line.wealth < stock) & (2 * stock < line.wealth + line.most_stock)
-    slope, bend = expansion(SLOPE_SPACING * small_loan)
-    bend, (_, wide) = lax.stop_gradient((bend, expansion(BEND_SPACING)))
-    wide = jnp.where(wide > 0, wide, bend)
-    # The bend is in the slope's derivative too, as the nodes move with wealth.
-    return slope + 2 * (bend - wide) * near.stock[1], wide
-
-
-def refined(window: Window, table: Table, line: Line, cell: Array, noisy: bool = False) -> Control:
-    """Refine the minimum on each line, which the search found in `cell`.
-
-    If the table is `noisy`, close columns are skipped in measuring how the stock responds.
-    """
-    near = stencil(window, table, line, cell)
+def refined(
+    window: Window, table: Table, line: Line, cell: Array, span: Span | None = None
+) -> Control:
+    """Refine the minimum on each line, which the search found in `cell`, over at least `span`."""
+    near = stencil(window, table, line, cell, span)
     cubic = near.cubic()
     square = lax.stop_gradient(cubic.field(SQUARE))
 
     # Close columns differ by less than the cost's own error, so the control may go a little past.
-    (most, _, _, least), kink = jnp.unstack(near.stock), table.columns.kink
+    most, _, _, least = jnp.unstack(near.stock)
     slack = lax.stop_gradient(jnp.minimum((most - least) / 2, SLACK * window.step * least))
-    most += jnp.where(cell > jnp.where(cell < kink, 0, kink) + 1, slack, 0)
-    least -= jnp.where((cell >= kink) | (cell < kink - 2), slack, 0)
+    most += jnp.where(near.ends_above, 0, slack)
+    least -= jnp.where(near.ends_below, 0, slack)
     capped = line.most_stock <= most * (1 + CAP_TOLERANCE)
     high = jnp.where(capped, line.most_stock, most)
     low = jnp.where(least < high, least, high)
@@ -106,12 +85,6 @@ def refined(window: Window, table: Table, line: Line, cell: Array, noisy: bool =
     is_free, still = stock == wanted, lax.stop_gradient(stock)
     slopes, bends = cubic.expansion(still)
     slope, bend = slopes[SQUARE], lax.stop_gradient(bends[SQUARE])
-    if noisy:
-        # Noise can leave the stock at an end of the stencil, where nothing holds it.
-        no_cash = jnp.abs(line.stock(jnp.zeros(()), jnp.zeros(())) - still) < CAP_TOLERANCE * still
-        is_free |= ~((capped & (stock == high)) | ((kink > 0) & no_cash) | (stock <= 0))
-        stock = jnp.where(is_free, still, stock)
-        slope, bend = _widely(window, table, line, cell, near, still)
     give = divide(-0.5, bend, is_free & (bend > 0))
     move = change(give, slope)
 
@@ -119,15 +92,15 @@ def refined(window: Window, table: Table, line: Line, cell: Array, noisy: bool =
     past_cap = jnp.minimum(wanted, (1 + WIDEST_KINK) * high)
     wanted = lax.stop_gradient(jnp.where(capped & (wanted >= high), past_cap, stock))
     mean_slope = lax.stop_gradient(slopes[MEAN])
-    return Control(stock, cubic.fields(stock), move, give, mean_slope, is_free, wanted, on_edge)
+    fields = cubic.fields(stock)
+    return Control(stock, fields, move, give, mean_slope, slope, bend, is_free, wanted, on_edge)
 
 
 def outcome(line: Line, least: Minimum, control: Control, to_mean: Array) -> Fields:
     """The fields after the best trade, with `to_mean` added to the mean."""
-    fields, is_mean = control.fields, is_field(MEAN, control.fields)
-    fields += jnp.where(is_mean, for_each_field(to_mean, len(fields)), 0)
+    fields = added(control.fields, MEAN, to_mean)
     # No optimum is worse than all cash. On a very coarse grid, cubics could overshoot without end.
     worst = lax.stop_gradient(2 * jnp.abs(line.all_cash[SQUARE]))
-    limit = jnp.where(is_mean, jnp.sqrt(worst), worst)
+    limit = jnp.where(is_field(MEAN, fields), jnp.sqrt(worst), worst)
     fields = jnp.where(jnp.abs(fields) > limit, jnp.sign(fields) * limit, fields)
     return with_cost(jnp.where(control.stock > 0, fields, line.all_cash), lambda: least.cost)

@@ -24,7 +24,7 @@ from jaxmv.scheme.arrays import divide
 from jaxmv.scheme.points import FINE, Method, Moments, money
 from jaxmv.scheme.queries import Answer, Kind, Values
 from jaxmv.scheme.setting import Costs
-from jaxmv.scheme.solver import solver
+from jaxmv.scheme.solver import Solver
 
 
 class Traits(NamedTuple):
@@ -116,7 +116,7 @@ def _smooth_answer(
 
     def with_slopes(odds: Values, grid_odds: Values) -> tuple[Moments, tuple[Values, ...]]:
         """The points, and the derivatives of their figures in the odds."""
-        solve = solver(market, plan, grid_odds[0], FINE, method)
+        solve = Solver(market, plan, grid_odds[0], FINE, method)
         again = lax.stop_gradient(solve)
         _, slopes = jax.jvp(
             lambda odds: again(fixed.gamma(odds))[:3], (odds,), (jnp.ones_like(odds),)

@@ -32,25 +32,30 @@ LEAST_ODDS = 0.02
 
 
 def from_both_sides(
-    market: Market, plan: Plan, method: Method, sweep: Callable[[Array], Swept], gamma: Array
+    market: Market,
+    plan: Plan,
+    method: Method,
+    shared: Swept | None,
+    sweep: Callable[[Array], Swept],
+    gamma: Array,
 ) -> Moments:
-    """The points at `gamma`, from a `sweep` just above and one just below."""
+    """The points at `gamma`, from just above and just below. Each has a `sweep`, or is `shared`."""
     amounts = lax.stop_gradient(money(market, plan))
     gap = lax.stop_gradient(gamma) / 2 - amounts.all_cash
     held = lax.stop_gradient((plan.wealth + plan.schedule[0]) * jnp.exp(market.rate * plan.horizon))
     steps = STEP * jnp.stack([gap, -gap])
     gammas = gamma + 2 * steps
 
-    def side(at: tuple[Array, Array]) -> tuple[Swept, tuple[Moments, Array, Array]]:
-        result = sweep(at[0])
-        return result, traded(market, plan, result, at[0], method, at[1])
+    def side(at: tuple[Array, Array]) -> tuple[Swept | None, tuple[Moments, Array, Array]]:
+        result = shared or sweep(at[0])
+        return None if shared else result, traded(market, plan, result, at[0], method, at[1])
 
     # With wealth in proportion to its target, each side trades almost as the middle would.
     results, sides = lax.map(side, (gammas, 1 + steps / (gap + jnp.maximum(held, 0))))
     here, stock, cash = jax.tree.map(lambda x: ((x[0] + x[1]) / 2).astype(x.dtype), sides)
     shortfall = gamma / 2 - here.mean
     above, below = jax.vmap(
-        lambda result, gamma: square_after(market, plan, result, gamma, method, stock, cash)
+        lambda own, gamma: square_after(market, plan, shared or own, gamma, method, stock, cash)
     )(results, gammas)
     miss = (above - below) / (4 * steps[0]) - shortfall
 

@@ -59,6 +59,11 @@ for_each_field.defjvp(
 )
 
 
+def added(fields: Fields, field: int, values: Float[Array, "*points"]) -> Fields:
+    """`fields`, with `values` added to one of them."""
+    return fields + jnp.where(is_field(field, fields), for_each_field(values, len(fields)), 0)
+
+
 def powers(shortfall: Float[Array, "*points"], count: int = ALL_FIELDS) -> Fields:
     """The fields of a shortfall that is certain. They also give each field's natural scale."""
     each = for_each_field(shortfall, count)

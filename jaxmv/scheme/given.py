@@ -23,7 +23,7 @@ from jaxmv.scheme.queries import (
     settle,
     share_of_way,
 )
-from jaxmv.scheme.solver import solver
+from jaxmv.scheme.solver import Solver
 
 
 def sweep_gamma(market: Market, plan: Plan, amounts: Money, place: Values) -> Values:
@@ -65,10 +65,10 @@ def on_grid(
     odds = stored(jnp.where(has_premium(market) & (asked > least_odds()), asked, least_odds()))
 
     def separately(odds: Values) -> Moments:
-        return solver(market, plan, odds[0], stride, method)(amounts.gamma(odds))
+        return Solver(market, plan, odds[0], stride, method)(amounts.gamma(odds))
 
     if method.scales:
-        solve = solver(market, plan, jnp.max(odds), stride, method)
+        solve = Solver(market, plan, jnp.max(odds), stride, method)
         found = in_chunks(lambda odds: solve(amounts.gamma(odds)), (odds,), SHARED_CHUNK)
     else:
         found = each_gamma(separately, (odds,))

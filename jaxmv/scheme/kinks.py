@@ -1,4 +1,4 @@
-"""The kinks in the mean where the control meets a bound, between two wealth nodes."""
+"""The kinks where the control meets a bound, between two wealth nodes."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +9,12 @@ from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.control import WIDEST_KINK, Control
 from jaxmv.scheme.search import Line, Table
 from jaxmv.scheme.tangents import change, following
+
+
+def _alias(u: Array) -> Array:
+    """A node's part in how far a sum overstates the integral of a unit kink, `u` cells away."""
+    u = jnp.minimum(u, 1)
+    return (1 - u) ** 2 * (u / 3 - 1 / 12)
 
 
 def to_mean(table: Table, line: Line, cell: Array, control: Control) -> Array:
@@ -43,7 +49,7 @@ def _kink_terms(table: Table, line: Line, cell: Array, control: Control) -> Arra
     # Each node has a term of its own, and the last with room passes one on to the next.
     passed = jnp.abs(1 - u)
     u, weight = stored((jnp.stack([u, passed]), jnp.stack([weight, weight * last])))
-    terms = jnp.where(u < 1, weight * width * (1 - u) ** 2 * (u / 3 - 1 / 12), 0)
+    terms = weight * width * _alias(u)
     slopes = jnp.where(u < 1, weight * (1 - u) * (1 / 2 - u), 0)
     # A next node with no room is past the kink, even where the straight line falls short of it.
     slopes *= np.reshape([1, -1], (2, *[1] * width.ndim))
@@ -54,3 +60,28 @@ def _kink_terms(table: Table, line: Line, cell: Array, control: Control) -> Arra
     terms = following(gathered(terms), gathered(slopes), jnp.stack([moving] * 3))
     own, onward, back = jnp.unstack(stored(sum(jnp.unstack(terms, axis=1))))
     return own + jnp.roll(onward, 1, axis=-1) + jnp.roll(back, -1, axis=-1)
+
+
+def to_square(table: Table, line: Line, cell: Array, control: Control) -> Array:
+    """Zero at the nodes (last axis), with what the square's derivative needs where dear loans end.
+
+    The square has no kink where a loan leaves the cap or is paid off, but its derivative has. With
+    a cap just over 1 the two can share a cell, so they are found from the square's slope at each
+    bound, which every node in debt knows.
+    """
+    bend, stock = control.bend, lax.stop_gradient(control.stock)
+    bounds = jnp.stack([line.wealth / (1 + line.slope), line.most_stock])
+    moving = stored(control.slope + 2 * bend * (bounds - stock))
+    slope = lax.stop_gradient(moving)
+    rise, in_debt = slope - jnp.roll(slope, 1, axis=-1), (cell < table.columns.kink) & (stock > 0)
+    smooth = in_debt & jnp.roll(in_debt, 1, axis=-1)
+    smooth &= (rise[0] > 0) & (rise[0] < 2 * bend * WIDEST_KINK * stock)
+    # The two rises are alike wherever the quadratic holds. At a distant cap it does not.
+    rise = jnp.clip(rise, rise[:1] / 3, 3 * rise[:1])
+
+    # Each node has a term of its own, and the last in debt passes one on to the next.
+    u = jnp.abs(divide(slope, rise, smooth) + np.reshape([0, 1], (2, *[1] * slope.ndim)))
+    width = divide(rise, 2 * bend, smooth) * np.reshape([-1, 1], (2, *[1] * stock.ndim))
+    terms = change(width * _alias(u), jnp.stack([moving] * 2))
+    own, onward = jnp.unstack(stored(sum(jnp.unstack(terms, axis=1))))
+    return own + jnp.where(in_debt, 0, jnp.roll(onward, 1, axis=-1))

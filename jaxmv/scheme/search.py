@@ -23,6 +23,8 @@ from jaxmv.scheme.fields import Fields, searched_field
 LEAST_STOCK = 0.25
 # Stands for "no limit" and "not allowed" where infinity would spoil a product or a derivative.
 HUGE = 1e15
+# Roundings by which costs must differ, to give their curvature to about 1%.
+CLEAR = 150
 
 
 class Table(NamedTuple):
@@ -97,3 +99,22 @@ def minimum(window: Window, table: Table, line: Line) -> Minimum:
     less_stock = (v2 - v1) * (s0 - s1) ** 2 < (v0 - v1) * (s1 - s2) ** 2
     cell = jnp.where((best == 0) | (s1 > most) | less_stock, best, best - 1)
     return Minimum(least, stored(cell), within)
+
+
+class Span(NamedTuple):
+    """A run of columns on each line."""
+
+    first: Int[Array, "*points"]
+    last: Int[Array, "*points"]
+
+
+def valley(line: Line, least: Minimum) -> Span:
+    """The nearest column on each side of the minimum that is clear of its rounding, or all cash."""
+    costs = least.by_column
+    clear = costs > least.cost + CLEAR * jnp.finfo(costs.dtype).eps * jnp.abs(least.cost)
+    clear |= costs == line.all_cash[searched_field(line.all_cash)]
+    number = lax.broadcasted_iota(jnp.int32, costs.shape, 0)
+    return Span(
+        jnp.max(jnp.where(clear & (number <= least.cell), number, 0), axis=0),
+        jnp.min(jnp.where(clear & (number > least.cell), number, len(costs)), axis=0),
+    )

@@ -4,6 +4,7 @@ import enum
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 from jaxtyping import Array, Float
 
 from jaxmv.problem import Market, Plan
@@ -40,6 +41,7 @@ class Setting(eqx.Module):
     window: Window
     costs: Costs = eqx.field(static=True)
     fields: int = eqx.field(static=True)  # how many the sweep carries
+    two_rates: bool = eqx.field(static=True)  # loans may be dearer than cash
     solvency: bool = eqx.field(static=True)
     withdraw_surplus: bool = eqx.field(static=True)
 
@@ -60,10 +62,13 @@ def setting(
 ) -> Setting:
     """Lay out a grid whose steps are `stride` times the finest that `sizes` allows."""
     step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock
-    weights = window(domain, stored(kernel(market.stock, plan.dt, step, sizes.stock)), step)
+    # Costs take the nodes far over the target, and derivatives need the most digits.
+    apart = costs is Costs.FULL and fields < ALL_FIELDS and not jax.enable_x64.value
+    weights = window(domain, stored(kernel(market.stock, plan.dt, step, sizes.stock)), step, apart)
     cash = columns(domain, sizes, stride, terms.loan > terms.lend)
     grid = stored((axis(domain, sizes, stride), cash, weights))
-    return Setting(terms, *grid, costs, fields, plan.solvency, plan.withdraw_surplus)
+    two_rates = market.borrow_rate is not None
+    return Setting(terms, *grid, costs, fields, two_rates, plan.solvency, plan.withdraw_surplus)
 
 
 class Holding(NamedTuple):

@@ -43,9 +43,9 @@ class Sizes(NamedTuple):
         A fee bends the fields sharply in cash at the cap, where the convolution does not smooth
         them because cash is certain. With no costs, the `envelope` theorem needs only a smooth V.
         """
-        half = 2 * round(self.cash * (CROWDING if costs else THINNING if envelope else 1) / 4)
-        cash = max(2 * half, LEAST_CASH_CELLS)
-        return self._replace(debt=DEBT_FACTOR * self.debt, cash=cash, at_cap=half if costs else 0)
+        factor = CROWDING if costs else THINNING if envelope else 1
+        half = max(round(self.cash * factor / 2), LEAST_CASH_CELLS // 2)
+        return self._replace(debt=DEBT_FACTOR * self.debt, cash=2 * half, at_cap=half * costs)
 
     @property
     def stretches(self) -> tuple[int, int, int]:

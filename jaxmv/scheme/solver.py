@@ -20,21 +20,19 @@ class Solver(eqx.Module):
     method: Method = eqx.field(static=True)
     shared: Swept | None
 
+    def __init__(
+        self, market: Market, plan: Plan, odds: Scalar, stride: Scalar | float, method: Method
+    ) -> None:
+        self.market, self.plan, self.odds, self.stride = market, plan, odds, stride
+        self.method = method
+        self.shared = self._sweep(jnp.ones(1)) if method.scales else None
+
+    def _sweep(self, gamma: Array) -> Swept:
+        return swept(self.market, self.plan, gamma[0], self.odds, self.stride, self.method)
+
     def __call__(self, gamma: Array) -> Moments:
         """The points at any gammas if the sweep is shared, and else at an array of one."""
         market, plan, method = self.market, self.plan, self.method
-
-        def sweep(gamma: Array) -> Swept:
-            return self.shared or swept(market, plan, gamma[0], self.odds, self.stride, method)
-
         if method.by_envelope(market):
-            return envelope.from_both_sides(market, plan, method, sweep, gamma)
-        return moments(market, plan, sweep(gamma), gamma, method)
-
-
-def solver(
-    market: Market, plan: Plan, odds: Scalar, stride: Scalar | float, method: Method
-) -> Solver:
-    """Do what does not depend on gamma."""
-    shared = swept(market, plan, jnp.ones(()), odds, stride, method) if method.scales else None
-    return Solver(market, plan, odds, stride, method, shared)
+            return envelope.from_both_sides(market, plan, method, self.shared, self._sweep, gamma)
+        return moments(market, plan, self.shared or self._sweep(gamma), gamma, method)

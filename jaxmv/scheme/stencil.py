@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxmv.scheme.arrays import divide, runs, stored, take, weighed
 from jaxmv.scheme.convolution import Window, spline
 from jaxmv.scheme.fields import COST, Fields, for_each_field
-from jaxmv.scheme.search import Line, Table
+from jaxmv.scheme.search import Line, Span, Table
 from jaxmv.scheme.tangents import following
 
 STENCIL = 4
+STEPS = STENCIL - 1
 FEW_AMOUNTS = 2000
 
 
@@ -49,13 +50,15 @@ class Cubic(NamedTuple):
 
 
 class Stencil(NamedTuple):
-    """Four neighbouring columns along each line, in falling order of stock.
+    """Four columns along each line, in falling order of stock.
 
     Near all cash there may be fewer. The nodes left over repeat the last, and carry no weight.
     """
 
     stock: Float[Array, "4 *points"]
     fields: Float[Array, "fields 4 *points"]
+    ends_above: Bool[Array, "*points"]  # the first node is the largest loan, or on the kink
+    ends_below: Bool[Array, "*points"]  # the last node is on the kink
 
     def cubic(self) -> Cubic:
         """The polynomials through all the nodes."""
@@ -138,22 +141,28 @@ def _read_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
 
 
 def stencil(
-    window: Window, table: Table, line: Line, cell: Array, stride: Array | int = 1
+    window: Window, table: Table, line: Line, cell: Array, span: Span | None = None
 ) -> Stencil:
-    """The columns around `cell`, `stride` apart and all on its side of any kink at zero cash."""
+    """The columns around `cell`, all on its side of any kink at zero cash.
+
+    They are neighbours, unless they must be further apart to cover a `span`.
+    """
     columns, count = table.columns, table.coefficients.shape[1]
-    in_debt, before = cell < columns.kink, cell - (3 * stride - 1) // 2
-    last, span = jnp.where(in_debt, columns.kink, count - 1), stride * (STENCIL - 1)
-    start = jnp.maximum(
-        jnp.where(in_debt, jnp.minimum(before, last - span), before),
-        jnp.where(in_debt, 0, columns.kink),
-    )
+    in_debt = cell < columns.kink
+    first, last = jnp.where(in_debt, 0, columns.kink), jnp.where(in_debt, columns.kink, count - 1)
+    start = jnp.where(in_debt, jnp.minimum(cell - 1, last - STEPS), cell - 1)
+    start = jnp.maximum(start, first)
     offsets = np.arange(STENCIL, dtype=np.int32).reshape(-1, *[1] * cell.ndim)
-    column = stored(jnp.minimum(start + stride * offsets, last))
+    if span is not None:
+        end = jnp.maximum(start + STEPS, jnp.minimum(span.last, last))
+        start = jnp.clip(span.first, first, start)
+        offsets = (offsets * (end - start) + 1) // STEPS
+    column = stored(jnp.minimum(start + offsets, last))
 
     facts = jnp.stack([columns.cash, columns.spacing, 1 / table.least_stock, *table.no_stock], 1)
     cash, spacing, per_least, *no_stock = jnp.unstack(take(facts, column), axis=-1)
     cash, spacing = lax.stop_gradient((cash, spacing))
     stock = stored(line.stock(cash, jnp.where(column > cell, spacing, 0)))
     fields = _read(window, table.coefficients, column, stock * per_least, jnp.stack(no_stock))
-    return Stencil(stock, jnp.where(stock > 0, fields, line.all_cash[:, None]))
+    fields = jnp.where(stock > 0, fields, line.all_cash[:, None])
+    return Stencil(stock, fields, start == first, in_debt & (column[-1] == last))

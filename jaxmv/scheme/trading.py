@@ -15,9 +15,9 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxmv.scheme.arrays import divide, stored
 from jaxmv.scheme.calendar import Date
 from jaxmv.scheme.control import Control, outcome, refined
-from jaxmv.scheme.fields import SQUARE, Fields, has_cost, powers
-from jaxmv.scheme.kinks import to_mean
-from jaxmv.scheme.search import HUGE, Line, Table, minimum
+from jaxmv.scheme.fields import SQUARE, Fields, added, has_cost, powers
+from jaxmv.scheme.kinks import to_mean, to_square
+from jaxmv.scheme.search import HUGE, Line, Table, minimum, valley
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
 from jaxmv.scheme.tangents import change
 from jaxmv.scheme.wealth import Polynomials, Spot
@@ -102,6 +102,9 @@ def search_nodes(setting: Setting, prospect: Prospect, cell: Array | None = None
     least = minimum(setting.window, table, line)
     cell = least.cell if cell is None else cell
     control = refined(setting.window, table, line, cell)
+    if setting.two_rates and not has_cost(control.fields):
+        kinks = to_square(table, line, cell, control)
+        control = control._replace(fields=added(control.fields, SQUARE, kinks))
     fields = outcome(line, least, control, to_mean(table, line, cell, control))
 
     wanted, running, shyness = control.wanted / jnp.abs(shortfall), None, None
@@ -203,8 +206,9 @@ def searched(setting: Setting, prospect: Prospect, holding: Holding, fee: Array)
     all_cash = without_stock(setting, prospect, wealth, shortfall)
     line = _line(setting, wealth, shortfall, slopes(setting), all_cash)
     best = minimum(setting.window, prospect.table, line)
-    noisy = setting.axis.sizes.at_cap > 0 and wealth.dtype != jnp.float64
-    control = refined(setting.window, prospect.table, line, best.cell, noisy)
+    # The response divides by a curvature, which rounding would swamp among close columns.
+    span = None if has_cost(all_cash) else valley(line, best)
+    control = refined(setting.window, prospect.table, line, best.cell, span)
     response = change(control.mean_slope, control.move)
     fields = outcome(line, best, control, response) * powers(share, setting.fields)
     return _by_side(Offer(fields, (control.stock + control.move) * share))
