@@ -265,8 +265,11 @@ def test_float32_keeps_the_response_of_a_first_trade_among_close_columns():
 @pytest.mark.slow
 def test_packing_changes_no_derivative(monkeypatch):
     def jacobian():
+        values = dict(sigma=0.15, contribution=0.1, gamma=40.0)
         function = jax.jacrev(functools.partial(figures, SPREAD, SHORT, "gamma"))
-        return jax.jit(function)(dict(sigma=0.15, contribution=0.1, gamma=40.0))
+        lowered = jax.jit(function).lower(values)
+        assert ("small_call" in lowered.as_text()) == (jax.lib.__version__ in packing.TESTED)
+        return lowered.compile()(values)
 
     packed = jacobian()
     monkeypatch.setattr(packing, "TESTED", ())
