@@ -184,7 +184,7 @@ def sensitivities(
         eqx.tree_at(lambda m: m.borrow_rate, market, market.loan_rate, is_leaf=lambda x: x is None),
         eqx.tree_at(lambda p: p.contribution, plan, schedule),
     )
-    static = derivatives.traits(plan)._replace(scales=False), solved.method.level
+    static = derivatives.traits(plan)._replace(scales=False, dense=True), solved.method.level
     asked = np.asarray(getattr(point, held)) if query.kind is Kind.SWEEP else query.values
     parameters = _parameters(market, plan) | {held: asked.astype(float)[()]}
     rows, corners, stuck = [], False, False

@@ -32,6 +32,7 @@ class Traits(NamedTuple):
 
     costs: bool | None
     scales: bool | None
+    dense: bool = False  # derivatives get more cash columns, at about twice the time
 
 
 def _spoilers(plan: Plan) -> tuple[list[Any], list[Any]]:
@@ -106,7 +107,6 @@ def _smooth_answer(
     market: Market, plan: Plan, query: Values, searched_to: Any, kind: Kind, method: Method
 ) -> tuple[Values, ...]:
     """Gamma, mean, std and stock weight, as a function with the answer's first derivatives."""
-    method = method._replace(for_derivatives=True)
     if kind < Kind.MEAN:
         gamma, found = given.on_grid(market, plan, kind, query, FINE, method)
         return gamma, *found[:3]
@@ -148,6 +148,8 @@ def _derivatives(
 
     def derivative(reverse: bool, leaves: Sequence[Array], seeds: Sequence[Array]) -> list[Array]:
         def by(method: Method) -> list[Array]:
+            method = method._replace(for_derivatives=True, dense=known.dense)
+
             def smooth(*moved: Array) -> tuple[Values, ...]:
                 changed = dict(enumerate(leaves)) | dict(zip(places, moved, strict=True))
                 market, plan, query, searched_to = jax.tree.unflatten(tree, changed.values())
@@ -181,6 +183,9 @@ def _answer_jvp(
     free = Costs.MARGINAL if moves.fixed_cost or moves.proportional_cost else Costs.NONE
     if moves.fixed_cost or moves.contribution:
         known = known._replace(scales=False)
+    # A risk aversion fixes the shortfall, which a high Sharpe ratio makes far less than the gain.
+    if kind == Kind.RISK_AVERSION:
+        known = known._replace(dense=True)
 
     forward, backward = _derivatives(tree, places, kind, known, level, free)
     none = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), solved)

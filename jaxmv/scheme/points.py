@@ -42,6 +42,7 @@ class Method(NamedTuple):
     costs: Costs
     scales: bool  # no amount in the plan but its wealth, so one sweep serves every gamma
     for_derivatives: bool = False  # only the derivatives are wanted, not the values
+    dense: bool = False  # and the mean's to a share of its shortfall, however small that is
 
     @property
     def steady(self) -> bool:
@@ -120,7 +121,7 @@ def swept(
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
     counts, fields = sizes(plan.periods, method.level, full), ALL_FIELDS - method.for_derivatives
     if method.for_derivatives:
-        counts = counts.for_derivatives(full, method.by_envelope(market))
+        counts = counts.for_derivatives(full, method.dense, method.by_envelope(market))
     extent = stored(domain(priced, plan, odds, fineness, full or uneven, counts.at_cap > 0))
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs, fields)
     if method.for_derivatives:

@@ -23,8 +23,9 @@ from jaxmv.scheme.fields import Fields, searched_field
 LEAST_STOCK = 0.25
 # Stands for "no limit" and "not allowed" where infinity would spoil a product or a derivative.
 HUGE = 1e15
-# Roundings by which costs must differ, to give their curvature to about 1%.
-CLEAR = 150
+# Costs give their curvature to about 1% if they differ by this many roundings, and by this share of
+# the squared stock step: each column meets the kinks at another place between its nodes.
+CLEAR_OF_ROUNDING, CLEAR_OF_GRID = 150, 0.01
 
 
 class Table(NamedTuple):
@@ -108,10 +109,12 @@ class Span(NamedTuple):
     last: Int[Array, "*points"]
 
 
-def valley(line: Line, least: Minimum) -> Span:
-    """The nearest column on each side of the minimum that is clear of its rounding, or all cash."""
+def valley(window: Window, line: Line, least: Minimum) -> Span:
+    """The nearest column on each side of the minimum that is clear of its noise, or all cash."""
     costs = least.by_column
-    clear = costs > least.cost + CLEAR * jnp.finfo(costs.dtype).eps * jnp.abs(least.cost)
+    eps, step = jnp.finfo(costs.dtype).eps, lax.stop_gradient(window.step)
+    margin = jnp.maximum(CLEAR_OF_ROUNDING * eps, CLEAR_OF_GRID * step**2)
+    clear = costs > least.cost + margin * jnp.abs(least.cost)
     clear |= costs == line.all_cash[searched_field(line.all_cash)]
     number = lax.broadcasted_iota(jnp.int32, costs.shape, 0)
     return Span(

@@ -16,9 +16,10 @@ BASE_PERIODS = 20
 MOST_CASH_FACTOR = 5 / 3
 # With costs, stock nodes and cash columns must resolve the edges of the no-trade band as well.
 COSTLY_FACTOR = 2
-# Derivatives have this many times the cells in debt, and in cash with costs and with dear loans.
+# Derivatives have this many times the cells in debt,
 DEBT_FACTOR = 3
-CROWDING, THINNING = 5 / 3, 2 / 3
+# and in cash: with costs, when they are dense, and else with dear loans.
+CROWDING, DENSITY, THINNING = 5 / 3, 5 / 2, 5 / 6
 LEAST_CASH_CELLS = 12
 
 
@@ -36,14 +37,14 @@ class Sizes(NamedTuple):
     spare_cash: int  # cells above the target, where only costs make stock worth holding
     at_cap: int = 0  # of the cash cells, those that are kept for holdings at the cap
 
-    def for_derivatives(self, costs: bool, envelope: bool) -> "Sizes":
+    def for_derivatives(self, costs: bool, dense: bool, envelope: bool) -> "Sizes":
         """These sizes, with nodes where derivatives need them.
 
         Contributions bring a small debt back into play, and a high cap matters mostly through that.
         A fee bends the fields sharply in cash at the cap, where the convolution does not smooth
         them because cash is certain. With no costs, the `envelope` theorem needs only a smooth V.
         """
-        factor = CROWDING if costs else THINNING if envelope else 1
+        factor = CROWDING if costs else DENSITY if dense else THINNING if envelope else 1
         half = max(round(self.cash * factor / 2), LEAST_CASH_CELLS // 2)
         return self._replace(debt=DEBT_FACTOR * self.debt, cash=2 * half, at_cap=half * costs)
 

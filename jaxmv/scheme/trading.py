@@ -206,8 +206,8 @@ def searched(setting: Setting, prospect: Prospect, holding: Holding, fee: Array)
     all_cash = without_stock(setting, prospect, wealth, shortfall)
     line = _line(setting, wealth, shortfall, slopes(setting), all_cash)
     best = minimum(setting.window, prospect.table, line)
-    # The response divides by a curvature, which rounding would swamp among close columns.
-    span = None if has_cost(all_cash) else valley(line, best)
+    # The response divides by a curvature, which noise would swamp among close columns.
+    span = None if has_cost(all_cash) else valley(setting.window, line, best)
     control = refined(setting.window, prospect.table, line, best.cell, span)
     response = change(control.mean_slope, control.move)
     fields = outcome(line, best, control, response) * powers(share, setting.fields)
