@@ -58,6 +58,15 @@ class Domain(NamedTuple):
         """The FFT's period in log stock."""
         return self.below + self.above + self.padding
 
+    def for_larger_target(self, size: Scalar) -> "Domain":
+        """This domain for a target `size` times as large, with small amounts lent where they were.
+
+        A fee's features there do not move with the target. Under a cap of 1 or less, those columns
+        follow the cap instead.
+        """
+        kept = self.lend_scale / (size + (size - 1) * self.lend_scale)
+        return self._replace(lend_scale=jnp.where(self.largest_loan > 0, kept, self.lend_scale))
+
 
 class Outlook(NamedTuple):
     """Closed-form guides to the optimal strategy."""

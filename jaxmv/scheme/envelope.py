@@ -36,7 +36,7 @@ def from_both_sides(
     plan: Plan,
     method: Method,
     shared: Swept | None,
-    sweep: Callable[[Array], Swept],
+    sweep: Callable[[Array, Array], Swept],
     gamma: Array,
 ) -> Moments:
     """The points at `gamma`, from just above and just below. Each has a `sweep`, or is `shared`."""
@@ -47,7 +47,7 @@ def from_both_sides(
     gammas = gamma + 2 * steps
 
     def side(at: tuple[Array, Array]) -> tuple[Swept | None, tuple[Moments, Array, Array]]:
-        result = shared or sweep(at[0])
+        result = shared or sweep(at[0], at[1][0])
         return None if shared else result, traded(market, plan, result, at[0], method, at[1])
 
     # With wealth in proportion to its target, each side trades almost as the middle would.

@@ -95,8 +95,12 @@ def swept(
     stride: Scalar | float,
     method: Method,
     keep: Callable[[Stage], Any] = lambda stage: None,
+    size: Scalar | None = None,
 ) -> Swept:
-    """Sweep for one gamma, on a grid sized for `odds`. If the plan scales, any gamma will do."""
+    """Sweep for one gamma, on a grid sized for `odds`. If the plan scales, any gamma will do.
+
+    One side of the envelope gives the `size` of its target, as a multiple of the middle one.
+    """
     steady, priced = method.steady, market
     unit = jnp.ones(())
     if not method.scales:
@@ -122,7 +126,8 @@ def swept(
     counts, fields = sizes(plan.periods, method.level, full), ALL_FIELDS - method.for_derivatives
     if method.for_derivatives:
         counts = counts.for_derivatives(full, method.dense, method.by_envelope(market))
-    extent = stored(domain(priced, plan, odds, fineness, full or uneven, counts.at_cap > 0))
+    extent = domain(priced, plan, odds, fineness, full or uneven, counts.at_cap > 0)
+    extent = stored(extent.for_larger_target(size) if full and size is not None else extent)
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs, fields)
     if method.for_derivatives:
         return Swept(

@@ -42,7 +42,8 @@ class Sizes(NamedTuple):
 
         Contributions bring a small debt back into play, and a high cap matters mostly through that.
         A fee bends the fields sharply in cash at the cap, where the convolution does not smooth
-        them because cash is certain. With no costs, the `envelope` theorem needs only a smooth V.
+        them because cash is certain. With no costs, the `envelope` theorem needs only a smooth V,
+        unless the derivatives are to be `dense`.
         """
         factor = CROWDING if costs else DENSITY if dense else THINNING if envelope else 1
         half = max(round(self.cash * factor / 2), LEAST_CASH_CELLS // 2)

@@ -27,8 +27,9 @@ class Solver(eqx.Module):
         self.method = method
         self.shared = self._sweep(jnp.ones(1)) if method.scales else None
 
-    def _sweep(self, gamma: Array) -> Swept:
-        return swept(self.market, self.plan, gamma[0], self.odds, self.stride, self.method)
+    def _sweep(self, gamma: Array, size: Array | None = None) -> Swept:
+        grid = self.odds, self.stride, self.method
+        return swept(self.market, self.plan, gamma[0], *grid, size=size)
 
     def __call__(self, gamma: Array) -> Moments:
         """The points at any gammas if the sweep is shared, and else at an array of one."""

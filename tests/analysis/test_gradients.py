@@ -140,6 +140,13 @@ def test_narrow_features_are_followed(name, changes):
     assert_near(full_jacobian(values)[name], truth, 0.01, name)
 
 
+def test_the_derivative_in_the_loan_rate_is_smooth_where_loans_end_within_one_cell():
+    gammas = np.linspace(48, 56, 25)
+    cases = (everything(max_leverage=1.02, horizon=12, gamma=gamma) for gamma in gammas)
+    slopes = np.array([full_jacobian(values)["borrow_rate"][0] for values in cases])
+    assert slopes == near(np.polyval(np.polyfit(gammas, slopes, 3), gammas), rel=3e-3)
+
+
 @pytest.mark.parametrize(("gamma", "trades"), [(38.3, False), (39.0, True)])
 def test_each_side_of_a_jump_in_the_first_trade_has_its_own_derivative(gamma, trades):
     rates = dict(rate=PAPER.market.rate, borrow_rate=PAPER.market.rate)
@@ -188,21 +195,29 @@ def test_the_all_cash_point_has_the_derivatives_of_cash():
     np.testing.assert_allclose(jacobian["sigma"], 0)
 
 
-@pytest.mark.parametrize(
-    ("kind", "query"), [pytest.param("std", 15.0, marks=pytest.mark.slow), ("risk_aversion", 0.03)]
-)
-def test_searched_queries_follow_the_implicit_function_theorem(kind, query):
-    point = frontier(PAPER.market, PAPER.plan, **{kind: query})
+@pytest.mark.slow
+def test_a_std_query_follows_the_implicit_function_theorem():
+    point = frontier(PAPER.market, PAPER.plan, std=15.0)
     market, by_gamma = market_jacobian("paper_kou_20")(PAPER.market, float(point.gamma))
-    rho = float(point.risk_aversion)
-    fixed = {"mean": [1, 0, 0], "std": [0, 1, 0], "risk_aversion": [2 * rho**2, 0, -(rho**2)]}[kind]
-    by_query = by_gamma / np.dot(fixed, by_gamma)
+    by_query = by_gamma / by_gamma[1]
 
-    solve = functools.partial(figures, PAPER.market, PAPER.plan, kind)
-    jacobian = jax.jacfwd(solve)({"sigma": 0.1452, kind: query})
-    expected = market.stock.sigma - by_query * np.dot(fixed, market.stock.sigma)
+    solve = functools.partial(figures, PAPER.market, PAPER.plan, "std")
+    jacobian = jax.jacfwd(solve)({"sigma": 0.1452, "std": 15.0})
+    expected = market.stock.sigma - by_query * market.stock.sigma[1]
     np.testing.assert_allclose(jacobian["sigma"], expected, rtol=1e-5, atol=1e-8)
-    np.testing.assert_allclose(jacobian[kind], by_query, rtol=1e-5)
+    np.testing.assert_allclose(jacobian["std"], by_query, rtol=1e-5)
+
+
+def test_a_risk_aversion_query_where_the_shortfall_is_a_small_share_of_the_gain():
+    solve = functools.partial(figures, PAPER.market, PAPER.plan, "risk_aversion")
+    fine = functools.partial(solve, grid=Grid(level=5))
+    for risk_aversion in (0.03, 3.0, 8.0, 20.0):
+        values = dict(mu=0.11, sigma=0.12, lam=0.1, risk_aversion=risk_aversion)
+        jacobian = jax.jacfwd(solve)(values)
+        for name in ("mu", "sigma", "risk_aversion"):
+            step = 0.01 * values[name] / (3 if name == "mu" else 1)
+            high, low = (fine(values | {name: values[name] + x}) for x in (step, -step))
+            np.testing.assert_allclose(jacobian[name], (high - low) / (2 * step), rtol=0.01)
 
 
 @pytest.mark.slow
@@ -250,14 +265,25 @@ def test_with_costs_the_moving_boundary_counts(changes, names):
 
 
 @pytest.mark.slow
-def test_float32_keeps_the_response_of_a_first_trade_among_close_columns():
-    """It borrows a little, where the columns are closest."""
-    plan = Plan(16, 8, wealth=10, max_leverage=1.28, contribution=1, fixed_cost=0.02)
+@pytest.mark.parametrize(
+    ("name", "cases"),
+    [
+        ("rate", [dict(gamma=gamma) for gamma in np.linspace(90, 110, 9).tolist()]),
+        (
+            "max_leverage",
+            [dict(horizon=4.0, contribution=0.3, gamma=gamma) for gamma in (56.0, 58.0, 60.0)],
+        ),
+    ],
+    ids=["a small loan, where the columns are closest", "just under the cap"],
+)
+def test_float32_keeps_the_response_of_a_first_trade_with_a_fee(name, cases):
+    plan = Plan(16, 8, wealth=10, fixed_cost=0.02)
     jacobian = jax.jacfwd(functools.partial(figures, PAPER.market, plan, "gamma"))
-    cases = [dict(rate=0.02, gamma=gamma) for gamma in np.linspace(90, 110, 9).tolist()]
-    exact = [jacobian(values)["rate"] for values in cases]
+    usual = dict(rate=0.02, max_leverage=1.28, horizon=16.0, contribution=1.0)
+    cases = [usual | changes for changes in cases]
+    exact = [jacobian(values)[name] for values in cases]
     with jax.enable_x64(False):
-        rounded = [np.asarray(jacobian(values)["rate"]) for values in cases]
+        rounded = [np.asarray(jacobian(values)[name]) for values in cases]
     for found, truth in zip(rounded, exact, strict=True):
         assert np.abs(found - truth).max() < 0.03 * np.abs(truth).max()
 
