@@ -140,11 +140,14 @@ def test_narrow_features_are_followed(name, changes):
     assert_near(full_jacobian(values)[name], truth, 0.01, name)
 
 
-def test_the_derivative_in_the_loan_rate_is_smooth_where_loans_end_within_one_cell():
-    gammas = np.linspace(48, 56, 25)
-    cases = (everything(max_leverage=1.02, horizon=12, gamma=gamma) for gamma in gammas)
-    slopes = np.array([full_jacobian(values)["borrow_rate"][0] for values in cases])
-    assert slopes == near(np.polyval(np.polyfit(gammas, slopes, 3), gammas), rel=3e-3)
+@pytest.mark.slow
+def test_the_derivative_in_the_loan_rate_where_loans_end_within_one_wealth_cell():
+    values = dict(mu=0.0865, sigma=0.1475, lam=0.1552, rate=0.0208, horizon=6.0)
+    values |= dict(contribution=0.5861, max_leverage=1.02, borrow_rate=0.0454, gamma=50.6944)
+    solve = functools.partial(figures, SPREAD, Plan(12, wealth=10), "gamma")
+    found = jax.jacfwd(lambda rate: solve(values | dict(borrow_rate=rate)))(values["borrow_rate"])
+    truth = difference(functools.partial(solve, grid=Grid(level=6)), values, "borrow_rate")
+    assert_near(found, truth, 0.01, "borrow_rate")
 
 
 @pytest.mark.parametrize(("gamma", "trades"), [(38.3, False), (39.0, True)])
