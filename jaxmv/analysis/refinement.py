@@ -75,7 +75,8 @@ def solve_concrete(
 ) -> Solved:
     """Solve, refine while that is wanted and affordable, and warn or raise as the result needs."""
     market, plan = as_arrays((market, plan), np)
-    costs, scales = map(bool, traits(plan)[:2])
+    known = traits(plan)
+    costs, scales = bool(known.costs), bool(known.scales)
     method = Method(
         first_level(grid, plan.periods, costs), Costs.FULL if costs else Costs.NONE, scales
     )

@@ -32,7 +32,7 @@ class Traits(NamedTuple):
 
     costs: bool | None
     scales: bool | None
-    dense: bool = False  # derivatives get more cash columns, at about twice the time
+    dense: bool = False  # derivatives get more cash columns
 
 
 def _spoilers(plan: Plan) -> tuple[list[Any], list[Any]]:
