@@ -6,8 +6,9 @@ so its derivatives need no response, and with T = gamma/2,
 
     dV/dT = 2 E[D].
 
-So sweeps at a target on each side give the derivatives of E[D]. V is read after the first trade,
-with the same holding in both, and then has no kink or jump from that trade between them.
+So sweeps at a target on each side give the derivatives of E[D]. V is read after the first trade.
+Each side follows the best trade where that moves steadily with the target. Else both have the same
+holding, so that no kink or jump from that trade lies between them.
 """
 
 from collections.abc import Callable
@@ -29,6 +30,29 @@ STEP = 0.035
 SOUND_RATIO, UNSOUND_RATIO = 15.0, 40.0
 # It fades out too as the odds fall from twice this, where a point needs more digits than it has.
 LEAST_ODDS = 0.02
+# The first trade moves steadily if it is this near halfway between its two sides, as a share of
+# their distance. At twice that, it is taken to jump.
+OFF_CENTRE = 0.15
+# And both sides must be this share of their stock away from the cap and from every kink.
+CLEARANCE = 1e-3
+
+
+def _strays(market: Market, plan: Plan, middle: Array, own: Array) -> Array:
+    """How far to move each side from the `middle` holding towards its `own` best one.
+
+    There V has no slope, so the first trade's response drops out. With a fee that response is
+    rough, and would have to cancel the roughness of V. The axes are side, stock or cash, and point.
+    """
+    stock, cash = jnp.unstack(own, axis=1)
+    dear = market.borrow_rate is not None and market.borrow_rate > market.rate
+    room = plan.max_leverage * (stock + cash) - stock
+    to_kinks = jnp.stack([room, jnp.where(dear, cash, stock), stock - plan.initial_stock], axis=1)
+    clear = jnp.all(to_kinks * jnp.sign(to_kinks[::-1]) > CLEARANCE * stock[:, None], axis=(0, 1))
+
+    above, below = stock - middle[0]
+    steady = clear & (above * below < 0)
+    off_centre = divide(jnp.abs(above + below) / 2, jnp.abs(above - below), steady)
+    return (own - middle) * jnp.where(steady, jnp.clip(2 - off_centre / OFF_CENTRE, 0, 1), 0)
 
 
 def from_both_sides(
@@ -46,17 +70,23 @@ def from_both_sides(
     steps = STEP * jnp.stack([gap, -gap])
     gammas = gamma + 2 * steps
 
-    def side(at: tuple[Array, Array]) -> tuple[Swept | None, tuple[Moments, Array, Array]]:
-        result = shared or sweep(at[0], at[1][0])
-        return None if shared else result, traded(market, plan, result, at[0], method, at[1])
+    def side(at: tuple[Array, Array]) -> tuple[Swept | None, Moments, Array, Array]:
+        gamma, size = at
+        result = shared or sweep(gamma, size[0])
+        sizes = jnp.concatenate([size, jnp.ones_like(size)])
+        both, *holdings = traded(market, plan, result, jnp.tile(gamma, 2), method, sizes)
+        found = jax.tree.map(lambda x: x[: size.size], both)
+        scaled, own = jnp.split(jnp.stack(holdings), 2, axis=1)
+        return None if shared else result, found, scaled, own
 
     # With wealth in proportion to its target, each side trades almost as the middle would.
-    results, sides = lax.map(side, (gammas, 1 + steps / (gap + jnp.maximum(held, 0))))
-    here, stock, cash = jax.tree.map(lambda x: ((x[0] + x[1]) / 2).astype(x.dtype), sides)
+    results, *sides, own = lax.map(side, (gammas, 1 + steps / (gap + jnp.maximum(held, 0))))
+    here, middle = jax.tree.map(lambda x: ((x[0] + x[1]) / 2).astype(x.dtype), sides)
     shortfall = gamma / 2 - here.mean
+    holdings = middle + _strays(*lax.stop_gradient((market, plan, middle, own)))
     above, below = jax.vmap(
-        lambda own, gamma: square_after(market, plan, shared or own, gamma, method, stock, cash)
-    )(results, gammas)
+        lambda result, gamma, at: square_after(market, plan, shared or result, gamma, method, *at)
+    )(results, gammas, holdings)
     miss = (above - below) / (4 * steps[0]) - shortfall
 
     risky = here.std > 0

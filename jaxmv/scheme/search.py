@@ -78,8 +78,18 @@ class Minimum(NamedTuple):
     by_column: Float[Array, "cells *points"]  # HUGE where a column is over the cap
 
 
-def minimum(window: Window, table: Table, line: Line) -> Minimum:
-    """Search each line. The result has no derivative: it only says where to look closer."""
+def _lowest(costs: Array) -> tuple[Array, Array]:
+    """The least of some costs (first axis), and its place in the form that the CPU vectorises."""
+    least, number = jnp.min(costs, axis=0), lax.broadcasted_iota(costs.dtype, costs.shape, 0)
+    first = jnp.min(jnp.where(costs == least, number, len(costs)), axis=0)
+    return least, index(first, 0, len(costs) - 1)
+
+
+def minimum(window: Window, table: Table, line: Line, rivals: bool = False) -> Minimum:
+    """Search each line. The result has no derivative: it only says where to look closer.
+
+    With `rivals`, `cell` has a second half (first axis): the next best dip, or the best again.
+    """
     window, table, line = lax.stop_gradient((window, table, line))
     stock, cost = _column_costs(window, table, line)
     more, less, most = stock[:-1], stock[1:], line.most_stock
@@ -87,19 +97,28 @@ def minimum(window: Window, table: Table, line: Line) -> Minimum:
     over_cap = divide(more - most, more - less, more > jnp.maximum(most, less))
     within = (1 - over_cap) * cost[:-1] + over_cap * cost[1:]
     within = stored(jnp.where(less <= most, within, HUGE))
-    least = jnp.min(within, axis=0)
-    # An argmin, in the form that the CPU back end vectorises.
-    number = lax.broadcasted_iota(within.dtype, within.shape, 0)
-    best = index(jnp.min(jnp.where(within == least, number, len(within)), axis=0), 0, len(more) - 1)
+    least, best = _lowest(within)
 
-    # Two cells share the best node. The parabola through its neighbours falls towards one of them.
-    around = jnp.maximum(best + np.arange(-1, 2, dtype=np.int32).reshape(3, *[1] * best.ndim), 0)
-    (s0, s1, s2), (v0, v1, v2) = stored(
-        [jnp.take_along_axis(a, around, axis=0, mode="promise_in_bounds") for a in (stock, cost)]
-    )
-    less_stock = (v2 - v1) * (s0 - s1) ** 2 < (v0 - v1) * (s1 - s2) ** 2
-    cell = jnp.where((best == 0) | (s1 > most) | less_stock, best, best - 1)
-    return Minimum(least, stored(cell), within)
+    def cell_at(best: Array) -> Array:
+        """Two cells share a node. The parabola through its neighbours falls towards one of them."""
+        around = best + np.arange(-1, 2, dtype=np.int32).reshape(3, *[1] * best.ndim)
+        (s0, s1, s2), (v0, v1, v2) = stored(
+            [
+                jnp.take_along_axis(a, jnp.maximum(around, 0), axis=0, mode="promise_in_bounds")
+                for a in (stock, cost)
+            ]
+        )
+        less_stock = (v2 - v1) * (s0 - s1) ** 2 < (v0 - v1) * (s1 - s2) ** 2
+        return stored(jnp.where((best == 0) | (s1 > most) | less_stock, best, best - 1))
+
+    if not rivals:
+        return Minimum(least, cell_at(best), within)
+    beside = jnp.pad(within, [(1, 1)] + [(0, 0)] * best.ndim, constant_values=HUGE)
+    dips = (within < beside[:-2]) & (within <= beside[2:])
+    dips &= lax.broadcasted_iota(jnp.int32, within.shape, 0) != best
+    rival, second = _lowest(stored(jnp.where(dips, within, HUGE)))
+    cells = [cell_at(best), cell_at(jnp.where(rival < HUGE, second, best))]
+    return Minimum(least, jnp.concatenate(cells), within)
 
 
 class Span(NamedTuple):

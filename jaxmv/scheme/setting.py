@@ -45,6 +45,11 @@ class Setting(eqx.Module):
     solvency: bool = eqx.field(static=True)
     withdraw_surplus: bool = eqx.field(static=True)
 
+    @property
+    def rivals(self) -> bool:
+        """Whether each search keeps its second best trade too, as derivatives with costs need."""
+        return self.costs is Costs.FULL and self.fields < ALL_FIELDS
+
     def fee(self, date: Date) -> Scalar:
         """The fixed cost in a date's amounts."""
         return self.terms.fixed_cost * date.stretch

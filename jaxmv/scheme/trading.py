@@ -17,6 +17,7 @@ from jaxmv.scheme.calendar import Date
 from jaxmv.scheme.control import Control, outcome, refined
 from jaxmv.scheme.fields import SQUARE, Fields, added, has_cost, powers
 from jaxmv.scheme.kinks import to_mean, to_square
+from jaxmv.scheme.rivals import blended
 from jaxmv.scheme.search import HUGE, Line, Table, minimum, valley
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
 from jaxmv.scheme.tangents import change
@@ -44,8 +45,8 @@ class Trades(NamedTuple):
     # With costs, the least cost over the columns up to j when buying, or from j on when selling.
     running: Float[Array, "2 cells nodes"] | None
     shyness: Float[Array, " nodes"] | None  # with marginal costs: see `_shyness`
-    cell: Int[Array, "sides nodes"]  # where the search found each trade
-    on_edge: Bool[Array, "sides nodes"]
+    cell: Int[Array, "searches nodes"]  # where each side's trade was found, and then any rivals
+    on_edge: Bool[Array, "searches nodes"]
 
     @property
     def in_a_row(self) -> Polynomials:
@@ -99,8 +100,10 @@ def search_nodes(setting: Setting, prospect: Prospect, cell: Array | None = None
     full = setting.costs is Costs.FULL
     sides = slopes(setting) if full else jnp.zeros(1)
     line = _line(setting, wealth[None], shortfall[None], sides, prospect.all_cash[:, None])
-    least = minimum(setting.window, table, line)
+    least = minimum(setting.window, table, line, setting.rivals)
     cell = least.cell if cell is None else cell
+    if setting.rivals:
+        line = _line(setting, wealth[None], shortfall[None], jnp.tile(sides, 2), line.all_cash)
     control = refined(setting.window, table, line, cell)
     if setting.two_rates and not has_cost(control.fields):
         kinks = to_square(table, line, cell, control)
@@ -108,6 +111,8 @@ def search_nodes(setting: Setting, prospect: Prospect, cell: Array | None = None
     fields = outcome(line, least, control, to_mean(table, line, cell, control))
 
     wanted, running, shyness = control.wanted / jnp.abs(shortfall), None, None
+    if setting.rivals:
+        fields, wanted = blended(fields, control.stock, wealth, shortfall), wanted[: len(sides)]
     if setting.costs is Costs.MARGINAL:
         shyness = _shyness(*lax.stop_gradient((table, line, cell, control, shortfall)))
     if full:
@@ -124,7 +129,7 @@ def search_nodes(setting: Setting, prospect: Prospect, cell: Array | None = None
 def at_horizon(setting: Setting, date: Date) -> Trades:
     """No trades, in the shape that `search_nodes` gives. Their fields are the payoff."""
     full, nodes = setting.costs is Costs.FULL, setting.axis.wealth.size
-    sides, rows = (2, 3) if full else (1, 1)
+    searches, rows = (4 if setting.rivals else 2, 3) if full else (1, 1)
     counted = setting.axis.nodes(date)[1] > 0 if setting.withdraw_surplus else jnp.ones(nodes)
     polynomials = jnp.zeros((setting.fields, rows, nodes, 4)) + counted[:, None] * (
         np.arange(4) == 0
@@ -135,8 +140,8 @@ def at_horizon(setting: Setting, date: Date) -> Trades:
         jnp.zeros((rows, nodes)),
         jnp.zeros((2, cells, nodes)) if full and has_cost(polynomials) else None,
         jnp.zeros(nodes) if setting.costs is Costs.MARGINAL else None,
-        jnp.zeros((sides, nodes), jnp.int32),
-        jnp.zeros((sides, nodes), bool),
+        jnp.zeros((searches, nodes), jnp.int32),
+        jnp.zeros((searches, nodes), bool),
     )
 
 
