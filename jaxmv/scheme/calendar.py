@@ -107,7 +107,17 @@ def all_cash_wealth(market: Market, plan: Plan) -> Scalar:
     return cash - plan.fixed_cost
 
 
+def _growth(market: Market, plan: Plan) -> Float[Array, " periods"]:
+    return jnp.exp(market.rate * plan.dt * jnp.arange(plan.periods, 0, -1))
+
+
+def least_balance(market: Market, plan: Plan) -> Scalar:
+    """The least that all cash holds on any date, grown to the horizon; 0 if it is ever in debt."""
+    growth = _growth(market, plan)
+    return jnp.maximum(plan.wealth * growth[0] + jnp.min(jnp.cumsum(plan.schedule * growth)), 0)
+
+
 def money_paid_in(market: Market, plan: Plan) -> Scalar:
     """Wealth and contributions, before debts and withdrawals, grown in cash to the horizon."""
-    growth = jnp.exp(market.rate * plan.dt * jnp.arange(plan.periods, 0, -1))
+    growth = _growth(market, plan)
     return jnp.maximum(plan.wealth, 0) * growth[0] + jnp.sum(jnp.maximum(plan.schedule, 0) * growth)

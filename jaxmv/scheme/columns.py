@@ -37,7 +37,7 @@ class Columns(NamedTuple):
 
 def columns(domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array) -> Columns:
     """Lay out the columns, with steps `stride` times the finest. Spare slots mean all cash."""
-    a, least = domain.lend_scale, domain.least_shortfall
+    a, least = domain.lend_scale, domain.least_gap
     lend_span = jnp.log((1 - least + a) / (least * a))
     loan_span = jnp.log1p(domain.largest_loan / domain.loan_scale)
     # Debt and cash get about the same relative step. Both counts are even, so that they halve.

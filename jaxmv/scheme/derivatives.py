@@ -104,9 +104,12 @@ def answer(
 
 
 def _smooth_answer(
-    market: Market, plan: Plan, query: Values, searched_to: Any, kind: Kind, method: Method
+    market: Market, plan: Plan, query: Values, odds: Any, kind: Kind, method: Method
 ) -> tuple[Values, ...]:
-    """Gamma, mean, std and stock weight, as a function with the answer's first derivatives."""
+    """Gamma, mean, std and stock weight, as a function with the answer's first derivatives.
+
+    If gamma was searched for, `odds` are where that search ended.
+    """
     if kind < Kind.MEAN:
         gamma, found = given.on_grid(market, plan, kind, query, FINE, method)
         return gamma, *found[:3]
@@ -114,20 +117,16 @@ def _smooth_answer(
     amounts = money(market, plan)
     fixed = lax.stop_gradient(amounts)
 
-    def with_slopes(odds: Values, grid_odds: Values) -> tuple[Moments, tuple[Values, ...]]:
+    def with_slopes(odds: Values) -> tuple[Moments, tuple[Values, ...]]:
         """The points, and the derivatives of their figures in the odds."""
-        solve = Solver(market, plan, grid_odds[0], FINE, method)
+        solve = Solver(market, plan, jnp.max(odds), FINE, method)
         again = lax.stop_gradient(solve)
         _, slopes = jax.jvp(
             lambda odds: again(fixed.gamma(odds))[:3], (odds,), (jnp.ones_like(odds),)
         )
         return solve(amounts.gamma(odds)), slopes
 
-    odds, grid_odds = searched_to
-    if method.scales:
-        found, slopes = with_slopes(odds, grid_odds)
-    else:
-        found, slopes = queries.each_gamma(with_slopes, (odds, grid_odds))
+    found, slopes = with_slopes(odds) if method.scales else queries.each_gamma(with_slopes, (odds,))
 
     miss = searched.figure(kind, amounts.gamma(odds), found.mean, found.std, amounts.all_cash)
     miss -= searched.wanted(kind, query, amounts.all_cash)
@@ -171,7 +170,7 @@ def _answer_jvp(
 ) -> tuple[Answer, Answer]:
     solved = answer(*primals, kind, known, level)
     # A given gamma needs nothing of `solved`, which is then run only if values are wanted.
-    searched_to = (solved.odds, solved.grid_odds) if kind >= Kind.MEAN else None
+    searched_to = solved.odds if kind >= Kind.MEAN else None
     leaves, tree = jax.tree.flatten((*primals, searched_to))
     moving = {
         k: t for k, t in enumerate(jax.tree.leaves(tangents)) if not isinstance(t, SymbolicZero)

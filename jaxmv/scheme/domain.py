@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv.problem import Market, Plan
-from jaxmv.scheme.calendar import Scalar, money_paid_in
+from jaxmv.scheme.calendar import Scalar, least_balance, money_paid_in
 from jaxmv.scheme.sizes import BASE_PERIODS
 
 # Debt nodes reach this many targets below zero, and surplus nodes this many above the target.
@@ -38,6 +38,10 @@ LONGEST_REACH = 6.0
 NO_CAP = 1e6
 # The most growth that the default sweep asks of the stock.
 MOST_GROWTH = 30.0
+# A fee's features at the cap last to this multiple of the wealth at which the cap stops binding.
+FEE_REACH = 1.4
+# As the target rises from all cash, the need for columns at little cash grows by this power.
+SAFETY_POWER = 6
 
 
 class Domain(NamedTuple):
@@ -45,6 +49,7 @@ class Domain(NamedTuple):
 
     floor_scale: Scalar  # wealth nodes are evenly spaced below this, and geometric above
     least_shortfall: Scalar  # nearer the target than this, the solution scales with the shortfall
+    least_gap: Scalar  # from the target to the columns on each side of it
     lend_scale: Scalar  # as `floor_scale`, for columns of cash
     loan_scale: Scalar  # and for columns of debt
     largest_loan: Scalar
@@ -120,13 +125,14 @@ def domain(
     fineness: Scalar,
     bent: Array | bool,
     crowded: bool = False,
+    lean: bool = False,
 ) -> Domain:
     """The domain for targets that exceed all cash by up to `odds` times the money paid in.
 
     `fineness` is 1 for the default grid, and doubles with each level. Every cut recedes as it
     grows, so that comparing two grids shows the error from the cuts too. `bent` says that the
     fields are not simply powers of the shortfall above the target, and `crowded` that extra columns
-    follow the holdings at the cap.
+    follow the holdings at the cap. `lean` moves columns away from where these targets seldom lead.
     """
     market, plan, odds = lax.stop_gradient((market, plan, odds))
     guide = outlook(market, plan)
@@ -154,13 +160,23 @@ def domain(
     # With some margin, the wealth under which the cap binds.
     capped_wealth = jnp.clip(1.15 * guide.exposure / (cap + guide.exposure), 0.3, 0.9)
     rise, fall = _reach(market, plan, WRAP_BOUND / fineness**2)
+    lend_scale = jnp.minimum(lend_scale, LEND_SCALE)
+    loan_scale = jnp.minimum(borrowed * column_scale, 0.3)
+    least_gap = least_shortfall = jnp.minimum(LEAST_SHORTFALL * binding / fineness, 0.2)
+    if lean:
+        balance = least_balance(market, plan) / money_paid_in(market, plan)
+        safety = (balance / (balance + odds)) ** SAFETY_POWER
+        lend_scale, loan_scale = lend_scale + safety, loan_scale + borrowed * safety
+        # The best trade leaves a gap of the shortfall and the stock. This keeps some margin.
+        least_gap = jnp.clip(least_shortfall * (1 + guide.exposure) / 1.5, least_shortfall, 0.2)
     return Domain(
         floor_scale=FLOOR_SCALE * funded,
-        least_shortfall=jnp.minimum(LEAST_SHORTFALL * binding / fineness, 0.2),
-        lend_scale=jnp.minimum(lend_scale, LEND_SCALE),
-        loan_scale=jnp.minimum(borrowed * column_scale, 0.3),
+        least_shortfall=least_shortfall,
+        least_gap=least_gap,
+        lend_scale=lend_scale,
+        loan_scale=loan_scale,
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
-        cash_at_cap=lent * capped_wealth,
+        cash_at_cap=jnp.minimum(FEE_REACH * lent * capped_wealth, 0.9),
         below=-jnp.log(jnp.minimum(least_stock, 0.1)),
         above=jnp.where(bent, 1.6, 0.2),
         # A fall wraps round onto the least stock, where it matters less.

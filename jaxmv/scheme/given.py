@@ -89,7 +89,7 @@ def combine(coarse: OnGrid, fine: OnGrid, periods: int, level: int, xp: Any) -> 
     """The answer from both grids. `xp` is NumPy or `jax.numpy`."""
     found = extrapolate(coarse.found, fine.found, fine.gamma, periods, level, xp)
     unused = xp.zeros_like(fine.gamma)
-    return Answer(fine.gamma, found, unused == 0, unused, unused)
+    return Answer(fine.gamma, found, unused == 0, unused)
 
 
 def answer(market: Market, plan: Plan, kind: Array | int, query: Values, method: Method) -> Answer:

@@ -125,8 +125,10 @@ def swept(
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL) / jnp.asarray(stride)
     counts, fields = sizes(plan.periods, method.level, full), ALL_FIELDS - method.for_derivatives
     if method.for_derivatives:
-        counts = counts.for_derivatives(full, method.dense, method.by_envelope(market))
-    extent = domain(priced, plan, odds, fineness, full or uneven, counts.at_cap > 0)
+        envelope = method.by_envelope(market) * (1 if method.scales else 2)
+        counts = counts.for_derivatives(full, method.dense, envelope)
+    lean = method.for_derivatives and not full
+    extent = domain(priced, plan, odds, fineness, full or uneven, counts.at_cap > 0, lean)
     extent = stored(extent.for_larger_target(size) if full and size is not None else extent)
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs, fields)
     if method.for_derivatives:

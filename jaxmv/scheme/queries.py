@@ -37,9 +37,7 @@ class Answer(NamedTuple):
     gamma: Values
     points: Points
     reached: Bool[Array, " points"]
-    # After a search: the odds at which each point was solved, and that its grid was sized for.
-    odds: Values
-    grid_odds: Values
+    odds: Values  # after a search, those at which each point was solved
 
 
 def has_premium(market: Market) -> Bool[Array, ""]:

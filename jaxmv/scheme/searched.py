@@ -89,7 +89,7 @@ def _shared(
     start: Values,
     most: Array,
     method: Method,
-) -> tuple[Values, Points, Values]:
+) -> tuple[Values, Points]:
     """One sweep for all points. It is redone on a wider grid if a search leads far beyond it."""
     amounts, boldest = money(market, plan), outlook(market, plan).boldest
 
@@ -114,10 +114,10 @@ def _shared(
         start,
         Points.blank(goal),
     )
-    sized_for, _, odds, found = _loops.while_loop(
+    _, _, odds, found = _loops.while_loop(
         lambda state: (state[0] < 0) | (state[1] > 2 * state[0] + 1), attempt, first
     )
-    return odds, found, jnp.full_like(odds, sized_for)
+    return odds, found
 
 
 def _separate(
@@ -128,7 +128,7 @@ def _separate(
     start: Values,
     most: Array,
     method: Method,
-) -> tuple[Values, Points, Values]:
+) -> tuple[Values, Points]:
     """A sweep for each point, and for each step of its search."""
     amounts = money(market, plan)
 
@@ -139,8 +139,7 @@ def _separate(
     def search(goal: Values, start: Values, most: Values) -> tuple[Values, Points]:
         return _search(evaluate, kind, goal, amounts, start, most)
 
-    odds, found = each_gamma(search, (goal, start, most))
-    return odds, found, odds
+    return each_gamma(search, (goal, start, most))
 
 
 def settled(
@@ -177,7 +176,7 @@ def answer(market: Market, plan: Plan, kind: Array | int, query: Values, method:
     start = jnp.where(has_premium(market) & (start > least_odds()), start, least_odds())
     most = jnp.where(has_premium(market), most, least_odds())
     solve = _shared if method.scales else _separate
-    odds, found, grid_odds = solve(market, plan, kind, *stored((goal, start, most)), method)
+    odds, found = solve(market, plan, kind, *stored((goal, start, most)), method)
 
     ended = settled(market, plan, amounts, kind, query, odds, found)
     scale = jnp.minimum(ended.share, 1)
@@ -194,4 +193,4 @@ def answer(market: Market, plan: Plan, kind: Array | int, query: Values, method:
         scale * found.std_error + miss,
         found.on_edge & (scale > 0),
     )
-    return Answer(ended.gamma, found, reached, odds, grid_odds)
+    return Answer(ended.gamma, found, reached, odds)

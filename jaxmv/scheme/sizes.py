@@ -18,8 +18,8 @@ MOST_CASH_FACTOR = 5 / 3
 COSTLY_FACTOR = 2
 # Derivatives have this many times the cells in debt,
 DEBT_FACTOR = 3
-# and in cash: with costs, when they are dense, and else with dear loans.
-CROWDING, DENSITY, THINNING = 5 / 3, 5 / 2, 5 / 6
+# and in cash: with costs, when they are dense, and else over all sweeps of the envelope.
+CROWDING, DENSITY, ENVELOPE = 5 / 3, 5 / 2, 4 / 3
 LEAST_CASH_CELLS = 12
 
 
@@ -37,15 +37,15 @@ class Sizes(NamedTuple):
     spare_cash: int  # cells above the target, where only costs make stock worth holding
     at_cap: int = 0  # of the cash cells, those that are kept for holdings at the cap
 
-    def for_derivatives(self, costs: bool, dense: bool, envelope: bool) -> "Sizes":
+    def for_derivatives(self, costs: bool, dense: bool, envelope: int) -> "Sizes":
         """These sizes, with nodes where derivatives need them.
 
         Contributions bring a small debt back into play, and a high cap matters mostly through that.
         A fee bends the fields sharply in cash at the cap, where the convolution does not smooth
-        them because cash is certain. With no costs, the `envelope` theorem needs only a smooth V,
-        unless the derivatives are to be `dense`.
+        them because cash is certain. With no costs, the envelope theorem needs only a smooth V,
+        unless the derivatives are to be `dense`. `envelope` counts its sweeps, if it is used.
         """
-        factor = CROWDING if costs else DENSITY if dense else THINNING if envelope else 1
+        factor = CROWDING if costs else DENSITY if dense else ENVELOPE / envelope if envelope else 1
         half = max(round(self.cash * factor / 2), LEAST_CASH_CELLS // 2)
         return self._replace(debt=DEBT_FACTOR * self.debt, cash=2 * half, at_cap=half * costs)
 
