@@ -166,7 +166,7 @@ def domain(
     if lean:
         balance = least_balance(market, plan) / money_paid_in(market, plan)
         safety = (balance / (balance + odds)) ** SAFETY_POWER
-        lend_scale, loan_scale = lend_scale + safety, loan_scale + borrowed * safety
+        lend_scale, loan_scale = lend_scale + safety, loan_scale + jnp.minimum(borrowed, 1) * safety
         # The best trade leaves a gap of the shortfall and the stock. This keeps some margin.
         least_gap = jnp.clip(least_shortfall * (1 + guide.exposure) / 1.5, least_shortfall, 0.2)
     return Domain(
