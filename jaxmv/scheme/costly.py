@@ -161,7 +161,9 @@ def _value(
         traded = _least_trade(setting, prospect, trades, holding, sell)
         return choice.may_hold * jnp.minimum(hold[COST], traded) + (1 - choice.may_hold) * traded
 
-    return with_cost(_mix(choice, hold, buy.fields, sell.fields), cost)
+    fields = _mix(choice, hold, buy.fields, sell.fields)
+    # A cubic can dip under zero. Earlier dates would seek such dips, and deepen them without end.
+    return with_cost(jnp.where(fields[SQUARE] < 0, 0, fields), cost)
 
 
 def sample(

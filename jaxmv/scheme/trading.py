@@ -24,8 +24,6 @@ from jaxmv.scheme.tangents import change
 from jaxmv.scheme.wealth import Polynomials, Spot
 
 BUY, SELL, CASH = range(3)
-# A surplus counts as spent if its square at the horizon is under this share of its square now.
-SPENT = 1e-3
 
 
 class Offer(NamedTuple):
@@ -120,24 +118,12 @@ def search_nodes(setting: Setting, prospect: Prospect, cell: Array | None = None
     if full:
         fields = jnp.concatenate([fields, line.all_cash], axis=1)
         wanted = jnp.pad(wanted, ((0, 1), (0, 0)))
-    if full and not has_cost(fields):
-        fields = _still_where_spent(fields, shortfall)
     if full and has_cost(fields):
         # Buying only lowers cash and selling only raises it, so each sees part of the columns.
         buying, selling = jnp.moveaxis(least.by_column / shortfall**2, 1, 0)
         running = jnp.stack([lax.cummin(buying, axis=0), lax.cummin(selling, axis=0, reverse=True)])
     polynomials = setting.axis.fit(prospect.date, fields)
     return Trades(polynomials, wanted, running, shyness, cell, control.on_edge & (shortfall > 0))
-
-
-def _still_where_spent(fields: Fields, shortfall: Array) -> Fields:
-    """Give no derivative to nodes whose surplus can all be spent on costs.
-
-    The true fields are zero there. The search picks among their errors, and over some hundred dates
-    the derivatives of those would grow without bound.
-    """
-    spent = (shortfall < 0) & (fields[SQUARE] < SPENT * shortfall**2)
-    return jnp.where(spent, lax.stop_gradient(fields), fields)
 
 
 def at_horizon(setting: Setting, date: Date) -> Trades:
