@@ -15,6 +15,8 @@ from jaxmv.scheme.sizes import Sizes
 
 # The last column, in units of the target. It is above every wealth node, whatever their unit.
 BEYOND = 2 * MOST_SURPLUS / SMALLEST_UNIT
+# With costs, a cubic overshoots if it spans steps that differ by more than this factor.
+MOST_UNEVEN = 8.0
 
 
 class Columns(NamedTuple):
@@ -22,7 +24,7 @@ class Columns(NamedTuple):
 
     cash: Float[Array, " columns"]
     gap: Float[Array, " columns"]  # the target less the cash
-    kink: Int[Array, ""]  # the column of no cash if loans are dear; else 0, as there is no kink
+    kink: Int[Array, ""]  # the column of no cash if no cubic may span it; else 0
 
     @property
     def spacing(self) -> Float[Array, " columns"]:
@@ -35,7 +37,9 @@ class Columns(NamedTuple):
         return Columns(date.unit * self.cash, gap, self.kink)
 
 
-def columns(domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array) -> Columns:
+def columns(
+    domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array, costs: bool
+) -> Columns:
     """Lay out the columns, with steps `stride` times the finest. Spare slots mean all cash."""
     a, least = domain.lend_scale, domain.least_gap
     lend_span = jnp.log((1 - least + a) / (least * a))
@@ -66,8 +70,10 @@ def columns(domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array) -> 
     )
     loan, whole = domain.loan_scale * rise, 1 + a + a * rise
     above = jnp.where((spare <= 1) & (sizes.spare_cash > 0), least * (1 + rise), BEYOND)
+    lend_step = a * lend_span / (sizes.cash - loans)
+    uneven = lend_step * loans > MOST_UNEVEN * domain.loan_scale * loan_span
     return Columns(
         by_kind(-loan, a * rise / whole, 1 + above),
         by_kind(1 + loan, (1 + a) / whole, -above),
-        jnp.round(dear_loans * loans / stride).astype(jnp.int32),
+        jnp.round((dear_loans | (costs & uneven)) * loans / stride).astype(jnp.int32),
     )

@@ -162,8 +162,10 @@ def _value(
         return choice.may_hold * jnp.minimum(hold[COST], traded) + (1 - choice.may_hold) * traded
 
     fields = _mix(choice, hold, buy.fields, sell.fields)
-    # A cubic can dip under zero. Earlier dates would seek such dips, and deepen them without end.
-    return with_cost(jnp.where(fields[SQUARE] < 0, 0, fields), cost)
+    # Where costs can spend a whole surplus, the square is zero and its cubics dip under that.
+    # Earlier dates would seek those dips, and deepen them without end.
+    spent = (holding.gap < holding.stock) & (fields[SQUARE] < 0)
+    return with_cost(jnp.where(spent, 0, fields), cost)
 
 
 def sample(

@@ -70,7 +70,7 @@ def setting(
     # Costs take the nodes far over the target, and derivatives need the most digits.
     apart = costs is Costs.FULL and fields < ALL_FIELDS and not jax.enable_x64.value
     weights = window(domain, stored(kernel(market.stock, plan.dt, step, sizes.stock)), step, apart)
-    cash = columns(domain, sizes, stride, terms.loan > terms.lend)
+    cash = columns(domain, sizes, stride, terms.loan > terms.lend, costs is Costs.FULL)
     grid = stored((axis(domain, sizes, stride), cash, weights))
     two_rates = market.borrow_rate is not None
     return Setting(terms, *grid, costs, fields, two_rates, plan.solvency, plan.withdraw_surplus)

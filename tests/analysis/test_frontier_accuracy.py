@@ -3,12 +3,13 @@
 import dataclasses
 import warnings
 
+import jax
 import numpy as np
 import pytest
 
 import jaxmv
 from experiments.baselines import two_state_check, wealth_programme
-from experiments.cases import CASES
+from experiments.cases import CASES, changed
 from jaxmv import Grid, Kou, Market, Plan
 from tests.helpers import near
 
@@ -152,6 +153,25 @@ def test_a_fee_can_make_it_best_to_be_fully_invested():
     point = jaxmv.frontier(PAPER.market, Plan(20, wealth=10, fixed_cost=0.1), gamma=70.0)
     assert point.stock_weight == near(1.0)
     assert point.std**2 + (35 - point.mean) ** 2 < 152.0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
+@pytest.mark.parametrize(
+    ("stock", "terms", "gamma"),
+    [
+        (dict(mu=0.127, sigma=0.218), dict(horizon=10, max_leverage=3, fixed_cost=0.25), 27.4),
+        (dict(mu=0.105, sigma=0.282), dict(horizon=30, max_leverage=1.04, fixed_cost=0.128), 32.8),
+    ],
+    ids=["fees can spend any surplus", "loans are far closer than lent amounts"],
+)
+def test_large_fees_over_many_dates_against_simulation(stock, terms, gamma):
+    market, plan = changed(PAPER.market, Plan(30, 360, wealth=10), **stock, **terms)
+    point = jaxmv.frontier(market, plan, gamma=gamma, grid=Grid(level=2))
+    policy = jaxmv.solve(market, plan, gamma=gamma, grid=Grid(level=2))
+    outcome = jaxmv.simulate(policy, jax.random.key(0), 50_000)
+    assert outcome.mean == near(point.mean, rel=0.01)
+    assert outcome.std == near(point.std, rel=0.06)
 
 
 def test_the_first_trade_passes_smoothly_from_lending_to_borrowing():

@@ -140,14 +140,38 @@ def test_narrow_features_are_followed(name, changes):
     assert_near(full_jacobian(values)[name], truth, 0.01, name)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [dict(max_leverage=np.inf, gamma=45.0), dict(gamma=21.6)],
+    ids=["no cap", "next to all cash"],
+)
+def test_the_columns_suit_the_target_and_the_cap(changes):
+    values = everything(mu=0.11, sigma=0.13, lam=0.1, **changes)
+    jacobian = full_jacobian(values)
+    for name in ("mu", "sigma", "lam", "borrow_rate"):
+        truth = difference(functools.partial(programme, SPREAD, SHORT), values, name)
+        np.testing.assert_allclose(jacobian[name][:2], truth[:2], 0.01, 1e-4, err_msg=name)
+
+
 @pytest.mark.slow
-def test_the_derivative_in_the_loan_rate_where_loans_end_within_one_wealth_cell():
-    values = dict(mu=0.0865, sigma=0.1475, lam=0.1552, rate=0.0208, horizon=6.0)
-    values |= dict(contribution=0.5861, max_leverage=1.02, borrow_rate=0.0454, gamma=50.6944)
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        (0.0865, 0.1475, 0.1552, 0.0208, 6.0, 0.5861, 1.02, 0.0454, 50.6944),
+        (0.0841, 0.144, 0.349, 0.0121, 12.0, 0.6344, 1.08, 0.0282, 93.982),
+    ],
+    ids=["loans end within one wealth cell", "the first trade is near two kinks"],
+)
+def test_the_derivative_in_the_loan_rate_under_a_low_cap(numbers):
+    names = "mu sigma lam rate horizon contribution max_leverage borrow_rate gamma"
+    values = dict(zip(names.split(), numbers, strict=True))
     solve = functools.partial(figures, SPREAD, Plan(12, wealth=10), "gamma")
     found = jax.jacfwd(lambda rate: solve(values | dict(borrow_rate=rate)))(values["borrow_rate"])
-    truth = difference(functools.partial(solve, grid=Grid(level=6)), values, "borrow_rate")
-    assert_near(found, truth, 0.01, "borrow_rate")
+    high, low = (
+        solve(values | dict(borrow_rate=values["borrow_rate"] + step), Grid(level=6))
+        for step in (2e-4, -2e-4)
+    )
+    assert_near(found, (high - low) / 4e-4, 0.01, "borrow_rate")
 
 
 @pytest.mark.parametrize(("gamma", "trades"), [(38.3, False), (39.0, True)])
@@ -265,6 +289,24 @@ def test_with_costs_the_moving_boundary_counts(changes, names):
         truth = difference(solve, values, name, 0.2 if name in COSTS else 0.04)[:2]
         # The std is near its peak, so some of its derivatives are close to zero.
         assert np.abs(jacobian[name][:2] - truth).max() < 0.03 * np.abs(truth).max(), name
+
+
+@pytest.mark.slow
+def test_a_fee_that_is_large_beside_the_first_purchase():
+    market = Market(GBM(0.0644, 0.2145), 0.0279)
+    plan = Plan(10, wealth=10, max_leverage=1.092, fixed_cost=0.1134)
+    solve, values = functools.partial(figures, market, plan, "gamma"), dict(gamma=32.59)
+    truth = difference(functools.partial(solve, grid=Grid(level=5)), values, "gamma", 0.02)
+    assert_near(jax.jacfwd(solve)(values)["gamma"], truth, 0.02, "gamma")
+
+
+@pytest.mark.slow
+def test_many_dates_with_fees_that_could_spend_any_surplus():
+    plan = Plan(30, 360, wealth=10, max_leverage=1.5, fixed_cost=0.05)
+    solve = functools.partial(figures, PAPER.market, plan, "gamma", grid=Grid(level=2))
+    values = dict(sigma=0.1452, gamma=100.0)
+    found = jax.jacfwd(lambda sigma: solve(values | dict(sigma=sigma)))(values["sigma"])
+    assert_near(found, difference(solve, values, "sigma", 0.04), 0.03, "sigma")
 
 
 @pytest.mark.slow
