@@ -156,7 +156,6 @@ def test_a_fee_can_make_it_best_to_be_fully_invested():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
 @pytest.mark.parametrize(
     ("stock", "terms", "gamma"),
     [
@@ -167,8 +166,9 @@ def test_a_fee_can_make_it_best_to_be_fully_invested():
 )
 def test_large_fees_over_many_dates_against_simulation(stock, terms, gamma):
     market, plan = changed(PAPER.market, Plan(30, 360, wealth=10), **stock, **terms)
-    point = jaxmv.frontier(market, plan, gamma=gamma, grid=Grid(level=2))
-    policy = jaxmv.solve(market, plan, gamma=gamma, grid=Grid(level=2))
+    with warnings.catch_warnings(action="ignore", category=jaxmv.FrontierWarning):
+        point = jaxmv.frontier(market, plan, gamma=gamma, grid=Grid(level=2))
+        policy = jaxmv.solve(market, plan, gamma=gamma, grid=Grid(level=2))
     outcome = jaxmv.simulate(policy, jax.random.key(0), 50_000)
     assert outcome.mean == near(point.mean, rel=0.01)
     assert outcome.std == near(point.std, rel=0.06)

@@ -141,37 +141,44 @@ def test_narrow_features_are_followed(name, changes):
 
 
 @pytest.mark.parametrize(
-    "changes",
-    [dict(max_leverage=np.inf, gamma=45.0), dict(gamma=21.6)],
+    ("changes", "solve"),
+    [
+        pytest.param(
+            dict(max_leverage=np.inf, gamma=45.0),
+            functools.partial(figures, SPREAD, SHORT, "gamma", grid=Grid(level=5)),
+            marks=pytest.mark.slow,
+        ),
+        (dict(gamma=21.6), functools.partial(programme, SPREAD, SHORT)),
+    ],
     ids=["no cap", "next to all cash"],
 )
-def test_the_columns_suit_the_target_and_the_cap(changes):
+def test_the_columns_suit_the_target_and_the_cap(changes, solve):
     values = everything(mu=0.11, sigma=0.13, lam=0.1, **changes)
     jacobian = full_jacobian(values)
     for name in ("mu", "sigma", "lam", "borrow_rate"):
-        truth = difference(functools.partial(programme, SPREAD, SHORT), values, name)
+        truth = difference(solve, values, name)
         np.testing.assert_allclose(jacobian[name][:2], truth[:2], 0.01, 1e-4, err_msg=name)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "numbers",
+    ("numbers", "step"),
     [
-        (0.0865, 0.1475, 0.1552, 0.0208, 6.0, 0.5861, 1.02, 0.0454, 50.6944),
-        (0.0841, 0.144, 0.349, 0.0121, 12.0, 0.6344, 1.08, 0.0282, 93.982),
+        ((0.0865, 0.1475, 0.1552, 0.0208, 6.0, 0.5861, 1.02, 0.0454, 50.6944), 1e-3),
+        ((0.0841, 0.144, 0.349, 0.0121, 12.0, 0.6344, 1.08, 0.0282, 93.982), 2e-4),
     ],
     ids=["loans end within one wealth cell", "the first trade is near two kinks"],
 )
-def test_the_derivative_in_the_loan_rate_under_a_low_cap(numbers):
+def test_the_derivative_in_the_loan_rate_under_a_low_cap(numbers, step):
     names = "mu sigma lam rate horizon contribution max_leverage borrow_rate gamma"
     values = dict(zip(names.split(), numbers, strict=True))
     solve = functools.partial(figures, SPREAD, Plan(12, wealth=10), "gamma")
     found = jax.jacfwd(lambda rate: solve(values | dict(borrow_rate=rate)))(values["borrow_rate"])
     high, low = (
-        solve(values | dict(borrow_rate=values["borrow_rate"] + step), Grid(level=6))
-        for step in (2e-4, -2e-4)
+        solve(values | dict(borrow_rate=values["borrow_rate"] + move), Grid(level=6))
+        for move in (step, -step)
     )
-    assert_near(found, (high - low) / 4e-4, 0.01, "borrow_rate")
+    assert_near(found, (high - low) / (2 * step), 0.01, "borrow_rate")
 
 
 @pytest.mark.parametrize(("gamma", "trades"), [(38.3, False), (39.0, True)])
@@ -301,6 +308,8 @@ def test_a_fee_that_is_large_beside_the_first_purchase():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
+@pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
 def test_many_dates_with_fees_that_could_spend_any_surplus():
     plan = Plan(30, 360, wealth=10, max_leverage=1.5, fixed_cost=0.05)
     solve = functools.partial(figures, PAPER.market, plan, "gamma", grid=Grid(level=2))

@@ -13,7 +13,7 @@ def summed(crossing, rival_stock=0.9):
     """Two dips, with means of 1 and 0, whose squares cross at this wealth."""
     first = jnp.stack([jnp.ones(20), 5 + 0.1 * (WEALTH - crossing), 0.2 * WEALTH])
     second = jnp.stack([jnp.zeros(20), jnp.full(20, 5.0), rival_stock * WEALTH])
-    lower = WEALTH < crossing
+    lower = crossing > WEALTH
     dips = jnp.stack([jnp.where(lower, first, second), jnp.where(lower, second, first)], axis=1)
     return blended(dips[:2], dips[2], WEALTH, np.ones(20))[:, 0].sum(axis=-1)
 
