@@ -304,6 +304,10 @@ def _notes(market: Market, plan: Plan) -> dict[str, str]:
         )
     if plan.fixed_cost == 0:
         notes["fixed_cost"] = "one-sided and only approximate at 0: even a small fee stops trades"
+    else:
+        notes["fixed_cost"] = (
+            "a fee can make any derivative rough: check those that matter at a higher grid level"
+        )
     return {name: notes[name] for name in values if name in notes}
 
 

@@ -221,3 +221,8 @@ def test_a_cap_of_one_with_a_fee_is_flagged():
     notes = _notes(*changed(KOU, PLAN, max_leverage=1, fixed_cost=0.05))
     assert "not reliable" in notes["max_leverage"]
     assert "max_leverage" not in _notes(*changed(KOU, PLAN, max_leverage=1.2, fixed_cost=0.05))
+
+
+def test_a_fee_brings_a_caution_for_every_derivative():
+    assert "any derivative" in _notes(*changed(KOU, PLAN, fixed_cost=0.05))["fixed_cost"]
+    assert "any derivative" not in _notes(KOU, PLAN)["fixed_cost"]
