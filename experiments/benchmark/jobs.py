@@ -17,6 +17,7 @@ IN_SOLVES: dict[str, dict[str, Any]] = {
     "long-gradient": _LONG,
     "long-plain-gradient": _LONG | {"jit": False},
     "long-spread-gradient": _LONG | {"borrow_rate": 0.02},
+    "long-costly-gradient": _LONG | {"fixed_cost": FIXED_COST},
 }
 SECTIONS = (
     *COMPARED,

@@ -29,6 +29,8 @@ Run = dict[str, Any]
 REPEAT_SECONDS = 0.7
 # Calls that are compared take turns, for at least this many rounds and seconds.
 LEAST_ROUNDS, ROUNDS_SECONDS = 5, 5.0
+# No round starts after this many seconds.
+MOST_SECONDS = 120.0
 # A rival that computes for longer is run once: its warm time is its first less its compilation.
 LONG_SECONDS = 4.0
 _JAX_STAGES = {
@@ -88,7 +90,7 @@ def in_solves(calls: dict[str, tasks.Call]) -> Run:
     memory, rounds = peak_memory(), list[list[float]]()
     for solve in solves:
         solve()
-    while len(rounds) < LEAST_ROUNDS or np.sum(rounds) < ROUNDS_SECONDS:
+    while np.sum(rounds) < (MOST_SECONDS if len(rounds) < LEAST_ROUNDS else ROUNDS_SECONDS):
         rounds.append([_timed(call)[0] for call in calls.values()])
     ratios = np.median([np.divide(times[0], times[1:]) for times in rounds], axis=0)
     return {"memory": memory} | dict(zip(list(calls)[1:], ratios.tolist(), strict=True))

@@ -87,12 +87,14 @@ TARGETS = (
     _in_solves("The same, but with a borrowing spread", "spread-gradient"),
     _in_solves("The same, but with a fixed cost", "costly-gradient"),
     _in_solves("The same, but with 360 dates", "long-gradient"),
+    _in_solves("The same, but with 360 dates and a fixed cost", "long-costly-gradient"),
     *(
         Target(f"Gradient with 360 dates{how}: peak memory", 2 * GB, Reading(section, "memory"))
         for how, section in (
             ("", "long-gradient"),
             (", no `jit`", "long-plain-gradient"),
             (" and a spread", "long-spread-gradient"),
+            (" and a fixed cost", "long-costly-gradient"),
         )
     ),
     Target("Pension frontier: warm", 3, Reading("pension")),
