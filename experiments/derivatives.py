@@ -1,4 +1,4 @@
-"""The error of derivatives at default settings, against central differences of fine solves."""
+"""The error of derivatives at default settings, against fine solves of random problems."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -32,10 +32,11 @@ class Family(NamedTuple):
     title: str
     problems: int
     periods: int
-    level: int = 5  # of the solves that are differenced
+    level: int = 5  # of the solves that give the truth
     years_a_period: tuple[float, ...] = (0.5, 1.0, 2.0)
     spread: bool = False
     costs: bool = False
+    rough: bool = False  # differences would depend on their step, so the truth is autodiff too
 
 
 FAMILIES = {
@@ -43,6 +44,9 @@ FAMILIES = {
     "spread": Family("A borrowing spread", 24, 12, spread=True),
     "dates": Family("120 dates", 6, 120, 4, (1 / 12, 1 / 6)),
     "costs": Family("A fixed and a proportional cost", 10, 8, costs=True),
+    "rough": Family(
+        "Fees with low caps or a spread", 32, 8, 4, spread=True, costs=True, rough=True
+    ),
 }
 
 
@@ -64,6 +68,11 @@ def draw(family: Family, random: np.random.Generator) -> Values:
         values["borrow_rate"] = values["rate"] + between(0.005, 0.025)
     if family.costs:
         values |= {"fixed_cost": 0.01 * 15 ** between(), "proportional_cost": between(0.001, 0.01)}
+    if family.rough:
+        values["fixed_cost"] *= between(1, 2)
+        values["max_leverage"] = random.choice([values["max_leverage"], between(1.02, 1.15)])
+        values["contribution"] *= random.integers(2)
+        values["borrow_rate"] = random.choice([values["borrow_rate"], values["rate"]])
     cash = (10 + family.periods * values["contribution"]) * np.exp(values["rate"] * horizon)
     values["gamma"] = 2 * cash * (1 + 0.08 * 10 ** between() * horizon**0.5)
     return {name: float(value) for name, value in values.items()}
@@ -99,14 +108,24 @@ def _size(derivatives: np.ndarray, middle: np.ndarray, value: float) -> float:
     return max(*np.abs(derivatives), LEAST_ELASTICITY * middle[1] / value)
 
 
-def errors(family: Family, values: Values, jacobians: dict[bool, Callable[..., Any]]) -> Values:
+@functools.cache
+def _jacobian(family: Family, level: int | None = None) -> Callable[[Values], Values]:
+    return jax.jacrev(functools.partial(_solved, family, level=level))
+
+
+def errors(family: Family, values: Values, precisions: Sequence[bool]) -> Values:
     """For each parameter, the error in float64 and float32 over the larger of its derivatives."""
     found, result, middle = [], {}, _true(family, values)
-    for float64, jacobian in jacobians.items():
+    if middle[1] == 0:  # a fee can make all cash best
+        return {}
+    for float64 in precisions:
         with jax.enable_x64(float64):
-            found.append(jax.device_get(jacobian(values)))
+            found.append(jax.device_get(_jacobian(family)(values)))
+    finer = jax.device_get(_jacobian(family, family.level)(values)) if family.rough else None
     for name, value in values.items():
-        true = _difference(family, values, name, middle)
+        if value == 0:
+            continue
+        true = finer[name] if finer else _difference(family, values, name, middle)
         size = _size(true, middle, value)
         result[name] = [float(np.abs(each[name] - true).max() / size) for each in found]
     return result
@@ -114,13 +133,10 @@ def errors(family: Family, values: Values, jacobians: dict[bool, Callable[..., A
 
 def survey(family: Family, quick: bool) -> list[Values]:
     """`errors` for each problem of a family. The quick form has two, and no float32."""
-    jacobians = {
-        float64: jax.jacrev(functools.partial(_solved, family))
-        for float64 in (True, False)[: 2 - quick]
-    }
+    precisions = (True, False)[: 2 - quick]
     random = np.random.default_rng(SEED)
     problems = [draw(family, random) for _ in range(2 if quick else family.problems)]
-    return [errors(family, values, jacobians) for values in with_progress(problems, family.title)]
+    return [errors(family, values, precisions) for values in with_progress(problems, family.title)]
 
 
 def summary(results: recording.Results) -> str:
