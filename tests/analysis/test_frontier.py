@@ -77,6 +77,7 @@ def test_all_cash_pays_for_selling_and_for_the_final_sale():
     assert frontier(MARKET, plan, gamma=10).mean == near(expected)
 
 
+@pytest.mark.slow
 def test_a_target_under_all_cash_is_met_exactly_when_surplus_is_withdrawn():
     case = CASES["pension_surplus_withdrawn"]
     for point in (

@@ -116,6 +116,7 @@ def test_one_date_has_a_closed_form(gamma):
     assert point.stock_weight == near(stock / plan.wealth, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_convergence_is_at_least_second_order():
     gamma = np.linspace(40, 400, 19)
     mean, std = wealth_programme.frontier(PAPER.market, PAPER.plan, gamma, 480, 24)

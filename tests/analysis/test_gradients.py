@@ -14,7 +14,7 @@ from experiments.baselines import wealth_programme
 from experiments.cases import CASES, changed
 from jaxmv import GBM, Grid, Market, Plan, frontier
 from jaxmv._xla import packing
-from jaxmv.scheme import sweep
+from jaxmv.scheme import derivatives, sweep
 from tests.helpers import near
 
 PAPER = CASES["paper_kou_20"]
@@ -230,18 +230,27 @@ def test_the_all_cash_point_has_the_derivatives_of_cash():
 
 
 @pytest.mark.slow
-def test_a_std_query_follows_the_implicit_function_theorem():
-    point = frontier(PAPER.market, PAPER.plan, std=15.0)
-    market, by_gamma = market_jacobian("paper_kou_20")(PAPER.market, float(point.gamma))
-    by_query = by_gamma / by_gamma[1]
+@pytest.mark.parametrize(
+    ("kind", "query", "held"),
+    [("std", 15.0, [0, 1, 0]), ("risk_aversion", 0.03, np.array([2, 0, -1]) * 0.03**2)],
+)
+def test_a_searched_query_follows_the_implicit_function_theorem(kind, query, held, monkeypatch):
+    """`held` is the query's slope in the mean, the std and gamma."""
+    solve = functools.partial(figures, PAPER.market, PAPER.plan)
+    values = {"sigma": 0.1452, kind: query}
+    jacobian = jax.jacfwd(functools.partial(solve, kind))(values)
 
-    solve = functools.partial(figures, PAPER.market, PAPER.plan, "std")
-    jacobian = jax.jacfwd(solve)({"sigma": 0.1452, "std": 15.0})
-    expected = market.stock.sigma - by_query * market.stock.sigma[1]
+    same_grid = derivatives.traits(PAPER.plan)._replace(dense=kind == "risk_aversion")
+    given = {"sigma": 0.1452, "gamma": float(solve(kind, values)[2])}
+    monkeypatch.setattr(derivatives, "traits", lambda plan: same_grid)
+    partials = jax.jacfwd(functools.partial(solve, "gamma"))(given)
+    by_query = partials["gamma"] / np.dot(held, partials["gamma"])
+    expected = partials["sigma"] - by_query * np.dot(held, partials["sigma"])
     np.testing.assert_allclose(jacobian["sigma"], expected, rtol=1e-5, atol=1e-8)
-    np.testing.assert_allclose(jacobian["std"], by_query, rtol=1e-5)
+    np.testing.assert_allclose(jacobian[kind], by_query, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_risk_aversion_query_where_the_shortfall_is_a_small_share_of_the_gain():
     solve = functools.partial(figures, PAPER.market, PAPER.plan, "risk_aversion")
     fine = functools.partial(solve, grid=Grid(level=5))
@@ -370,6 +379,7 @@ def jacobian_by_blocks():
         return jacobian.lower(SAVER_VALUES).compile()
 
 
+@pytest.mark.slow
 def test_a_sweep_by_blocks_of_dates(jacobian_by_blocks):
     jacobian = jacobian_by_blocks(SAVER_VALUES)
     for name in SAVER_VALUES:
@@ -377,6 +387,7 @@ def test_a_sweep_by_blocks_of_dates(jacobian_by_blocks):
         assert_near(jacobian[name], truth, 0.01, name)
 
 
+@pytest.mark.slow
 def test_the_derivative_in_the_cap_is_smooth_as_its_kinks_pass_the_nodes(jacobian_by_blocks):
     caps = np.linspace(0.67, 0.73, 41).tolist()
     slopes = [jacobian_by_blocks(SAVER_VALUES | {"max_leverage": cap}) for cap in caps]

@@ -58,6 +58,7 @@ def test_a_query_out_of_reach_spoils_only_its_own_points():
     assert_as_alone(result, 2, markets(0.09), mean=means)
 
 
+@pytest.mark.slow
 def test_only_inaccurate_scenarios_are_refined():
     first = solved(markets())
     errors = np.maximum(first.mean_error / first.mean, first.std_error / first.std)
