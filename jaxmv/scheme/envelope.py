@@ -83,7 +83,10 @@ def from_both_sides(
     results, *sides, own = lax.map(side, (gammas, 1 + steps / (gap + jnp.maximum(held, 0))))
     here, middle = jax.tree.map(lambda x: ((x[0] + x[1]) / 2).astype(x.dtype), sides)
     shortfall = gamma / 2 - here.mean
-    holdings = middle + _strays(*lax.stop_gradient((market, plan, middle, own)))
+    strays = _strays(*lax.stop_gradient((market, plan, middle, own)))
+    # The strays are trades too, and their cash must go on paying for them as the cost moves.
+    bought = strays[:, 0] * jnp.sign(lax.stop_gradient(middle[0] - plan.initial_stock))
+    holdings = (middle + strays).at[:, 1].add(-change(bought, plan.proportional_cost))
     above, below = jax.vmap(
         lambda result, gamma, at: square_after(market, plan, shared or result, gamma, method, *at)
     )(results, gammas, holdings)

@@ -141,23 +141,24 @@ def test_narrow_features_are_followed(name, changes):
 
 
 @pytest.mark.parametrize(
-    ("changes", "solve"),
+    ("changes", "solve", "atol"),
     [
         pytest.param(
             dict(max_leverage=np.inf, gamma=45.0),
             functools.partial(figures, SPREAD, SHORT, "gamma", grid=Grid(level=5)),
+            0.1,  # the std's slope in borrow_rate is 0.7, and its differences vary by 0.05
             marks=pytest.mark.slow,
         ),
-        (dict(gamma=21.6), functools.partial(programme, SPREAD, SHORT)),
+        (dict(gamma=21.6), functools.partial(programme, SPREAD, SHORT), 1e-4),
     ],
     ids=["no cap", "next to all cash"],
 )
-def test_the_columns_suit_the_target_and_the_cap(changes, solve):
+def test_the_columns_suit_the_target_and_the_cap(changes, solve, atol):
     values = everything(mu=0.11, sigma=0.13, lam=0.1, **changes)
     jacobian = full_jacobian(values)
     for name in ("mu", "sigma", "lam", "borrow_rate"):
         truth = difference(solve, values, name)
-        np.testing.assert_allclose(jacobian[name][:2], truth[:2], 0.01, 1e-4, err_msg=name)
+        np.testing.assert_allclose(jacobian[name][:2], truth[:2], 0.01, atol, err_msg=name)
 
 
 @pytest.mark.slow
@@ -189,6 +190,16 @@ def test_each_side_of_a_jump_in_the_first_trade_has_its_own_derivative(gamma, tr
     assert (weight > 0.7) == trades
     truth = difference(functools.partial(figures, SPREAD, SHORT, "gamma"), values, "gamma", 0.002)
     assert_near(full_jacobian(values)["gamma"], truth, 0.02, "gamma")
+
+
+@pytest.mark.parametrize("initial_stock", [0, 9], ids=["a purchase", "a sale"])
+def test_the_proportional_cost_of_a_first_trade_that_moves_with_the_target(initial_stock):
+    terms = dict(fixed_cost=0.02, proportional_cost=0.006, initial_stock=initial_stock)
+    values = everything(borrow_rate=0.01, gamma=26.0, **terms)
+    solve = functools.partial(figures, SPREAD, SHORT, "gamma")
+    truth = difference(solve, values, "proportional_cost", 0.3)[:2]
+    found = full_jacobian(values)["proportional_cost"][:2]
+    assert np.abs(found - truth).max() < 0.02 * np.abs(truth).max()
 
 
 @pytest.mark.parametrize(
