@@ -339,6 +339,7 @@ def test_many_dates_with_fees_that_could_spend_any_surplus():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     ("name", "cases"),
     [
