@@ -202,6 +202,7 @@ def test_under_jit_and_vmap_it_traces_once_and_flags_what_it_cannot_raise():
     assert np.isnan(front.std[2:]).all() and np.isfinite(front.std[:2]).all()
 
 
+@pytest.mark.slow
 def test_a_traced_plan_takes_the_method_that_its_values_need():
     costly = CASES["two_dates_with_costs"].plan
     solve = jax.jit(lambda plan: frontier(MARKET, plan, gamma=400.0))

@@ -45,6 +45,7 @@ def test_lists_pair_up_with_batches(capsys):
         assert_as_alone(result, k, markets(MU[k]), plan)
 
 
+@pytest.mark.slow
 def test_a_query_out_of_reach_spoils_only_its_own_points():
     means, mu = np.array([10.4, 10.8]), np.array([0.08, 0.02, 0.09, 0.0])
     with pytest.warns(FrontierWarning) as caught:
@@ -68,6 +69,7 @@ def test_only_inaccurate_scenarios_are_refined():
     assert np.all(result.std_error <= rtol * result.std)
 
 
+@pytest.mark.slow
 def test_gradients_are_those_of_each_scenario():
     def central(mu=0.0, sigma=0.0):
         up, down = (solved(markets(MU + k * mu, 0.2 + k * sigma)).std for k in (1, -1))
