@@ -1,0 +1,130 @@
+"""Derivatives when trades cost, against differences of fine solves."""
+
+import functools
+
+import jax
+import numpy as np
+import pytest
+
+from jaxmv import GBM, Grid, Market, Plan, frontier
+from tests.analysis.gradients.common import (
+    COSTS,
+    PAPER,
+    SHORT,
+    SPREAD,
+    assert_near,
+    assert_within,
+    difference,
+    everything,
+    figures,
+    full_jacobian,
+    problem,
+)
+
+
+@pytest.mark.parametrize(("gamma", "trades"), [(38.3, False), (39.0, True)])
+def test_each_side_of_a_jump_in_the_first_trade_has_its_own_derivative(gamma, trades):
+    rates = dict(rate=PAPER.market.rate, borrow_rate=PAPER.market.rate)
+    values = everything(fixed_cost=0.05, initial_stock=6, gamma=gamma, **rates)
+    weight = frontier(*problem(SPREAD, SHORT, values), gamma=gamma).stock_weight
+    assert (weight > 0.7) == trades
+    truth = difference(functools.partial(figures, SPREAD, SHORT, "gamma"), values, "gamma", 0.002)
+    assert_near(full_jacobian(values)["gamma"], truth, 0.02, "gamma")
+
+
+@pytest.mark.parametrize("initial_stock", [0, 9], ids=["a purchase", "a sale"])
+def test_the_proportional_cost_of_a_first_trade_that_moves_with_the_target(initial_stock):
+    terms = dict(fixed_cost=0.02, proportional_cost=0.006, initial_stock=initial_stock)
+    values = everything(borrow_rate=0.01, gamma=26.0, **terms)
+    solve = functools.partial(figures, SPREAD, SHORT, "gamma")
+    truth = difference(solve, values, "proportional_cost", 0.3)
+    assert_within(full_jacobian(values)["proportional_cost"], truth, 0.02, "proportional_cost")
+
+
+@pytest.mark.parametrize(
+    ("name", "growth", "rtol"), [("proportional_cost", 2, 0.03), ("fixed_cost", 4, 0.1)]
+)
+@pytest.mark.slow
+def test_a_cost_of_zero_has_its_one_sided_derivative(name, growth, rtol):
+    """A secant's error doubles when a proportional cost does, and when a fee grows fourfold."""
+    values = everything(borrow_rate=0.01)
+    solve = functools.partial(figures, SPREAD, SHORT, "gamma", grid=Grid(level=4))
+    short, long = (
+        (solve(values | {name: x}) - solve(values | {name: 1e-9})) / x
+        for x in (2e-3, growth * 2e-3)
+    )
+    assert_near(full_jacobian(values)[name], 2 * short - long, rtol, name)
+
+
+@pytest.mark.parametrize(
+    ("changes", "names"),
+    [
+        (
+            dict(initial_stock=2, contribution=0.2, proportional_cost=0.005, gamma=40),
+            ("mu", "sigma", "rate", "max_leverage", "contribution", *COSTS),
+        ),
+        (dict(max_leverage=0.75, gamma=44), ("sigma", "max_leverage", "fixed_cost")),
+    ],
+    ids=["borrowing", "a cap under 1"],
+)
+@pytest.mark.slow
+def test_with_costs_the_moving_boundary_counts(changes, names):
+    values = everything(rate=0.006, borrow_rate=0.006, fixed_cost=0.05, **changes)
+    jacobian = full_jacobian(values)
+    jacobian["rate"] += jacobian["borrow_rate"]
+
+    def fine(values, level):
+        values = values | {"borrow_rate": values["rate"]}
+        return figures(SPREAD, SHORT, "gamma", values, Grid(level=level))
+
+    for name in names:
+        # The values are rough in the cap: at level 4 their differences are off by several percent.
+        solve = functools.partial(fine, level=5 if name == "max_leverage" else 4)
+        truth = difference(solve, values, name, 0.2 if name in COSTS else 0.04)
+        # The std is near its peak, so some of its derivatives are close to zero.
+        assert_within(jacobian[name], truth, 0.03, name)
+
+
+@pytest.mark.slow
+def test_a_fee_that_is_large_beside_the_first_purchase():
+    market = Market(GBM(0.0644, 0.2145), 0.0279)
+    plan = Plan(10, wealth=10, max_leverage=1.092, fixed_cost=0.1134)
+    solve, values = functools.partial(figures, market, plan, "gamma"), dict(gamma=32.59)
+    truth = difference(functools.partial(solve, grid=Grid(level=5)), values, "gamma", 0.02)
+    assert_near(jax.jacfwd(solve)(values)["gamma"], truth, 0.02, "gamma")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+@pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
+def test_many_dates_with_fees_that_could_spend_any_surplus():
+    plan = Plan(30, 360, wealth=10, max_leverage=1.5, fixed_cost=0.05)
+    solve = functools.partial(figures, PAPER.market, plan, "gamma", grid=Grid(level=2))
+    values = dict(sigma=0.1452, gamma=100.0)
+    found = jax.jacfwd(lambda sigma: solve(values | dict(sigma=sigma)))(values["sigma"])
+    assert_near(found, difference(solve, values, "sigma", 0.04), 0.03, "sigma")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize(
+    ("name", "cases"),
+    [
+        ("rate", [dict(gamma=gamma) for gamma in np.linspace(90, 110, 9).tolist()]),
+        (
+            "max_leverage",
+            [dict(horizon=4.0, contribution=0.3, gamma=gamma) for gamma in (56.0, 58.0, 60.0)],
+        ),
+    ],
+    ids=["a small loan, where the columns are closest", "just under the cap"],
+)
+def test_float32_keeps_the_response_of_a_first_trade_with_a_fee(name, cases):
+    plan = Plan(16, 8, wealth=10, fixed_cost=0.02)
+    jacobian = jax.jacfwd(functools.partial(figures, PAPER.market, plan, "gamma"))
+    usual = dict(rate=0.02, max_leverage=1.28, horizon=16.0, contribution=1.0)
+    cases = [usual | changes for changes in cases]
+    exact = [jacobian(values)[name] for values in cases]
+    with jax.enable_x64(False):
+        rounded = [np.asarray(jacobian(values)[name]) for values in cases]
+    for found, truth in zip(rounded, exact, strict=True):
+        assert_within(found, truth, 0.03, name)
