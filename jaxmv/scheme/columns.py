@@ -7,16 +7,23 @@ lending. Both cluster there, and cash columns cluster at the target too.
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxmv.scheme.arrays import divide
 from jaxmv.scheme.calendar import SMALLEST_UNIT, Date, Scalar
 from jaxmv.scheme.domain import MOST_SURPLUS, Domain
 from jaxmv.scheme.sizes import Sizes
+from jaxmv.scheme.tangents import change
 
 # The last column, in units of the target. It is above every wealth node, whatever their unit.
 BEYOND = 2 * MOST_SURPLUS / SMALLEST_UNIT
 # With costs, a cubic overshoots if it spans steps that differ by more than this factor.
 MOST_UNEVEN = 8.0
+# Of crowded cells, at least this share are in debt if the cap allows any.
+LOAN_SHARE = 0.35
+# Of the others, this share are under `Domain.crowded_cash`: with loans, and without.
+CROWDED_SHARES = 0.45, 0.7
 
 
 class Columns(NamedTuple):
@@ -36,6 +43,17 @@ class Columns(NamedTuple):
         gap = date.unit * self.gap + (date.target - date.unit)
         return Columns(date.unit * self.cash, gap, self.kink)
 
+    def following(self, cap: Scalar, date: Date) -> "Columns":
+        """With the derivative that keeps the wealth at which each column next meets the cap.
+
+        A fee's features near the cap move in cash as 1 - cap does, which near 1 is fast. Passing
+        through columns that stood still, they would magnify the error of interpolation.
+        """
+        lent, later = lax.stop_gradient((1 - cap, self.cash + date.inflow))
+        meets = (later * lent > 0) & (jnp.abs(later) < jnp.abs(lent) * date.unit)
+        moved = change(-divide(later, lent, meets), jnp.broadcast_to(cap, meets.shape))
+        return self._replace(cash=self.cash + moved, gap=self.gap - moved)
+
 
 def columns(
     domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array, costs: bool
@@ -46,7 +64,8 @@ def columns(
     loan_span = jnp.log1p(domain.largest_loan / domain.loan_scale)
     # Debt and cash get about the same relative step. Both counts are even, so that they halve.
     loans = 2 * jnp.round(sizes.cash / 2 * loan_span / (loan_span + lend_span))
-    loans = jnp.where(loan_span > 0, jnp.clip(loans, max(sizes.at_cap, 4), sizes.cash - 4), 0)
+    fewest = 2 * max(round(sizes.crowded * LOAN_SHARE * sizes.cash / 2), 2)
+    loans = jnp.where(loan_span > 0, jnp.clip(loans, fewest, sizes.cash - 4), 0)
 
     count = jnp.arange(sizes.columns) * stride
     spare = (count - sizes.cash) / max(sizes.spare_cash, 1)
@@ -54,12 +73,15 @@ def columns(
     def by_kind(debt: Array, cash: Array, above: Array) -> Array:
         return jnp.where(count < loans, debt, jnp.where(count > sizes.cash, above, cash))
 
-    lending = (count - loans) * lend_span / (sizes.cash - loans)
-    if sizes.at_cap:  # with no loans, those cells hold the least cash, if that is finer
-        knee = jnp.log((domain.cash_at_cap + a) / ((1 - domain.cash_at_cap) * a))
-        rest = knee + (count - sizes.at_cap) * (lend_span - knee) / (sizes.cash - sizes.at_cap)
-        crowded = jnp.where(count < sizes.at_cap, count * knee / sizes.at_cap, rest)
-        lending = jnp.where(loans > 0, lending, jnp.minimum(lending, crowded))
+    lend_count, lend_cells = count - loans, sizes.cash - loans
+    lend_step = lend_span / lend_cells
+    lending = lend_count * lend_step
+    if sizes.crowded:  # unless the even steps are finer there
+        knee = jnp.log((domain.crowded_cash + a) / ((1 - domain.crowded_cash) * a))
+        under = jnp.round(lend_cells * jnp.where(loans > 0, *CROWDED_SHARES))
+        lend_step = jnp.minimum(lend_step, knee / under)
+        rest = knee + (lend_count - under) * (lend_span - knee) / (lend_cells - under)
+        lending = jnp.where(lend_count < under, lend_count * lend_step, jnp.minimum(lending, rest))
 
     rise = jnp.expm1(
         by_kind(
@@ -70,8 +92,7 @@ def columns(
     )
     loan, whole = domain.loan_scale * rise, 1 + a + a * rise
     above = jnp.where((spare <= 1) & (sizes.spare_cash > 0), least * (1 + rise), BEYOND)
-    lend_step = a * lend_span / (sizes.cash - loans)
-    uneven = lend_step * loans > MOST_UNEVEN * domain.loan_scale * loan_span
+    uneven = a * lend_step * loans > MOST_UNEVEN * domain.loan_scale * loan_span
     return Columns(
         by_kind(-loan, a * rise / whole, 1 + above),
         by_kind(1 + loan, (1 + a) / whole, -above),

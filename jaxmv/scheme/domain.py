@@ -40,6 +40,8 @@ NO_CAP = 1e6
 MOST_GROWTH = 30.0
 # A fee's features at the cap last to this multiple of the wealth at which the cap stops binding.
 FEE_REACH = 1.4
+# Under a cap over 1, a fee leaves cash idle up to about this share of the target.
+IDLE_CASH = 0.15
 # As the target rises from all cash, the need for columns at little cash grows by this power.
 SAFETY_POWER = 6
 
@@ -53,7 +55,7 @@ class Domain(NamedTuple):
     lend_scale: Scalar  # as `floor_scale`, for columns of cash
     loan_scale: Scalar  # and for columns of debt
     largest_loan: Scalar
-    cash_at_cap: Scalar  # the most that is held at a cap of 1 or less
+    crowded_cash: Scalar  # a fee's narrow features lie under this much cash
     below: Scalar  # log range of a column's stock nodes under the amount that meets the target,
     above: Scalar  # the range over it,
     padding: Scalar  # and the zeros after that, which keep the FFT from wrapping round
@@ -70,7 +72,11 @@ class Domain(NamedTuple):
         follow the cap instead.
         """
         kept = self.lend_scale / (size + (size - 1) * self.lend_scale)
-        return self._replace(lend_scale=jnp.where(self.largest_loan > 0, kept, self.lend_scale))
+        loans = self.largest_loan > 0
+        return self._replace(
+            lend_scale=jnp.where(loans, kept, self.lend_scale),
+            crowded_cash=self.crowded_cash / jnp.where(loans, size, 1),
+        )
 
 
 class Outlook(NamedTuple):
@@ -159,6 +165,7 @@ def domain(
         lend_scale = jnp.where(cap > 1, LEND_SCALE, lent * column_scale)
     # With some margin, the wealth under which the cap binds.
     capped_wealth = jnp.clip(1.15 * guide.exposure / (cap + guide.exposure), 0.3, 0.9)
+    cash_at_cap = jnp.minimum(FEE_REACH * lent * capped_wealth, 0.9)
     rise, fall = _reach(market, plan, WRAP_BOUND / fineness**2)
     lend_scale = jnp.minimum(lend_scale, LEND_SCALE)
     loan_scale = jnp.minimum(borrowed * column_scale, 0.3)
@@ -176,7 +183,7 @@ def domain(
         lend_scale=lend_scale,
         loan_scale=loan_scale,
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
-        cash_at_cap=jnp.minimum(FEE_REACH * lent * capped_wealth, 0.9),
+        crowded_cash=jnp.where(cap > 1, IDLE_CASH, cash_at_cap),
         below=-jnp.log(jnp.minimum(least_stock, 0.1)),
         above=jnp.where(bent, 1.6, 0.2),
         # A fall wraps round onto the least stock, where it matters less.

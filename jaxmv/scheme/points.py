@@ -128,7 +128,7 @@ def swept(
         envelope = method.by_envelope(market) * (1 if method.scales else 2)
         counts = counts.for_derivatives(full, method.dense, envelope)
     lean = method.for_derivatives and not full
-    extent = domain(priced, plan, odds, fineness, full or uneven, counts.at_cap > 0, lean)
+    extent = domain(priced, plan, odds, fineness, full or uneven, counts.crowded, lean)
     extent = stored(extent.for_larger_target(size) if full and size is not None else extent)
     grid = setting(market, plan, terms, extent, counts, jnp.asarray(stride), method.costs, fields)
     if method.for_derivatives:

@@ -35,19 +35,23 @@ class Sizes(NamedTuple):
     surplus: int  # and above it
     cash: int  # cells between cash columns, up to the target
     spare_cash: int  # cells above the target, where only costs make stock worth holding
-    at_cap: int = 0  # of the cash cells, those that are kept for holdings at the cap
+    crowded: bool = False  # most cash cells are kept for holdings at or near the cap
 
     def for_derivatives(self, costs: bool, dense: bool, envelope: int) -> "Sizes":
         """These sizes, with nodes where derivatives need them.
 
         Contributions bring a small debt back into play, and a high cap matters mostly through that.
         A fee bends the fields sharply in cash at the cap, where the convolution does not smooth
-        them because cash is certain. With no costs, the envelope theorem needs only a smooth V,
-        unless the derivatives are to be `dense`. `envelope` counts its sweeps, if it is used.
+        them because cash is certain, and it makes the best trade jump in wealth. With no costs, the
+        envelope theorem needs only a smooth V, unless the derivatives are to be `dense`.
+        `envelope` counts its sweeps, if it is used.
         """
         factor = CROWDING if costs else DENSITY if dense else ENVELOPE / envelope if envelope else 1
         half = max(round(self.cash * factor / 2), LEAST_CASH_CELLS // 2)
-        return self._replace(debt=DEBT_FACTOR * self.debt, cash=2 * half, at_cap=half * costs)
+        wealth = self.wealth * (COSTLY_FACTOR if costs else 1)
+        return self._replace(
+            debt=DEBT_FACTOR * self.debt, wealth=wealth, cash=2 * half, crowded=costs
+        )
 
     @property
     def stretches(self) -> tuple[int, int, int]:

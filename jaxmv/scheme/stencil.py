@@ -162,6 +162,8 @@ def stencil(
     facts = jnp.stack([columns.cash, columns.spacing, 1 / table.least_stock, *table.no_stock], 1)
     cash, spacing, per_least, *no_stock = jnp.unstack(take(facts, column), axis=-1)
     cash, spacing = lax.stop_gradient((cash, spacing))
+    # Read apart, so that columns with no derivative are not given one of zeros.
+    cash = following(cash, jnp.ones((), cash.dtype), take(columns.cash, column))
     stock = stored(line.stock(cash, jnp.where(column > cell, spacing, 0)))
     fields = _read(window, table.coefficients, column, stock * per_least, jnp.stack(no_stock))
     fields = jnp.where(stock > 0, fields, line.all_cash[:, None])

@@ -58,6 +58,8 @@ def rebalancing(setting: Setting, stage: Stage, holding: Holding, cells: bool) -
 def step(setting: Setting, later: Stage, date: Date, cell: Array | None = None) -> Stage:
     """One date of the recursion: interest, the next date's rebalancing, convolution, and search."""
     columns, window = setting.columns.on(date), setting.window
+    if setting.costs is Costs.FULL and not has_cost(later.prospect.all_cash):
+        columns = columns.following(setting.terms.cap, date)
     cash, gap = interest(setting, date, later.prospect.date, columns.cash, columns.gap)
     least = costly.LEAST_SCALE if setting.costs is Costs.FULL else setting.axis.least_shortfall / 2
     scale = lax.stop_gradient(jnp.maximum(jnp.abs(gap), least * date.unit))

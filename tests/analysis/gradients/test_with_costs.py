@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pytest
 
+from experiments.cases import changed
 from jaxmv import GBM, Grid, Market, Plan, frontier
 from tests.analysis.gradients.common import (
     COSTS,
@@ -92,6 +93,23 @@ def test_a_fee_that_is_large_beside_the_first_purchase():
     solve, values = functools.partial(figures, market, plan, "gamma"), dict(gamma=32.59)
     truth = difference(functools.partial(solve, grid=Grid(level=5)), values, "gamma", 0.02)
     assert_near(jax.jacfwd(solve)(values)["gamma"], truth, 0.02, "gamma")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_the_derivative_in_a_cap_near_one_is_free_of_the_columns():
+    """Columns that stood still as the cap moved would be off by up to 27% at these gammas."""
+    market, plan = changed(
+        PAPER.market,
+        Plan(8, wealth=10, fixed_cost=0.2793, proportional_cost=0.006),
+        **dict(mu=0.0647, sigma=0.1435, lam=0.4968, rate=0.0082),
+    )
+    solve = functools.partial(figures, market, plan, "gamma")
+    jacobian, fine = jax.jit(jax.jacfwd(solve)), functools.partial(solve, grid=Grid(level=5))
+    for gamma in (48.3, 50.86, 52.1):
+        values = dict(max_leverage=0.8748, gamma=gamma)
+        truth = difference(fine, values, "max_leverage")
+        assert_within(jacobian(values)["max_leverage"], truth, 0.03, f"gamma={gamma}")
 
 
 @pytest.mark.slow
