@@ -1,51 +1,29 @@
-"""`sensitivities`: how frontier points move with every parameter of the market and the plan.
-
-One reverse pass gives the derivatives of mean and std at a fixed gamma. A query that fixes some
-other figure q adds the move in gamma that keeps it: d gamma / d x = -(dq / dx) / (dq / d gamma).
-"""
+"""`sensitivities`: how frontier points move with every parameter of the market and the plan."""
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
-import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import ArrayLike
 
-from jaxmv.analysis import compiled
+from jaxmv.analysis import partials, roughness
 from jaxmv.analysis.frontier import Frontier, from_solved
 from jaxmv.analysis.grid import Grid, as_grid
-from jaxmv.analysis.query import as_arrays, is_traced, read_query
+from jaxmv.analysis.partials import FIGURES
+from jaxmv.analysis.query import is_traced, read_query
 from jaxmv.analysis.refinement import Progress, solve_concrete
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.rules import shown
-from jaxmv.scheme import derivatives
-from jaxmv.scheme.points import money
-from jaxmv.scheme.queries import Kind, least_odds
+from jaxmv.scheme.queries import Kind
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-FIGURES = ("mean", "std", "gamma")
 # Points times dates. Each takes a derivative in its own contribution; this many take about an hour.
 MAX_POINT_DATES = 1_000_000
-# A target within this share of the least odds of all cash is all cash, to rounding.
-CORNER = 0.01
-# A derivative within this many rounding errors of zero is zero.
-ROUNDINGS = 10
-
-_PLAN_PARAMETERS = (
-    "horizon",
-    "wealth",
-    "max_leverage",
-    "initial_stock",
-    "contribution",
-    "fixed_cost",
-    "proportional_cost",
-)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -158,6 +136,9 @@ def sensitivities(
     query, the points are the default frontier's and each one's mean is held. The arguments, errors
     and warnings are those of `frontier`, but all values must be concrete: under `jit` or `vmap`,
     apply `jax.grad` to `frontier`.
+
+    A fixed cost can make derivatives rough, so they are then taken on two grids. A warning and
+    `notes` name those that differ by more than 3%.
     """
     check_problem(market, plan)
     query = read_query(gamma=gamma, mean=mean, std=std, risk_aversion=risk_aversion)
@@ -178,105 +159,42 @@ def sensitivities(
     point = from_solved(solved, query)
     held = "mean" if query.kind is Kind.SWEEP else query.name
 
-    # Written out in full, plans with and without a spread or a schedule share one program.
-    schedule = np.full(plan.periods, plan.contribution, float)
-    problem = (
-        eqx.tree_at(lambda m: m.borrow_rate, market, market.loan_rate, is_leaf=lambda x: x is None),
-        eqx.tree_at(lambda p: p.contribution, plan, schedule),
-    )
-    static = derivatives.traits(plan)._replace(scales=False, dense=True), solved.method.level
     asked = np.asarray(getattr(point, held)) if query.kind is Kind.SWEEP else query.values
     parameters = _parameters(market, plan) | {held: asked.astype(float)[()]}
-    rows, corners, stuck = [], False, False
+    levels = roughness.levels(plan, grid, solved.method.level, count)
+    rows = []
     for value, at in zip(asked.flat, solved.answer.gamma, strict=True):
-        arguments = *as_arrays((*problem, at), np), np.asarray(held != "gamma")
-        partials = jax.tree.map(np.asarray, compiled.call(_partials, static, *arguments))
-        row, movable = _hold(partials, held, float(value))
-        if market.borrow_rate is None:
-            row["rate"] = row["rate"] + row["borrow_rate"]
-        rows.append(row)
-        corners, stuck = corners or bool(partials.corner), stuck or not movable
+        rows.append([partials.row(market, plan, at, held, float(value), k) for k in levels])
         report(len(rows), count)
 
-    found = {}
-    for name in parameters:
-        stacked = np.stack([row[name] for row in rows], 1) + 0.0  # no negative zeros
-        found[name] = stacked.reshape(len(FIGURES), *shape, *stacked.shape[2:])
-    notes = _notes(market, plan)
-    if stuck:
+    finest, *coarser = zip(*rows, strict=True)
+    found, notes = _stacked(finest, parameters, shape), _notes(market, plan)
+    if not all(row.movable for row in finest):
         notes[held] = "no efficient point adjoins all cash, so there the strategy is held instead"
-    elif corners:
+    elif any(row.corner for row in finest):
         notes[held] = "at all cash, derivatives are one-sided: the limits from along the frontier"
+    if coarser:
+        check = _stacked(coarser[0], parameters, shape)
+        for name, note in roughness.cautions(point, parameters, found, check, levels[0]).items():
+            notes[name] = f"{note}; {notes[name]}" if name in notes else note
+    schedule = np.full(plan.periods, plan.contribution, float)
     return Sensitivities(point, held, parameters, notes, found, schedule)
 
 
-class _Partials(NamedTuple):
-    """Derivatives at one point, by parameter."""
-
-    moments: dict[str, Any]  # of (mean, std) at a fixed gamma, and in "gamma" itself
-    all_cash: dict[str, Any]  # of the final wealth from holding only cash
-    corner: Any  # whether the point is where the frontier leaves all cash
-
-
-def _partials(
-    market: Market, plan: Plan, gamma: Array, searched: Array, static: tuple[Any, int]
-) -> _Partials:
-    """The compiled part. The solver's own values are not used, so they are not computed again."""
-
-    def moments(market: Market, plan: Plan, gamma: Array) -> Array:
-        points = derivatives.answer(market, plan, gamma[None], Kind.GAMMA, *static).points
-        return jnp.concatenate([points.mean, points.std])
-
-    # Nothing moves with gamma on the flat side of all cash, so slopes are read just beyond it.
-    amounts = money(market, plan)
-    corner = searched & (jnp.abs(amounts.odds(gamma)) < CORNER * least_odds())
-    gamma = jnp.where(corner, amounts.gamma(jnp.asarray(least_odds() / 2)), gamma)
-    *problem, slopes = jax.jacrev(moments, (0, 1, 2))(market, plan, gamma)
-    found = _by_name(*problem) | {"gamma": slopes}
-    # These two often have no effect at all, and rounding should not suggest one.
-    for name, size in (("initial_stock", 1), ("max_leverage", amounts.paid_in)):
-        found[name] *= jnp.abs(found[name]) > ROUNDINGS * jnp.finfo(gamma.dtype).eps * size
-    all_cash = jax.grad(lambda *problem: money(*problem).all_cash, (0, 1))(market, plan)
-    return _Partials(found, _by_name(*all_cash), corner)
-
-
-def _hold(partials: _Partials, held: str, value: float) -> tuple[dict[str, np.ndarray], bool]:
-    """Derivatives of (mean, std, gamma) with `held` fixed, and whether gamma can keep it so."""
-    moments = {name: x.astype(float) for name, x in partials.moments.items()}
-    slopes = moments.pop("gamma")
-    if partials.corner:
-        # With A for all cash, (mean, std) = (A, 0) + slopes (gamma - 2 A) near here.
-        slopes = slopes if slopes[1] > 0 else np.zeros(2)
-        response = np.array([1, 0]) - 2 * slopes
-        moments = {name: np.multiply.outer(response, x) for name, x in partials.all_cash.items()}
-
-    # The held figure is a combination of (mean, std, gamma): 1 / risk_aversion = gamma - 2 mean.
-    if held == "risk_aversion":
-        weights, per_unit = np.array([-2.0, 0, 1]), -((1 / value) ** 2)
-    else:
-        weights, per_unit = np.eye(3)[FIGURES.index(held)], 1.0
-    along = np.append(slopes, 1)
-    # Where the figure does not move with gamma, rounding must not be taken for a slope.
-    movable = bool(abs(weights @ along) > ROUNDINGS * np.finfo(partials.moments["gamma"].dtype).eps)
-    along = along / (weights @ along) if movable else np.zeros(3)
-
-    row = {}
-    for name, x in moments.items():
-        still = np.concatenate([x, 0 * x[:1] if movable else 2 * x[:1]])
-        row[name] = still - np.multiply.outer(along, weights @ still)
-    return row | {held: along * per_unit}, movable
-
-
-def _by_name(market: Market, plan: Plan) -> dict[str, Any]:
-    """Every leaf of a problem, or of a derivative that has its shape."""
-    stock = {f.name: getattr(market.stock, f.name) for f in dataclasses.fields(market.stock)}
-    rates = {"rate": market.rate, "borrow_rate": market.borrow_rate}
-    return stock | rates | {name: getattr(plan, name) for name in _PLAN_PARAMETERS}
+def _stacked(
+    rows: Sequence[partials.Row], names: Iterable[str], shape: tuple[int, ...]
+) -> dict[str, np.ndarray]:
+    """Each parameter's derivatives, as `Sensitivities` keeps them."""
+    found = {}
+    for name in names:
+        stacked = np.stack([row.derivatives[name] for row in rows], 1) + 0.0  # no negative zeros
+        found[name] = stacked.reshape(len(FIGURES), *shape, *stacked.shape[2:])
+    return found
 
 
 def _parameters(market: Market, plan: Plan) -> dict[str, Any]:
     """The values of the parameters that this problem has: no absent loan rate or cap."""
-    given = {name: x for name, x in _by_name(market, plan).items() if x is not None}
+    given = {name: x for name, x in partials.by_name(market, plan).items() if x is not None}
     values = {name: float(np.mean(np.asarray(x))) for name, x in given.items()}
     return {name: value for name, value in values.items() if math.isfinite(value)}
 
@@ -305,9 +223,7 @@ def _notes(market: Market, plan: Plan) -> dict[str, str]:
     if plan.fixed_cost == 0:
         notes["fixed_cost"] = "one-sided and only approximate at 0: even a small fee stops trades"
     else:
-        notes["fixed_cost"] = (
-            "a fee can make any derivative rough: check those that matter at a higher grid level"
-        )
+        notes["fixed_cost"] = "a fee can make any derivative rough"
     return {name: notes[name] for name in values if name in notes}
 
 

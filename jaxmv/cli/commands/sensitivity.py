@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 import jaxmv
-from jaxmv.analysis.sensitivities import FIGURES, Sensitivities
+from jaxmv.analysis.partials import FIGURES
+from jaxmv.analysis.sensitivities import Sensitivities
 from jaxmv.cli import flags, terminal
 from jaxmv.cli.commands import frontier
 from jaxmv.cli.document import Block, Facts, Heading, Result, Table, figure_of
