@@ -37,8 +37,8 @@ def test_reference_cases(name):
     assert_close(point, case.mean, case.std, case.rtol, known_to)
 
 
-@pytest.mark.parametrize("model", ["kou", "merton"])
-@pytest.mark.parametrize("years", [20, 30])
+@pytest.mark.parametrize("model", ["kou", pytest.param("merton", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("years", [pytest.param(20, marks=pytest.mark.slow), 30])
 def test_the_yearly_paper_cases_in_float32(float32, model, years):
     case = CASES[f"paper_{model}_{years}"]
     point = jaxmv.frontier(case.market, case.plan, gamma=case.gamma)
@@ -74,7 +74,9 @@ FLOWS = {
     "saver": dict(wealth=0, contribution=1, max_leverage=1.5),
     "retiree who may be ruined": dict(wealth=16, contribution=-1),
     "saving, then spending": dict(wealth=2, contribution=[2] * 10 + [-1.5] * 10, max_leverage=0.8),
-    "spending, then saving": dict(wealth=6, contribution=[-1] * 10 + [2] * 10),
+    "spending, then saving": pytest.param(
+        dict(wealth=6, contribution=[-1] * 10 + [2] * 10), marks=pytest.mark.slow
+    ),
     "debt to pay off": dict(wealth=-3, contribution=1.2, max_leverage=1.3),
 }
 

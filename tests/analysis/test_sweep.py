@@ -79,6 +79,7 @@ def test_gradients_are_those_of_each_scenario():
     np.testing.assert_allclose(gradient(), expected, rtol=0.01, atol=0.02)
 
 
+@pytest.mark.slow
 def test_frontier_works_inside_a_callers_own_shard_map():
     def std(mu):
         return jaxmv.frontier(markets(mu[0]), PLAN, gamma=GAMMA, grid=GRID).std[None]

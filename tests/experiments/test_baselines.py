@@ -88,6 +88,7 @@ def test_paper_scheme_converges_like_the_paper():
     assert (ours < 1.5 * theirs[:2]).all()
 
 
+@pytest.mark.slow
 def test_paper_scheme_pays_fixed_costs_and_contributions():
     plan = Plan(4, wealth=100, max_leverage=1.5, initial_stock=40, contribution=10, fixed_cost=3)
     truth = two_state_check.point(DEAR, plan, 500.0, nodes=60, shares=12, points_per_sigma=6)

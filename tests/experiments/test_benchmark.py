@@ -92,6 +92,7 @@ def test_a_rival_that_cannot_solve_a_plan_gets_a_dash():
     assert report.comparison(RESULTS).splitlines()[-1].count(report.DASH) == 4
 
 
+@pytest.mark.slow
 def test_the_command_measures_in_a_new_process(tmp_path, monkeypatch):
     monkeypatch.setenv("XLA_FLAGS", "--a_flag_that_would_stop_the_process")
     command.main(["--quick", "--output", str(tmp_path), "--profile"])

@@ -8,6 +8,7 @@ from experiments import sweep
 
 
 @pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
+@pytest.mark.slow
 def test_risk_falls_with_drift_and_rises_with_volatility(tmp_path):
     sweep.main(["--quick", "--output", str(tmp_path)])
     table = pd.read_csv(tmp_path / "sweep_quick.csv")
