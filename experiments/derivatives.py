@@ -15,7 +15,6 @@ from experiments.studies.common import with_progress
 from jaxmv.problem import PRESETS
 
 PAGE = recording.DOCS / "gradients.md"
-SEED = 2026
 # A parameter with a smaller elasticity than this is judged as if it had this one.
 LEAST_ELASTICITY = 1e-3
 # Differences of values with costs are noisy, so their steps are long, and longest in the costs.
@@ -36,7 +35,9 @@ class Family(NamedTuple):
     years_a_period: tuple[float, ...] = (0.5, 1.0, 2.0)
     spread: bool = False
     costs: bool = False
-    rough: bool = False  # differences would depend on their step, so the truth is autodiff too
+    rough: bool = False  # larger fees, and often a cap just over 1
+    by_autodiff: bool = False  # the truth too, where differences would depend on their step
+    seed: int = 2026
 
 
 FAMILIES = {
@@ -45,7 +46,14 @@ FAMILIES = {
     "dates": Family("120 dates", 6, 120, 4, (1 / 12, 1 / 6)),
     "costs": Family("A fixed and a proportional cost", 10, 8, costs=True),
     "rough": Family(
-        "Fees with low caps or a spread", 32, 8, 4, spread=True, costs=True, rough=True
+        "Fees with low caps or a spread",
+        32,
+        8,
+        spread=True,
+        costs=True,
+        rough=True,
+        by_autodiff=True,
+        seed=2027,
     ),
 }
 
@@ -121,7 +129,7 @@ def errors(family: Family, values: Values, precisions: Sequence[bool]) -> Values
     for float64 in precisions:
         with jax.enable_x64(float64):
             found.append(jax.device_get(_jacobian(family)(values)))
-    finer = jax.device_get(_jacobian(family, family.level)(values)) if family.rough else None
+    finer = jax.device_get(_jacobian(family, family.level)(values)) if family.by_autodiff else None
     for name, value in values.items():
         if value == 0:
             continue
@@ -134,7 +142,7 @@ def errors(family: Family, values: Values, precisions: Sequence[bool]) -> Values
 def survey(family: Family, quick: bool) -> list[Values]:
     """`errors` for each problem of a family. The quick form has two, and no float32."""
     precisions = (True, False)[: 2 - quick]
-    random = np.random.default_rng(SEED)
+    random = np.random.default_rng(family.seed)
     problems = [draw(family, random) for _ in range(2 if quick else family.problems)]
     return [errors(family, values, precisions) for values in with_progress(problems, family.title)]
 

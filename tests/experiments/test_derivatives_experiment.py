@@ -20,7 +20,7 @@ def test_rough_problems_are_held_to_a_finer_grid_in_the_parameters_that_they_hav
     monkeypatch.setattr(derivatives, "_true", lambda _, v: np.array([20, v["mu"]]))
     monkeypatch.setattr(derivatives, "_jacobian", jacobian)
     family = derivatives.FAMILIES["rough"]
-    assert derivatives.errors(family, {"mu": 1.0, "contribution": 0.0}, [True]) == {"mu": [0.25]}
+    assert derivatives.errors(family, {"mu": 1.0, "contribution": 0.0}, [True]) == {"mu": [0.4]}
     assert derivatives.errors(family, {"mu": 0.0, "rate": 0.5}, [True]) == {}
 
 
