@@ -56,6 +56,13 @@ FAMILIES = {
         seed=2027,
     ),
 }
+FAMILIES["rough-dates"] = FAMILIES["rough"]._replace(
+    title="The same with 120 dates",
+    problems=8,
+    periods=120,
+    level=4,
+    years_a_period=(1 / 12, 1 / 6),
+)
 
 
 def draw(family: Family, random: np.random.Generator) -> Values:

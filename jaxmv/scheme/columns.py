@@ -20,9 +20,7 @@ from jaxmv.scheme.tangents import change
 BEYOND = 2 * MOST_SURPLUS / SMALLEST_UNIT
 # With costs, a cubic overshoots if it spans steps that differ by more than this factor.
 MOST_UNEVEN = 8.0
-# Of crowded cells, at least this share are in debt if the cap allows any.
-LOAN_SHARE = 0.35
-# Of the others, this share are under `Domain.crowded_cash`: with loans, and without.
+# Of crowded cells that lend, this share are under `Domain.crowded_cash`: with loans, and without.
 CROWDED_SHARES = 0.45, 0.7
 
 
@@ -64,8 +62,7 @@ def columns(
     loan_span = jnp.log1p(domain.largest_loan / domain.loan_scale)
     # Debt and cash get about the same relative step. Both counts are even, so that they halve.
     loans = 2 * jnp.round(sizes.cash / 2 * loan_span / (loan_span + lend_span))
-    fewest = 2 * max(round(sizes.crowded * LOAN_SHARE * sizes.cash / 2), 2)
-    loans = jnp.where(loan_span > 0, jnp.clip(loans, fewest, sizes.cash - 4), 0)
+    loans = jnp.where(loan_span > 0, jnp.clip(loans, sizes.fewest_loans, sizes.cash - 4), 0)
 
     count = jnp.arange(sizes.columns) * stride
     spare = (count - sizes.cash) / max(sizes.spare_cash, 1)

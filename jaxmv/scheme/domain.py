@@ -38,6 +38,10 @@ LONGEST_REACH = 6.0
 NO_CAP = 1e6
 # The most growth that the default sweep asks of the stock.
 MOST_GROWTH = 30.0
+# Columns are laid out as if a holding at the cap had at least this share of wealth in cash or debt.
+LEAST_SHARE = 0.25
+# Crowded columns follow a cap nearly to 1, but for rounding. At 1 it leaves no cash to follow.
+LEAST_CROWDED_SHARES = 0.1, 0.02
 # A fee's features at the cap last to this multiple of the wealth at which the cap stops binding.
 FEE_REACH = 1.4
 # Under a cap over 1, a fee leaves cash idle up to about this share of the target.
@@ -152,7 +156,7 @@ def domain(
 
     # Twice the unconstrained holding, and near ruin a bet that could win the target in one period.
     most_stock = 2 * guide.exposure + 0.7 / guide.volatility
-    least_share = 0.1 if crowded else 0.25  # columns any closer would differ by rounding alone
+    least_share = jnp.where(cap == 1, *LEAST_CROWDED_SHARES) if crowded else LEAST_SHARE
     borrowed, lent = jnp.maximum(cap - 1, least_share), jnp.maximum(1 - cap, least_share)
     largest_loan = borrowed * most_stock / (most_stock + cap)
     if not plan.solvency:

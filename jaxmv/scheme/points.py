@@ -126,7 +126,7 @@ def swept(
     counts, fields = sizes(plan.periods, method.level, full), ALL_FIELDS - method.for_derivatives
     if method.for_derivatives:
         envelope = method.by_envelope(market) * (1 if method.scales else 2)
-        counts = counts.for_derivatives(full, method.dense, envelope)
+        counts = counts.for_derivatives(plan.periods, full, method.dense, envelope)
     lean = method.for_derivatives and not full
     extent = domain(priced, plan, odds, fineness, full or uneven, counts.crowded, lean)
     extent = stored(extent.for_larger_target(size) if full and size is not None else extent)

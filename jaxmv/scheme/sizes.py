@@ -21,6 +21,8 @@ DEBT_FACTOR = 3
 # and in cash: with costs, when they are dense, and else over all sweeps of the envelope.
 CROWDING, DENSITY, ENVELOPE = 5 / 3, 5 / 2, 4 / 3
 LEAST_CASH_CELLS = 12
+# Of crowded cells, this share are in debt if the cap allows any. Many dates raise it to the second.
+LOAN_SHARES = 0.35, 0.65
 
 
 class Sizes(NamedTuple):
@@ -36,21 +38,26 @@ class Sizes(NamedTuple):
     cash: int  # cells between cash columns, up to the target
     spare_cash: int  # cells above the target, where only costs make stock worth holding
     crowded: bool = False  # most cash cells are kept for holdings at or near the cap
+    fewest_loans: int = 4  # of the cash cells, if the cap allows any debt
 
-    def for_derivatives(self, costs: bool, dense: bool, envelope: int) -> "Sizes":
+    def for_derivatives(self, periods: int, costs: bool, dense: bool, envelope: int) -> "Sizes":
         """These sizes, with nodes where derivatives need them.
 
         Contributions bring a small debt back into play, and a high cap matters mostly through that.
         A fee bends the fields sharply in cash at the cap, where the convolution does not smooth
-        them because cash is certain, and it makes the best trade jump in wealth. With no costs, the
-        envelope theorem needs only a smooth V, unless the derivatives are to be `dense`.
-        `envelope` counts its sweeps, if it is used.
+        them because cash is certain. Those bends are as narrow as one period's returns. A fee also
+        makes the best trade jump in wealth. With no costs, the envelope theorem needs only a smooth
+        V, unless the derivatives are to be `dense`. `envelope` counts its sweeps, if it is used.
         """
         factor = CROWDING if costs else DENSITY if dense else ENVELOPE / envelope if envelope else 1
         half = max(round(self.cash * factor / 2), LEAST_CASH_CELLS // 2)
-        wealth = self.wealth * (COSTLY_FACTOR if costs else 1)
+        loan_share = min(LOAN_SHARES[0] * _narrowing(periods), LOAN_SHARES[1]) if costs else 0
         return self._replace(
-            debt=DEBT_FACTOR * self.debt, wealth=wealth, cash=2 * half, crowded=costs
+            debt=DEBT_FACTOR * self.debt,
+            wealth=self.wealth * (COSTLY_FACTOR if costs else 1),
+            cash=2 * half,
+            crowded=costs,
+            fewest_loans=max(2 * round(loan_share * half), self.fewest_loans),
         )
 
     @property
@@ -88,12 +95,17 @@ def _smooth(count: float) -> int:
         candidate += 1
 
 
+def _narrowing(periods: int) -> float:
+    """How many times narrower one period's returns are than with `BASE_PERIODS` dates."""
+    return math.sqrt(max(periods / BASE_PERIODS, 1))
+
+
 def sizes(periods: int, level: int, costs: bool) -> Sizes:
     """The grid at `level`. Each level halves every step, down to the least usable counts.
 
     One period's returns narrow as 1 / sqrt(periods), and the stock and wealth steps follow them.
     """
-    narrowing = math.sqrt(max(periods / BASE_PERIODS, 1))
+    narrowing = _narrowing(periods)
 
     def count(at_default: float, least: int) -> int:
         return max(2 * round(at_default * 2.0 ** (level - DEFAULT_LEVEL - 1)), least)

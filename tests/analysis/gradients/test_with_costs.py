@@ -113,6 +113,22 @@ def test_the_derivative_in_a_cap_near_one_is_free_of_the_columns():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize(("cap", "contribution"), [(1.04, 0.05), (0.97, 0.05), (1.01, 0.0)])
+def test_monthly_dates_under_a_cap_near_one(cap, contribution):
+    """The fee's features in cash narrow with the period, and with the cap's distance from 1."""
+    market, plan = changed(PAPER.market, Plan(10, 120, wealth=10, fixed_cost=0.03), sigma=0.15)
+    values = dict(max_leverage=cap, contribution=contribution, gamma=80.0)
+
+    def solve(cap, level=None):
+        return figures(market, plan, "gamma", values | dict(max_leverage=cap), Grid(level=level))
+
+    # Differences in the cap are too noisy here on any grid that a test can afford.
+    finer = jax.jacfwd(solve)(cap, 4)
+    assert_within(jax.jacfwd(solve)(cap), finer, 0.03, "max_leverage")
+
+
+@pytest.mark.slow
 @pytest.mark.timeout(600)
 @pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
 def test_many_dates_with_fees_that_could_spend_any_surplus():
