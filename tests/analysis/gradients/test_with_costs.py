@@ -58,18 +58,19 @@ def test_a_cost_of_zero_has_its_one_sided_derivative(name, growth, rtol):
 
 
 @pytest.mark.parametrize(
-    ("changes", "names"),
+    ("changes", "names", "cap_step"),
     [
         (
             dict(initial_stock=2, contribution=0.2, proportional_cost=0.005, gamma=40),
             ("mu", "sigma", "rate", "max_leverage", "contribution", *COSTS),
+            0.08,  # the cap hardly matters here, and the grid's noise shows over shorter steps
         ),
-        (dict(max_leverage=0.75, gamma=44), ("sigma", "max_leverage", "fixed_cost")),
+        (dict(max_leverage=0.75, gamma=44), ("sigma", "max_leverage", "fixed_cost"), 0.04),
     ],
     ids=["borrowing", "a cap under 1"],
 )
 @pytest.mark.slow
-def test_with_costs_the_moving_boundary_counts(changes, names):
+def test_with_costs_the_moving_boundary_counts(changes, names, cap_step):
     values = everything(rate=0.006, borrow_rate=0.006, fixed_cost=0.05, **changes)
     jacobian = full_jacobian(values)
     jacobian["rate"] += jacobian["borrow_rate"]
@@ -79,9 +80,10 @@ def test_with_costs_the_moving_boundary_counts(changes, names):
         return figures(SPREAD, SHORT, "gamma", values, Grid(level=level))
 
     for name in names:
-        # The values are rough in the cap: at level 4 their differences are off by several percent.
-        solve = functools.partial(fine, level=5 if name == "max_leverage" else 4)
-        truth = difference(solve, values, name, 0.2 if name in COSTS else 0.04)
+        level, step = 4, 0.2 if name in COSTS else 0.04
+        if name == "max_leverage":  # at level 4 these differences are off by several percent
+            level, step = 5, cap_step
+        truth = difference(functools.partial(fine, level=level), values, name, step)
         # The std is near its peak, so some of its derivatives are close to zero.
         assert_within(jacobian[name], truth, 0.03, name)
 
@@ -108,7 +110,7 @@ def test_the_derivative_in_a_cap_near_one_is_free_of_the_columns():
     jacobian, fine = jax.jit(jax.jacfwd(solve)), functools.partial(solve, grid=Grid(level=5))
     for gamma in (48.3, 50.86, 52.1):
         values = dict(max_leverage=0.8748, gamma=gamma)
-        truth = difference(fine, values, "max_leverage")
+        truth = difference(fine, values, "max_leverage", 0.04)
         assert_within(jacobian(values)["max_leverage"], truth, 0.03, f"gamma={gamma}")
 
 
