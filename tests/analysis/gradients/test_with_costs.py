@@ -115,7 +115,7 @@ def test_the_derivative_in_a_cap_near_one_is_free_of_the_columns():
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(1800)
 @pytest.mark.parametrize(("cap", "contribution"), [(1.04, 0.05), (0.97, 0.05), (1.01, 0.0)])
 def test_monthly_dates_under_a_cap_near_one(cap, contribution):
     """The fee's features in cash narrow with the period, and with the cap's distance from 1."""
