@@ -56,6 +56,9 @@ FAMILIES = {
         seed=2027,
     ),
 }
+FAMILIES["rough-again"] = FAMILIES["rough"]._replace(
+    title="The same, a second draw", problems=54, seed=77
+)
 FAMILIES["rough-dates"] = FAMILIES["rough"]._replace(
     title="The same with 120 dates",
     problems=8,

@@ -21,10 +21,11 @@ from jaxtyping import Array
 from jaxmv.problem import Market, Plan
 from jaxmv.scheme.arrays import divide
 from jaxmv.scheme.points import Method, Moments, Swept, money, square_after, traded
+from jaxmv.scheme.sizes import DEFAULT_LEVEL
 from jaxmv.scheme.tangents import change
 
-# The targets differ by this share of the shortfall of all cash. The grid's noise in V is divided
-# by it.
+# At the default level, the targets differ by this share of the shortfall of all cash. The grid's
+# noise in V is divided by it.
 STEP = 0.035
 # That noise also grows with V over the variance. Between these ratios the correction fades out.
 SOUND_RATIO, UNSOUND_RATIO = 15.0, 40.0
@@ -35,6 +36,14 @@ LEAST_ODDS = 0.02
 OFF_CENTRE = 0.15
 # And both sides must be this share of their stock away from the cap and from every kink.
 CLEARANCE = 1e-3
+
+
+def target_step(level: int) -> float:
+    """`STEP`, for any level. It shrinks with the grid, so that comparing levels shows its bias.
+
+    With a fee the noise falls only as fast as the grid's steps, so this one must fall more slowly.
+    """
+    return STEP * 2 ** ((DEFAULT_LEVEL - level) / 2)
 
 
 def _strays(market: Market, plan: Plan, middle: Array, own: Array) -> Array:
@@ -67,7 +76,7 @@ def from_both_sides(
     amounts = lax.stop_gradient(money(market, plan))
     gap = lax.stop_gradient(gamma) / 2 - amounts.all_cash
     held = lax.stop_gradient((plan.wealth + plan.schedule[0]) * jnp.exp(market.rate * plan.horizon))
-    steps = STEP * jnp.stack([gap, -gap])
+    steps = target_step(method.level) * jnp.stack([gap, -gap])
     gammas = gamma + 2 * steps
 
     def side(at: tuple[Array, Array]) -> tuple[Swept | None, Moments, Array, Array]:
