@@ -23,9 +23,9 @@ CROWDING, DENSITY, ENVELOPE = 5 / 3, 5 / 2, 4 / 3
 LEAST_CASH_CELLS = 12
 # Of crowded cells, this share are in debt if the cap allows any. Many dates raise it to the second.
 LOAN_SHARES = 0.35, 0.65
-# Many dates also trade stock nodes for crowded cells, by these powers of the returns' narrowing.
-# The second is the smaller, to pay for the sweep that a long plan's derivative redoes.
-STOCK_POWER, CASH_POWER = -1 / 3, 1 / 4
+# Many dates also trade stock and wealth nodes for crowded cells, by these powers of the returns'
+# narrowing. The second is the smaller, to pay for the sweep that a long plan's derivative redoes.
+NODE_POWER, CASH_POWER = -1 / 3, 1 / 4
 
 
 class Sizes(NamedTuple):
@@ -56,10 +56,11 @@ class Sizes(NamedTuple):
         narrowing = _narrowing(periods) if costs else 1.0
         half = max(round(self.cash * factor * narrowing**CASH_POWER / 2), LEAST_CASH_CELLS // 2)
         loan_share = min(LOAN_SHARES[0] * narrowing, LOAN_SHARES[1]) if costs else 0
+        wealth = self.wealth * (COSTLY_FACTOR if costs else 1)
         return self._replace(
-            stock=2 * _smooth(self.stock / 2 * narrowing**STOCK_POWER),
+            stock=2 * _smooth(self.stock / 2 * narrowing**NODE_POWER),
             debt=DEBT_FACTOR * self.debt,
-            wealth=self.wealth * (COSTLY_FACTOR if costs else 1),
+            wealth=2 * round(wealth / 2 * narrowing**NODE_POWER),
             cash=2 * half,
             crowded=costs,
             fewest_loans=max(2 * round(loan_share * half), self.fewest_loans),

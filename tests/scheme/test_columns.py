@@ -33,3 +33,17 @@ def test_small_amounts_lent_keep_their_columns_when_the_target_grows():
     layout = jax.jit(lambda size: size * cash(1.5, size=size))
     before, after = (x[x > 0][:3] for x in (np.asarray(layout(size)) for size in (1.0, 1.3)))
     np.testing.assert_allclose(after, before, rtol=0.05)
+
+
+@pytest.mark.parametrize("level", [0, DEFAULT_LEVEL, 5])
+@pytest.mark.parametrize("periods", [60, 360, 20_000])
+def test_many_dates_get_more_columns_for_no_more_work(periods, level):
+    def growth(periods):
+        plain = sizes(periods, level, True)
+        crowded = plain.for_derivatives(periods, True, False, 0)
+        assert crowded.stock % 2 == crowded.wealth % 2 == 0 and crowded.wealth >= 6
+        work = np.divide([crowded.stock, crowded.wealth], [plain.stock, plain.wealth])
+        return crowded.columns, work * crowded.columns / plain.columns
+
+    (few, usual), (more, work) = growth(20), growth(periods)
+    assert more > few and (work < usual).all()
