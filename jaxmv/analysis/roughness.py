@@ -1,4 +1,4 @@
-"""Finding the derivatives that a fixed cost makes rough, by comparing two grids.
+"""Finding the derivatives that trading costs make rough, by comparing two grids.
 
 Cash is certain between trades. A small change can then move a whole path of it across an edge of
 the no-trade band, and no grid follows every such crossing.
@@ -23,7 +23,7 @@ UNASKED_WORK = 1.5e7
 
 def levels(plan: Plan, grid: Grid, level: int, points: int) -> tuple[int, ...]:
     """The level for derivatives of points solved on `level`, then any level that checks them."""
-    if plan.fixed_cost == 0 or level == 0:
+    if not (plan.fixed_cost or plan.proportional_cost) or level == 0:
         return (level,)
     work = points * plan.periods * table_size(plan.periods, level + 1, True)
     level += grid.level is None and work <= UNASKED_WORK
@@ -57,7 +57,7 @@ def cautions(
             notes[name] = f"uncertain, as grid levels {level - 1} and {level} differ by {amount}"
     if notes:
         status.warn(
-            f"the fixed cost makes the derivatives in {', '.join(notes)} uncertain by over "
+            f"trading costs make the derivatives in {', '.join(notes)} uncertain by over "
             f"{TOLERANCE:.0%} at level {level}; read the notes, or pass a Grid with a higher level"
         )
     return notes

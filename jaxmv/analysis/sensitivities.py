@@ -137,7 +137,7 @@ def sensitivities(
     and warnings are those of `frontier`, but all values must be concrete: under `jit` or `vmap`,
     apply `jax.grad` to `frontier`.
 
-    A fixed cost can make derivatives rough, so they are then taken on two grids. A warning and
+    Trading costs can make derivatives rough, so they are then taken on two grids. A warning and
     `notes` name those that differ by more than 3%.
     """
     check_problem(market, plan)

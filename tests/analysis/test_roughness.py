@@ -1,4 +1,4 @@
-"""With a fee, `sensitivities` compares two grids and says where they disagree."""
+"""With trading costs, `sensitivities` compares two grids and says where they disagree."""
 
 from types import SimpleNamespace
 
@@ -22,9 +22,10 @@ FEE = Plan(20, wealth=10, max_leverage=1.5, fixed_cost=0.05)
         (FEE, Grid(), 50, (3, 2)),
         (Plan(30, 360, wealth=10, fixed_cost=0.05), Grid(), 1, (3, 2)),
         (FEE, Grid(level=3), 1, (3, 2)),
-        (Plan(20, wealth=10, proportional_cost=0.01), Grid(), 1, (3,)),
+        (Plan(20, wealth=10, proportional_cost=0.01), Grid(), 1, (4, 3)),
+        (Plan(20, wealth=10), Grid(), 1, (3,)),
     ],
-    ids=["one point", "a frontier", "many dates", "a given level", "no fee"],
+    ids=["one point", "a frontier", "many dates", "a given level", "proportional", "no costs"],
 )
 def test_a_finer_grid_is_used_if_it_is_affordable_and_no_level_was_given(
     plan, grid, points, expected
