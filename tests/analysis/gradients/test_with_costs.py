@@ -117,13 +117,13 @@ def test_the_derivative_in_a_cap_near_one_is_free_of_the_columns():
 @pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_a_finer_level_also_resolves_a_derivative_that_bends_sharply_in_the_target():
-    """With the default level's step in the target, every level would be 15% to 20% off."""
+    """With the default level's step in the target, finer levels would stay 20% off."""
     market, plan = changed(
         PAPER.market,
         Plan(4, 8, wealth=10, fixed_cost=0.23758, proportional_cost=0.00191),
         **dict(mu=0.07967, sigma=0.18185, lam=0.46468, rate=0.00658),
     )
-    solve = functools.partial(figures, market, plan, "gamma", grid=Grid(level=5))
+    solve = functools.partial(figures, market, plan, "gamma", grid=Grid(level=6))
     values = dict(max_leverage=1.139, gamma=38.545)
     truth = difference(solve, values, "max_leverage")
     assert_within(jax.jacfwd(solve)(values)["max_leverage"], truth, 0.03, "max_leverage")
