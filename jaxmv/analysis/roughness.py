@@ -12,6 +12,7 @@ from jaxmv.analysis import status
 from jaxmv.analysis.frontier import Frontier
 from jaxmv.analysis.grid import Grid, table_size
 from jaxmv.problem import Plan
+from jaxmv.scheme.derivatives import traits
 
 # Two grids disagree if they differ by this share of a parameter's larger derivative,
 TOLERANCE = 0.03
@@ -23,7 +24,7 @@ UNASKED_WORK = 1.5e7
 
 def levels(plan: Plan, grid: Grid, level: int, points: int) -> tuple[int, ...]:
     """The level for derivatives of points solved on `level`, then any level that checks them."""
-    if not (plan.fixed_cost or plan.proportional_cost) or level == 0:
+    if not traits(plan).costs or level == 0:
         return (level,)
     work = points * plan.periods * table_size(plan.periods, level + 1, True)
     level += grid.level is None and work <= UNASKED_WORK
