@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmv.scheme.arrays import divide
+from jaxmv.scheme.arrays import divide, take
 from jaxmv.scheme.calendar import SMALLEST_UNIT, Date, Scalar
 from jaxmv.scheme.domain import MOST_SURPLUS, Domain
 from jaxmv.scheme.sizes import Sizes
@@ -24,12 +24,39 @@ MOST_UNEVEN = 8.0
 CROWDED_SHARES = 0.45, 0.7
 
 
+class Pieces(NamedTuple):
+    """With costs, the runs of columns between one date's corners. See `corners`."""
+
+    corners: Float[Array, " corners"]
+    first: Int[Array, " columns"]  # the first and the last column of each cell's piece
+    last: Int[Array, " columns"]
+    edges: Float[Array, " columns"]  # the least cash of each cell
+
+
 class Columns(NamedTuple):
     """Cash amounts in rising order. The last is above every wealth node, so it means all cash."""
 
     cash: Float[Array, " columns"]
     gap: Float[Array, " columns"]  # the target less the cash
     kink: Int[Array, ""]  # the column of no cash if no cubic may span it; else 0
+    pieces: Pieces | None = None
+
+    def piece(self, cell: Array) -> tuple[Array, Array]:
+        """The first and the last column that a cubic in this cell may use."""
+        in_debt = cell < self.kink
+        first = jnp.where(in_debt, 0, self.kink)
+        last = jnp.where(in_debt, self.kink, self.cash.size - 1)
+        if self.pieces is None:
+            return first, last
+        after, before = take(self.pieces.first, cell), take(self.pieces.last, cell)
+        return jnp.maximum(first, after), jnp.minimum(last, before)
+
+    @property
+    def breaks(self) -> Float[Array, " breaks"]:
+        """The corners that have columns, among amounts that no holding reaches."""
+        if self.pieces is None:
+            return self.cash[:0]
+        return jnp.where(self.pieces.edges > self.cash, self.pieces.edges, self.cash[-1])
 
     @property
     def spacing(self) -> Float[Array, " columns"]:
@@ -39,16 +66,16 @@ class Columns(NamedTuple):
     def on(self, date: Date) -> "Columns":
         """Columns that were laid out for a target of 1, scaled to a date."""
         gap = date.unit * self.gap + (date.target - date.unit)
-        return Columns(date.unit * self.cash, gap, self.kink)
+        return self._replace(cash=date.unit * self.cash, gap=gap)
 
-    def following(self, cap: Scalar, date: Date) -> "Columns":
+    def following(self, cap: Scalar, date: Date, pinned: Array) -> "Columns":
         """With the derivative that keeps the wealth at which each column next meets the cap.
 
         A fee's features near the cap move in cash as 1 - cap does, which near 1 is fast. Passing
         through columns that stood still, they would magnify the error of interpolation.
         """
         lent, later = lax.stop_gradient((1 - cap, self.cash + date.inflow))
-        meets = (later * lent > 0) & (jnp.abs(later) < jnp.abs(lent) * date.unit)
+        meets = (later * lent > 0) & (jnp.abs(later) < jnp.abs(lent) * date.unit) & ~pinned
         moved = change(-divide(later, lent, meets), jnp.broadcast_to(cap, meets.shape))
         return self._replace(cash=self.cash + moved, gap=self.gap - moved)
 
@@ -61,7 +88,8 @@ def columns(
     lend_span = jnp.log((1 - least + a) / (least * a))
     loan_span = jnp.log1p(domain.largest_loan / domain.loan_scale)
     # Debt and cash get about the same relative step. Both counts are even, so that they halve.
-    loans = 2 * jnp.round(sizes.cash / 2 * loan_span / (loan_span + lend_span))
+    share = loan_span / (loan_span + lend_span)
+    loans = 2 * jnp.round(sizes.cash / 2 * jnp.maximum(share, costs * domain.cornered_loans))
     loans = jnp.where(loan_span > 0, jnp.clip(loans, sizes.fewest_loans, sizes.cash - 4), 0)
 
     count = jnp.arange(sizes.columns) * stride
@@ -90,8 +118,11 @@ def columns(
     loan, whole = domain.loan_scale * rise, 1 + a + a * rise
     above = jnp.where((spare <= 1) & (sizes.spare_cash > 0), least * (1 + rise), BEYOND)
     uneven = a * lend_step * loans > MOST_UNEVEN * domain.loan_scale * loan_span
+    cash = by_kind(-loan, a * rise / whole, 1 + above)
+    first = jnp.zeros(sizes.columns, jnp.int32)
     return Columns(
-        by_kind(-loan, a * rise / whole, 1 + above),
+        cash,
         by_kind(1 + loan, (1 + a) / whole, -above),
         jnp.round((dear_loans | (costs & uneven)) * loans / stride).astype(jnp.int32),
+        Pieces(jnp.zeros(sizes.corners), first, first + first.size - 1, cash) if costs else None,
     )

@@ -46,6 +46,8 @@ LEAST_CROWDED_SHARES = 0.1, 0.02
 FEE_REACH = 1.4
 # Under a cap over 1, a fee leaves cash idle up to about this share of the target.
 IDLE_CASH = 0.15
+# With costs, contributions give dear loans corners, and at least this share of the columns.
+CORNERED_LOANS = 0.4
 # As the target rises from all cash, the need for columns at little cash grows by this power.
 SAFETY_POWER = 6
 
@@ -59,6 +61,7 @@ class Domain(NamedTuple):
     lend_scale: Scalar  # as `floor_scale`, for columns of cash
     loan_scale: Scalar  # and for columns of debt
     largest_loan: Scalar
+    cornered_loans: Scalar  # with costs, the least share of the columns that corners need in debt
     crowded_cash: Scalar  # a fee's narrow features lie under this much cash
     below: Scalar  # log range of a column's stock nodes under the amount that meets the target,
     above: Scalar  # the range over it,
@@ -180,6 +183,7 @@ def domain(
         lend_scale, loan_scale = lend_scale + safety, loan_scale + jnp.minimum(borrowed, 1) * safety
         # The best trade leaves a gap of the shortfall and the stock. This keeps some margin.
         least_gap = jnp.clip(least_shortfall * (1 + guide.exposure) / 1.5, least_shortfall, 0.2)
+    repaid = jnp.any(plan.schedule[1:] > 0)
     return Domain(
         floor_scale=FLOOR_SCALE * funded,
         least_shortfall=least_shortfall,
@@ -187,6 +191,7 @@ def domain(
         lend_scale=lend_scale,
         loan_scale=loan_scale,
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
+        cornered_loans=jnp.where(repaid & (market.loan_rate > market.rate), CORNERED_LOANS, 0.0),
         crowded_cash=jnp.where(cap > 1, IDLE_CASH, cash_at_cap),
         below=-jnp.log(jnp.minimum(least_stock, 0.1)),
         above=jnp.where(bent, 1.6, 0.2),

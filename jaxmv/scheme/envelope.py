@@ -20,7 +20,7 @@ from jaxtyping import Array
 
 from jaxmv.problem import Market, Plan
 from jaxmv.scheme.arrays import divide
-from jaxmv.scheme.points import Method, Moments, Swept, money, square_after, traded
+from jaxmv.scheme.points import Method, Moments, Swept, money, square_after, traded, unit_of
 from jaxmv.scheme.sizes import DEFAULT_LEVEL
 from jaxmv.scheme.tangents import change
 
@@ -46,16 +46,18 @@ def target_step(level: int) -> float:
     return STEP * 2 ** ((DEFAULT_LEVEL - level) / 2)
 
 
-def _strays(market: Market, plan: Plan, middle: Array, own: Array) -> Array:
+def _strays(market: Market, plan: Plan, middle: Array, own: Array, corners: Array) -> Array:
     """How far to move each side from the `middle` holding towards its `own` best one.
 
     There V has no slope, so the first trade's response drops out. With a fee that response is
     rough, and would have to cancel the roughness of V. The axes are side, stock or cash, and point.
+    `corners` are the amounts of cash at which V breaks, on each side and for each point.
     """
     stock, cash = jnp.unstack(own, axis=1)
     dear = market.borrow_rate is not None and market.borrow_rate > market.rate
     room = plan.max_leverage * (stock + cash) - stock
     to_kinks = jnp.stack([room, jnp.where(dear, cash, stock), stock - plan.initial_stock], axis=1)
+    to_kinks = jnp.concatenate([to_kinks, cash[:, None] - jnp.concatenate(corners)], axis=1)
     clear = jnp.all(to_kinks * jnp.sign(to_kinks[::-1]) > CLEARANCE * stock[:, None], axis=(0, 1))
 
     above, below = stock - middle[0]
@@ -79,20 +81,23 @@ def from_both_sides(
     steps = target_step(method.level) * jnp.stack([gap, -gap])
     gammas = gamma + 2 * steps
 
-    def side(at: tuple[Array, Array]) -> tuple[Swept | None, Moments, Array, Array]:
+    def side(at: tuple[Array, Array]) -> tuple[Swept | None, Moments, Array, Array, Array]:
         gamma, size = at
         result = shared or sweep(gamma, size[0])
         sizes = jnp.concatenate([size, jnp.ones_like(size)])
         both, *holdings = traded(market, plan, result, jnp.tile(gamma, 2), method, sizes)
         found = jax.tree.map(lambda x: x[: size.size], both)
         scaled, own = jnp.split(jnp.stack(holdings), 2, axis=1)
-        return None if shared else result, found, scaled, own
+        unit = unit_of(market, plan, result, gamma, method)
+        corners = result.first.prospect.table.columns.breaks[:, None] * unit
+        return None if shared else result, found, scaled, own, corners
 
     # With wealth in proportion to its target, each side trades almost as the middle would.
-    results, *sides, own = lax.map(side, (gammas, 1 + steps / (gap + jnp.maximum(held, 0))))
+    growth = 1 + steps / (gap + jnp.maximum(held, 0))
+    results, *sides, own, corners = lax.map(side, (gammas, growth))
     here, middle = jax.tree.map(lambda x: ((x[0] + x[1]) / 2).astype(x.dtype), sides)
     shortfall = gamma / 2 - here.mean
-    strays = _strays(*lax.stop_gradient((market, plan, middle, own)))
+    strays = _strays(*lax.stop_gradient((market, plan, middle, own, corners)))
     # The strays are trades too, and their cash must go on paying for them as the cost moves.
     bought = strays[:, 0] * jnp.sign(lax.stop_gradient(middle[0] - plan.initial_stock))
     holdings = (middle + strays).at[:, 1].add(-change(bought, plan.proportional_cost))

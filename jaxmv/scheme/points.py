@@ -94,7 +94,7 @@ def swept(
     odds: Scalar,
     stride: Scalar | float,
     method: Method,
-    keep: Callable[[Stage], Any] = lambda stage: None,
+    keep: Callable[[Setting, Stage], Any] = lambda setting, stage: None,
     size: Scalar | None = None,
 ) -> Swept:
     """Sweep for one gamma, on a grid sized for `odds`. If the plan scales, any gamma will do.
@@ -135,7 +135,7 @@ def swept(
         return Swept(
             grid, sweep_for_derivatives(grid, dates, steady), unit, jnp.asarray(False), None
         )
-    first, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(s)))
+    first, (edges, kept) = sweep(grid, dates, steady, lambda s: (s.trades.on_edge, keep(grid, s)))
     return Swept(grid, first, unit, jnp.any(edges), kept)
 
 

@@ -83,6 +83,11 @@ class Sizes(NamedTuple):
         return sum(self.stretches) + 3
 
     @property
+    def corners(self) -> int:
+        """The most corners that get columns of their own."""
+        return self.cash // 5
+
+    @property
     def columns(self) -> int:
         """Cash columns in all. The last stands for all cash."""
         return self.cash + self.spare_cash + 2

@@ -52,13 +52,16 @@ class Cubic(NamedTuple):
 class Stencil(NamedTuple):
     """Four columns along each line, in falling order of stock.
 
-    Near all cash there may be fewer. The nodes left over repeat the last, and carry no weight.
+    Near all cash, or between close corners, there may be fewer. The nodes left over repeat the
+    last, and carry no weight.
     """
 
     stock: Float[Array, "4 *points"]
     fields: Float[Array, "fields 4 *points"]
-    ends_above: Bool[Array, "*points"]  # the first node is the largest loan, or on the kink
-    ends_below: Bool[Array, "*points"]  # the last node is on the kink
+    ends_above: Bool[
+        Array, "*points"
+    ]  # the first node is the largest loan, or on a kink or a corner
+    ends_below: Bool[Array, "*points"]  # the last node is on a kink or a corner
 
     def cubic(self) -> Cubic:
         """The polynomials through all the nodes."""
@@ -143,14 +146,14 @@ def _read_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
 def stencil(
     window: Window, table: Table, line: Line, cell: Array, span: Span | None = None
 ) -> Stencil:
-    """The columns around `cell`, all on its side of any kink at zero cash.
+    """The columns around `cell`, all on its side of any kink at zero cash and any corner.
 
     They are neighbours, unless they must be further apart to cover a `span`.
     """
     columns, count = table.columns, table.coefficients.shape[1]
-    in_debt = cell < columns.kink
-    first, last = jnp.where(in_debt, 0, columns.kink), jnp.where(in_debt, columns.kink, count - 1)
-    start = jnp.where(in_debt, jnp.minimum(cell - 1, last - STEPS), cell - 1)
+    first, last = columns.piece(cell)
+    closed = last < count - 1
+    start = jnp.where(closed, jnp.minimum(cell - 1, last - STEPS), cell - 1)
     start = jnp.maximum(start, first)
     offsets = np.arange(STENCIL, dtype=np.int32).reshape(-1, *[1] * cell.ndim)
     if span is not None:
@@ -167,4 +170,4 @@ def stencil(
     stock = stored(line.stock(cash, jnp.where(column > cell, spacing, 0)))
     fields = _read(window, table.coefficients, column, stock * per_least, jnp.stack(no_stock))
     fields = jnp.where(stock > 0, fields, line.all_cash[:, None])
-    return Stencil(stock, fields, start == first, in_debt & (column[-1] == last))
+    return Stencil(stock, fields, start == first, closed & (column[-1] == last))

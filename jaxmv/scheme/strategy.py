@@ -8,14 +8,16 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmv.problem import Market, Plan
 from jaxmv.scheme import calendar, costly, trading
+from jaxmv.scheme.arrays import take
 from jaxmv.scheme.calendar import Date, Scalar, Terms
+from jaxmv.scheme.corners import MARGIN
 from jaxmv.scheme.fields import SQUARE
 from jaxmv.scheme.points import FINE, Method, money, swept
 from jaxmv.scheme.queries import at_least_odds, has_premium, least_odds
 from jaxmv.scheme.search import HUGE
 from jaxmv.scheme.setting import Costs, Holding, Prospect, Setting
 from jaxmv.scheme.sweep import Stage
-from jaxmv.scheme.trading import Trades
+from jaxmv.scheme.trading import BUY, CASH, SELL, Trades
 
 
 class Rule(NamedTuple):
@@ -24,6 +26,7 @@ class Rule(NamedTuple):
     date: Date
     trades: Trades
     prospect: Prospect | None  # with costs: the value of holding. Its table keeps the square alone.
+    reserves: Float[Array, "2 nodes"] | None  # with costs: see `_reserves`
 
 
 class Strategy(NamedTuple):
@@ -40,12 +43,14 @@ class Strategy(NamedTuple):
 def strategy(market: Market, plan: Plan, gamma: Scalar, method: Method) -> Strategy:
     """Sweep on the fine grid and keep the rules. `method` must not be one that scales."""
 
-    def keep(stage: Stage) -> Rule:
+    def keep(setting: Setting, stage: Stage) -> Rule:
         prospect, trades = stage.prospect, stage.trades._replace(running=None)
         if method.costs is not Costs.FULL:
-            return Rule(prospect.date, trades._replace(polynomials=jnp.zeros(())), None)
+            return Rule(prospect.date, trades._replace(polynomials=jnp.zeros(())), None, None)
         table = prospect.table._replace(coefficients=prospect.table.coefficients[SQUARE:])
-        return Rule(prospect.date, trades, prospect._replace(table=table))
+        return Rule(
+            prospect.date, trades, prospect._replace(table=table), _reserves(setting, stage)
+        )
 
     amounts = money(market, plan)
     odds = jnp.maximum(amounts.odds(gamma), least_odds())
@@ -67,6 +72,35 @@ def surplus(strategy: Strategy, period: Int[Array, ""], stock: Array, cash: Arra
     return jnp.maximum(cash + sold - strategy.targets[period], 0)
 
 
+def _reserves(setting: Setting, stage: Stage) -> Float[Array, "2 nodes"]:
+    """The cash left by each node's best trade, where that is just enough for a corner; else 0."""
+    date, columns = stage.prospect.date, stage.prospect.table.columns
+    wealth, shortfall = setting.axis.nodes(date)
+    stock = stage.trades.stock[:CASH] * jnp.abs(shortfall)
+    left = wealth - (1 + trading.slopes(setting)[:, None]) * stock
+    above = columns.piece(stage.trades.cell)[0]
+    cash = take(columns.cash, above)
+    on_corner = (above > 0) & (take(columns.breaks, jnp.maximum(above - 1, 0)) < cash)
+    return jnp.where(on_corner & (jnp.abs(left - cash) < MARGIN * date.unit), cash, 0)
+
+
+def _onto_corner(
+    setting: Setting, rule: Rule, holding: Holding, buying: Array, stock: Array
+) -> Array:
+    """`stock`, unless the nearest node's trade ends on a corner: then the stock that does too.
+
+    Interpolation could leave a little less cash, and so cost a fee that the solution avoids.
+    """
+    assert rule.reserves is not None
+    side = jnp.where(buying, BUY, SELL)
+    slope = take(trading.slopes(setting), side)
+    wealth, shortfall = trading.conserved(holding, slope, setting.fee(rule.date))
+    spot = setting.axis.locate(rule.date, wealth, shortfall)
+    reserve = rule.reserves[side, spot.cell + (spot.offset > 0.5)]
+    most = trading.most_stock(setting, wealth, shortfall, slope)
+    return jnp.where(reserve != 0, jnp.minimum((wealth - reserve) / (1 + slope), most), stock)
+
+
 def _decide(setting: Setting, rule: Rule, holding: Holding) -> tuple[Array, Array]:
     """The stock to hold, and whether that is a trade."""
     if rule.prospect is None:
@@ -77,8 +111,9 @@ def _decide(setting: Setting, rule: Rule, holding: Holding) -> tuple[Array, Arra
     buy, sell = trading.interpolated(setting, rule.date, rule.trades, holding)
     hold = costly.held_square(setting, rule.prospect, rule.trades, holding)
     choice = costly.choose(setting, rule.prospect, holding, hold, buy, sell, costly.at_point)
-    wanted = jnp.where(choice.buy > 0, buy.stock, jnp.minimum(sell.stock, holding.stock))
-    return wanted, choice.hold == 0
+    buying = choice.buy > 0
+    wanted = _onto_corner(setting, rule, holding, buying, jnp.where(buying, buy.stock, sell.stock))
+    return jnp.where(buying, wanted, jnp.minimum(wanted, holding.stock)), choice.hold == 0
 
 
 def rebalance(

@@ -11,9 +11,10 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv import _loops
-from jaxmv.scheme import costly, frictionless, trading
+from jaxmv.scheme import corners, costly, frictionless, trading
 from jaxmv.scheme.arrays import stored
 from jaxmv.scheme.calendar import Date
+from jaxmv.scheme.columns import Columns
 from jaxmv.scheme.convolution import convolution
 from jaxmv.scheme.fields import Fields, has_cost, payoff
 from jaxmv.scheme.search import Table
@@ -55,11 +56,21 @@ def rebalancing(setting: Setting, stage: Stage, holding: Holding, cells: bool) -
     return jnp.where(is_horizon, payoff(shortfall, setting.withdraw_surplus, len(fields)), fields)
 
 
+def _columns(setting: Setting, later: Prospect, date: Date) -> Columns:
+    """The date's cash columns."""
+    pieces = later.table.columns.pieces
+    if pieces is None:
+        return setting.columns.on(date)
+    amounts = corners.earlier(setting.terms, date, later.date, pieces.corners)
+    columns, pinned = corners.cornered(setting.columns, amounts, date)
+    if has_cost(later.all_cash):
+        return columns
+    return columns.following(setting.terms.cap, date, pinned)
+
+
 def step(setting: Setting, later: Stage, date: Date, cell: Array | None = None) -> Stage:
     """One date of the recursion: interest, the next date's rebalancing, convolution, and search."""
-    columns, window = setting.columns.on(date), setting.window
-    if setting.costs is Costs.FULL and not has_cost(later.prospect.all_cash):
-        columns = columns.following(setting.terms.cap, date)
+    columns, window = _columns(setting, later.prospect, date), setting.window
     cash, gap = interest(setting, date, later.prospect.date, columns.cash, columns.gap)
     least = costly.LEAST_SCALE if setting.costs is Costs.FULL else setting.axis.least_shortfall / 2
     scale = lax.stop_gradient(jnp.maximum(jnp.abs(gap), least * date.unit))

@@ -1,0 +1,98 @@
+"""Cash columns at the amounts that later contributions bring to exactly zero.
+
+The fields break at zero cash: they jump if a cap of 1 then forces a trade with a fee, and they have
+a kink if it forces one with a proportional cost or if loans are dear. Cash is certain, so a holding
+that is left alone carries that break back to earlier dates, unsmoothed. The best trade often ends
+on such a corner, as when it leaves just the cash for three withdrawals. So each corner gets a
+column on either side, and no interpolation crosses it.
+"""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxmv.scheme.arrays import divide, index, stored, take
+from jaxmv.scheme.calendar import Date, Terms
+from jaxmv.scheme.columns import Columns, Pieces
+from jaxmv.scheme.tangents import change
+
+# A corner's two columns stand this far from it, in the date's unit: well clear of rounding.
+MARGIN = 1e-5
+# The columns beyond the last corner keep at least this share of their number.
+LEAST_LEFT = 0.5
+
+
+def earlier(terms: Terms, date: Date, later: Date, corners: Array) -> Float[Array, " corners"]:
+    """A date's corners from the next date's, soonest to reach zero first. Spare slots repeat."""
+    breaks = (terms.cap == 1) | ((terms.cap > 1) & (terms.loan > terms.lend))
+    inflow = jnp.where(breaks, date.inflow, 0)
+    corners = jnp.where(inflow != 0, jnp.pad(corners[:-1], (1, 0)), corners)
+    return date.stretch * terms.discount(corners / later.stretch - inflow)
+
+
+def _slots(
+    columns: Columns, corners: Array, side: Array, room: Array
+) -> tuple[Bool[Array, " corners"], Float[Array, " corners"], Float[Array, " corners"]]:
+    """Which corners get columns, their cells from zero cash, and the number of their outer column.
+
+    They are those that lead ever further from zero, for as long as the `room` in cells allows.
+    """
+    start, width = columns.cash[:-1], jnp.diff(columns.cash)
+    passed = jnp.clip(divide(corners[:, None] - start, width, width > 0), 0, 1)
+    cells = side * (passed.sum(axis=1) - columns.kink)
+    span = jnp.diff(cells, prepend=0)
+    # A piece with too few columns for a cubic has steps no longer than those it replaces.
+    counts = jnp.maximum(jnp.round(span), jnp.clip(jnp.ceil(span) + 1, 2, 4))
+    outer = jnp.cumsum(counts)
+    fits = room - outer >= jnp.maximum(LEAST_LEFT * (room - cells), 2)
+    fits &= side * jnp.diff(corners, prepend=0) > 8 * MARGIN
+    return jnp.cumsum(~fits) == 0, cells, outer
+
+
+def _between(values: Array, place: Array) -> Array:
+    cell = index(place, 0, values.size - 2)
+    before = take(values, cell)
+    return before + (place - cell) * (take(values, cell + 1) - before)
+
+
+def cornered(columns: Columns, corners: Array, date: Date) -> tuple[Columns, Bool[Array, "..."]]:
+    """`columns.on(date)`, shifted along their own layout to meet `corners`, and those that do."""
+    still = lax.stop_gradient(corners / date.unit)
+    side = jnp.where(still[0] < 0, -1, 1)
+    room = jnp.where(side < 0, columns.kink, jnp.sum(columns.gap > 0) - 1 - columns.kink)
+    kept, cells, outer = stored(_slots(columns, still, side, room))
+
+    # Count from zero cash towards the corners. Each piece spreads its columns evenly.
+    number = jnp.arange(columns.cash.size, dtype=jnp.int32)
+    count = side * (number - columns.kink)
+    piece = jnp.sum(kept & (outer <= count[:, None]), axis=1)
+    ends = [
+        jnp.pad(outer, (1, 0)),
+        jnp.append(jnp.where(kept, outer - 1, room), room),
+        jnp.pad(cells, (1, 0)),
+        jnp.append(jnp.where(kept, cells, room), room),
+        jnp.append(kept, False),
+    ]
+    near, far, begins, finishes, closed = jnp.unstack(take(jnp.stack(ends, 1), piece), axis=1)
+    inside = kept[0] & (count >= 0) & (count <= room)
+    place = begins + (finishes - begins) * divide(count - near, far - near, inside)
+    place = columns.kink + side * place
+    opens, closes = inside & (piece > 0) & (count == near), inside & (closed > 0) & (count == far)
+
+    # Which side of its corner a column is on: 1 above, -1 below, or 0 if it has none.
+    beside = side * (opens.astype(jnp.int32) - closes)
+    corner = take(corners, jnp.minimum(piece - opens, corners.size - 1))
+    nudge = jnp.where(inside, beside * MARGIN, 0)
+    cash = jnp.where(inside, _between(columns.cash, place) + nudge, columns.cash)
+    gap = jnp.where(inside, _between(columns.gap, place) - nudge, columns.gap)
+    shifted = columns._replace(cash=cash, gap=gap).on(date)
+    moved = change(jnp.abs(beside).astype(corner.dtype), corner)
+
+    # The narrow cell between a corner's columns goes with the piece above it.
+    first = lax.cummax(jnp.where(beside < 0, number + 1, 0))
+    last = lax.cummin(jnp.where(beside < 0, number, number[-1]), reverse=True)
+    last = jnp.append(last[1:], number[-1])
+    edges = lax.stop_gradient(shifted.cash + jnp.where(beside < 0, MARGIN * date.unit, 0))
+    pieces = Pieces(corners, first, last, edges)
+    found = Columns(shifted.cash + moved, shifted.gap - moved, columns.kink, pieces)
+    return stored((found, beside != 0))
