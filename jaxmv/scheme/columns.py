@@ -30,7 +30,7 @@ class Pieces(NamedTuple):
     corners: Float[Array, " corners"]
     first: Int[Array, " columns"]  # the first and the last column of each cell's piece
     last: Int[Array, " columns"]
-    edges: Float[Array, " columns"]  # the least cash of each cell
+    edges: Float[Array, " columns"]  # the columns' cash, but the corner itself for one under it
 
 
 class Columns(NamedTuple):
@@ -52,11 +52,16 @@ class Columns(NamedTuple):
         return jnp.maximum(first, after), jnp.minimum(last, before)
 
     @property
+    def edges(self) -> Float[Array, " columns"]:
+        """The least cash of each cell."""
+        return self.cash if self.pieces is None else self.pieces.edges
+
+    @property
     def breaks(self) -> Float[Array, " breaks"]:
         """The corners that have columns, among amounts that no holding reaches."""
         if self.pieces is None:
             return self.cash[:0]
-        return jnp.where(self.pieces.edges > self.cash, self.pieces.edges, self.cash[-1])
+        return jnp.where(self.edges > self.cash, self.edges, self.cash[-1])
 
     @property
     def spacing(self) -> Float[Array, " columns"]:

@@ -41,8 +41,7 @@ class Choice(NamedTuple):
 
 def _near(setting: Setting, table: Table, holding: Holding, all_cash: Fields) -> Stencil:
     """The fields on the nearby columns at the same wealth, given those with it all in cash."""
-    assert table.columns.pieces is not None
-    cell = columns_under(table.columns.pieces.edges[1:-1], holding.cash, "right")
+    cell = columns_under(table.columns.edges[1:-1], holding.cash, "right")
     line = Line(holding.cash + holding.stock, jnp.zeros(()), jnp.asarray(HUGE), all_cash)
     return stencil(setting.window, table, line, cell)
 
