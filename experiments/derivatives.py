@@ -36,6 +36,8 @@ class Family(NamedTuple):
     spread: bool = False
     costs: bool = False
     rough: bool = False  # larger fees, and often a cap just over 1
+    withdrawals: bool = False
+    cap: float | None = None  # for every problem
     by_autodiff: bool = False  # the truth too, where differences would depend on their step
     seed: int = 2026
 
@@ -66,6 +68,12 @@ FAMILIES["rough-dates"] = FAMILIES["rough"]._replace(
     level=4,
     years_a_period=(1 / 12, 1 / 6),
 )
+FAMILIES["retired"] = FAMILIES["rough"]._replace(
+    title="Fees and withdrawals, a cap of 1", problems=16, withdrawals=True, cap=1.0, seed=2028
+)
+FAMILIES["retired-capped"] = FAMILIES["retired"]._replace(
+    title="The same with other caps", problems=12, cap=None
+)
 
 
 def draw(family: Family, random: np.random.Generator) -> Values:
@@ -91,6 +99,9 @@ def draw(family: Family, random: np.random.Generator) -> Values:
         values["max_leverage"] = random.choice([values["max_leverage"], between(1.02, 1.15)])
         values["contribution"] *= random.integers(2)
         values["borrow_rate"] = random.choice([values["borrow_rate"], values["rate"]])
+    if family.withdrawals:
+        values["contribution"] = -between(2, 7) / family.periods
+    values["max_leverage"] = family.cap or values["max_leverage"]
     cash = (10 + family.periods * values["contribution"]) * np.exp(values["rate"] * horizon)
     values["gamma"] = 2 * cash * (1 + 0.08 * 10 ** between() * horizon**0.5)
     return {name: float(value) for name, value in values.items()}
@@ -123,7 +134,7 @@ def _difference(family: Family, values: Values, name: str, middle: np.ndarray) -
 
 
 def _size(derivatives: np.ndarray, middle: np.ndarray, value: float) -> float:
-    return max(*np.abs(derivatives), LEAST_ELASTICITY * middle[1] / value)
+    return max(*np.abs(derivatives), LEAST_ELASTICITY * middle[1] / abs(value))
 
 
 @functools.cache
@@ -141,7 +152,7 @@ def errors(family: Family, values: Values, precisions: Sequence[bool]) -> Values
             found.append(jax.device_get(_jacobian(family)(values)))
     finer = jax.device_get(_jacobian(family, family.level)(values)) if family.by_autodiff else None
     for name, value in values.items():
-        if value == 0:
+        if value == 0 or (name == "max_leverage" and value == 1):  # a fee leaves it no derivative
             continue
         true = finer[name] if finer else _difference(family, values, name, middle)
         size = _size(true, middle, value)

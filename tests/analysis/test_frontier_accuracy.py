@@ -11,6 +11,7 @@ import jaxmv
 from experiments.baselines import two_state_check, wealth_programme
 from experiments.cases import CASES, changed
 from jaxmv import Grid, Kou, Market, Plan
+from tests.analysis import lattice
 from tests.helpers import near
 
 pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")
@@ -102,6 +103,24 @@ def test_costs_against_a_programme_in_two_states(terms):
     plan = Plan(6, 2, 100, **terms)
     truth = two_state_check.point(PAPER.market, plan, 330.0, 200, 40, 24)
     assert_close(jaxmv.frontier(PAPER.market, plan, gamma=330.0), *truth, 5e-4, 2e-4)
+
+
+@pytest.mark.parametrize(
+    ("contribution", "fixed_cost", "gamma"), [(-0.6, 0.16, 36.0), (-0.4, 0.04, 44.0)]
+)
+def test_withdrawals_with_a_fee_against_a_lattice(contribution, fixed_cost, gamma):
+    """A cent too little cash for a withdrawal costs a fee, so the value jumps in cash."""
+    terms = dict(wealth=10, contribution=contribution, fixed_cost=fixed_cost)
+    market, plan = Market(jaxmv.GBM(0.06, 0.17), 0.0), Plan(8, **terms)
+    truth = lattice.point(0.06, 0.17, 8, gamma=gamma, step=0.04, **terms)
+    policy = jaxmv.solve(market, plan, gamma=gamma)
+    assert_close(policy, *truth, 5e-4, 2e-4)
+
+    # The policy must keep that cash too, from any holding.
+    stock, cash = policy.rebalance(2, np.linspace(4, 9, 200), contribution)
+    covered = np.asarray(cash)[stock > 0] / -contribution
+    near_whole = np.abs(covered - np.round(covered)) < 0.02
+    assert near_whole.sum() > 100 and np.all(covered[near_whole] >= np.round(covered[near_whole]))
 
 
 @pytest.mark.parametrize("gamma", [205.0, 250.0, 2000.0])

@@ -8,6 +8,7 @@ import pytest
 
 from experiments.cases import changed
 from jaxmv import GBM, Grid, Market, Plan, frontier
+from tests.analysis import lattice
 from tests.analysis.gradients.common import (
     COSTS,
     PAPER,
@@ -40,6 +41,39 @@ def test_the_proportional_cost_of_a_first_trade_that_moves_with_the_target(initi
     solve = functools.partial(figures, SPREAD, SHORT, "gamma")
     truth = difference(solve, values, "proportional_cost", 0.3)
     assert_within(full_jacobian(values)["proportional_cost"], truth, 0.02, "proportional_cost")
+
+
+def test_a_retiree_who_keeps_just_the_cash_for_some_withdrawals():
+    values = dict(mu=0.06, sigma=0.17, wealth=10, contribution=-0.8, fixed_cost=0.16, gamma=30.0)
+    jacobian = full_jacobian(everything(lam=0, rate=0, borrow_rate=0, max_leverage=1, **values))
+
+    def solve(step, values):
+        return lattice.point(years=SHORT.periods, step=step, **values)
+
+    # The amounts move by one step of the lattice. At a fee of 0.2 the first trade has jumped.
+    moves = dict(sigma=0.02, gamma=0.02, contribution=0.05, fixed_cost=0.125)
+    for name, share in moves.items():
+        tried = functools.partial(solve, 0.02 if name == "fixed_cost" else 0.04)
+        assert_within(jacobian[name], difference(tried, values, name, share), 0.03, name)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_a_first_loan_that_three_contributions_pay_off_exactly():
+    """It sits on a kink. Cubics that crossed the kink would let it drift, and be 10% off."""
+    market, plan = changed(
+        SPREAD,
+        Plan(16, 8, 10, 1.51, contribution=1.0, fixed_cost=0.091, proportional_cost=0.0036),
+        **dict(mu=0.0655, sigma=0.1833, lam=0.1535, rate=0.0111, borrow_rate=0.0343),
+    )
+    loan = np.exp(-0.0343 * 2 * np.arange(1, 4)).sum()
+    weight = frontier(market, plan, gamma=177.0, grid=Grid(level=3)).stock_weight
+    assert (weight - 1) * (11 - 0.091) / (1 + 0.0036 * weight) == pytest.approx(loan, abs=2e-3)
+
+    solve, values = functools.partial(figures, market, plan, "gamma"), dict(sigma=0.1833, gamma=177)
+    truth = difference(functools.partial(solve, grid=Grid(level=5)), values, "sigma")
+    found = jax.jacfwd(lambda sigma: solve(values | dict(sigma=sigma)))(values["sigma"])
+    assert_within(found, truth, 0.03, "sigma")
 
 
 @pytest.mark.parametrize(
