@@ -69,10 +69,10 @@ FAMILIES["rough-dates"] = FAMILIES["rough"]._replace(
     years_a_period=(1 / 12, 1 / 6),
 )
 FAMILIES["retired"] = FAMILIES["rough"]._replace(
-    title="Fees and withdrawals, a cap of 1", problems=16, withdrawals=True, cap=1.0, seed=2028
+    title="Fees and withdrawals, a cap of 1", problems=16, withdrawals=True, cap=1.0, seed=2029
 )
 FAMILIES["retired-capped"] = FAMILIES["retired"]._replace(
-    title="The same with other caps", problems=12, cap=None
+    title="The same with other caps", problems=12, cap=None, seed=2028
 )
 
 

@@ -40,8 +40,9 @@ NO_CAP = 1e6
 MOST_GROWTH = 30.0
 # Columns are laid out as if a holding at the cap had at least this share of wealth in cash or debt.
 LEAST_SHARE = 0.25
-# Crowded columns follow a cap nearly to 1, but for rounding. At 1 it leaves no cash to follow.
-LEAST_CROWDED_SHARES = 0.1, 0.02
+# Crowded columns follow a cap nearly to 1, but for rounding. At 1 it leaves no cash to follow,
+# and they are spread over all cash.
+LEAST_CROWDED_SHARE = 0.02
 # A fee's features at the cap last to this multiple of the wealth at which the cap stops binding.
 FEE_REACH = 1.4
 # Under a cap over 1, a fee leaves cash idle up to about this share of the target.
@@ -159,7 +160,7 @@ def domain(
 
     # Twice the unconstrained holding, and near ruin a bet that could win the target in one period.
     most_stock = 2 * guide.exposure + 0.7 / guide.volatility
-    least_share = jnp.where(cap == 1, *LEAST_CROWDED_SHARES) if crowded else LEAST_SHARE
+    least_share = LEAST_CROWDED_SHARE if crowded else LEAST_SHARE
     borrowed, lent = jnp.maximum(cap - 1, least_share), jnp.maximum(1 - cap, least_share)
     largest_loan = borrowed * most_stock / (most_stock + cap)
     if not plan.solvency:
@@ -169,10 +170,11 @@ def domain(
     column_scale = COLUMN_SCALE * funded
     lend_scale = jnp.where(cap < 1, column_scale, LEND_SCALE)
     if crowded:
-        lend_scale = jnp.where(cap > 1, LEND_SCALE, lent * column_scale)
+        lend_scale = jnp.where(cap >= 1, LEND_SCALE, lent * column_scale)
     # With some margin, the wealth under which the cap binds.
     capped_wealth = jnp.clip(1.15 * guide.exposure / (cap + guide.exposure), 0.3, 0.9)
     cash_at_cap = jnp.minimum(FEE_REACH * lent * capped_wealth, 0.9)
+    crowded_cash = jnp.where(cap > 1, IDLE_CASH, cash_at_cap)
     rise, fall = _reach(market, plan, WRAP_BOUND / fineness**2)
     lend_scale = jnp.minimum(lend_scale, LEND_SCALE)
     loan_scale = jnp.minimum(borrowed * column_scale, 0.3)
@@ -192,7 +194,7 @@ def domain(
         loan_scale=loan_scale,
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
         cornered_loans=jnp.where(repaid & (market.loan_rate > market.rate), CORNERED_LOANS, 0.0),
-        crowded_cash=jnp.where(cap > 1, IDLE_CASH, cash_at_cap),
+        crowded_cash=jnp.where(cap == 1, 1 - 2 * least_gap, crowded_cash),
         below=-jnp.log(jnp.minimum(least_stock, 0.1)),
         above=jnp.where(bent, 1.6, 0.2),
         # A fall wraps round onto the least stock, where it matters less.

@@ -57,6 +57,15 @@ def test_a_retiree_who_keeps_just_the_cash_for_some_withdrawals():
         assert_within(jacobian[name], difference(tried, values, name, share), 0.03, name)
 
 
+def test_a_cautious_retiree_who_holds_mostly_cash():
+    """Columns that crowded near no cash would be too coarse where the cash is."""
+    terms = dict(contribution=-0.8, fixed_cost=0.2, proportional_cost=0.001, max_leverage=1)
+    values = everything(rate=0.015, borrow_rate=0.015, gamma=17.0, **terms)
+    fine = functools.partial(figures, SPREAD, SHORT, "gamma", grid=Grid(level=4))
+    for name in ("sigma", "gamma"):
+        assert_within(full_jacobian(values)[name], difference(fine, values, name), 0.01, name)
+
+
 @pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_a_first_loan_that_three_contributions_pay_off_exactly():
