@@ -27,7 +27,7 @@ PERIODS = {
 @jax.jit
 def laid_out(model, dt):
     weights = kernel(model, dt, STEP, NODES)
-    domain = Domain(*[0.0] * 7, below=6.0, above=0.5, padding=NODES * STEP - 6.5)
+    domain = Domain(*[0.0] * 8, below=6.0, above=0.5, padding=NODES * STEP - 6.5)
     return weights, window(domain, weights, STEP)
 
 
@@ -74,7 +74,7 @@ def test_summing_the_surplus_apart_keeps_the_result_and_cuts_its_rounding():
     @functools.partial(jax.jit, static_argnums=0)
     def ratios(apart):
         """Each column is a multiple of the first, so its result should be too."""
-        domain = Domain(*[0.0] * 7, below=5.0, above=1.6, padding=NODES * STEP - 6.6)
+        domain = Domain(*[0.0] * 8, below=5.0, above=1.6, padding=NODES * STEP - 6.6)
         grid = window(domain, kernel(PAPER, 1.0, STEP, NODES), STEP, apart)
         sizes = np.linspace(1, 2, 20)[:, None]
         shape = powers(1 - grid.stock, 2)[:, None] * jnp.where(grid.stock < 1, 0.2, 1)
