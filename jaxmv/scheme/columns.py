@@ -27,7 +27,6 @@ CROWDED_SHARES = 0.45, 0.7
 class Pieces(NamedTuple):
     """With costs, the runs of columns between one date's corners. See `corners`."""
 
-    corners: Float[Array, " corners"]
     first: Int[Array, " columns"]  # the first and the last column of each cell's piece
     last: Int[Array, " columns"]
     edges: Float[Array, " columns"]  # the columns' cash, but the corner itself for one under it
@@ -71,7 +70,7 @@ class Columns(NamedTuple):
     def on(self, date: Date) -> "Columns":
         """Columns that were laid out for a target of 1, scaled to a date."""
         gap = date.unit * self.gap + (date.target - date.unit)
-        return self._replace(cash=date.unit * self.cash, gap=gap)
+        return Columns(date.unit * self.cash, gap, self.kink)
 
     def following(self, cap: Scalar, date: Date, pinned: Array) -> "Columns":
         """With the derivative that keeps the wealth at which each column next meets the cap.
@@ -123,11 +122,8 @@ def columns(
     loan, whole = domain.loan_scale * rise, 1 + a + a * rise
     above = jnp.where((spare <= 1) & (sizes.spare_cash > 0), least * (1 + rise), BEYOND)
     uneven = a * lend_step * loans > MOST_UNEVEN * domain.loan_scale * loan_span
-    cash = by_kind(-loan, a * rise / whole, 1 + above)
-    first = jnp.zeros(sizes.columns, jnp.int32)
     return Columns(
-        cash,
+        by_kind(-loan, a * rise / whole, 1 + above),
         by_kind(1 + loan, (1 + a) / whole, -above),
         jnp.round((dear_loans | (costs & uneven)) * loans / stride).astype(jnp.int32),
-        Pieces(jnp.zeros(sizes.corners), first, first + first.size - 1, cash) if costs else None,
     )

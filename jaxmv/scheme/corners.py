@@ -22,12 +22,15 @@ MARGIN = 1e-5
 LEAST_LEFT = 0.5
 
 
-def earlier(terms: Terms, date: Date, later: Date, corners: Array) -> Float[Array, " corners"]:
-    """A date's corners from the next date's, soonest to reach zero first. Spare slots repeat."""
+def earlier(terms: Terms, date: Date, corners: Array) -> Float[Array, " corners"]:
+    """A date's corners from the next date's, not stretched.
+
+    The soonest to reach zero comes first, and spare slots repeat the last.
+    """
     breaks = (terms.cap == 1) | ((terms.cap > 1) & (terms.loan > terms.lend))
     inflow = jnp.where(breaks, date.inflow, 0)
     corners = jnp.where(inflow != 0, jnp.pad(corners[:-1], (1, 0)), corners)
-    return date.stretch * terms.discount(corners / later.stretch - inflow)
+    return terms.discount(corners - inflow)
 
 
 def _slots(
@@ -93,6 +96,6 @@ def cornered(columns: Columns, corners: Array, date: Date) -> tuple[Columns, Boo
     last = lax.cummin(jnp.where(beside < 0, number, number[-1]), reverse=True)
     last = jnp.append(last[1:], number[-1])
     edges = lax.stop_gradient(shifted.cash + jnp.where(beside < 0, MARGIN * date.unit, 0))
-    pieces = Pieces(corners, first, last, edges)
+    pieces = Pieces(first, last, edges)
     found = Columns(shifted.cash + moved, shifted.gap - moved, columns.kink, pieces)
     return stored((found, beside != 0))

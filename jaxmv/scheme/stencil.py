@@ -58,9 +58,7 @@ class Stencil(NamedTuple):
 
     stock: Float[Array, "4 *points"]
     fields: Float[Array, "fields 4 *points"]
-    ends_above: Bool[
-        Array, "*points"
-    ]  # the first node is the largest loan, or on a kink or a corner
+    ends_above: Bool[Array, "*points"]  # the first node is the largest loan, a kink or a corner
     ends_below: Bool[Array, "*points"]  # the last node is on a kink or a corner
 
     def cubic(self) -> Cubic:

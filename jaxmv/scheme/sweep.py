@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv import _loops
-from jaxmv.scheme import corners, costly, frictionless, trading
+from jaxmv.scheme import costly, frictionless, layout, trading
 from jaxmv.scheme.arrays import stored
 from jaxmv.scheme.calendar import Date
 from jaxmv.scheme.columns import Columns
@@ -32,6 +32,22 @@ class Stage(NamedTuple):
     prospect: Prospect
     trades: Trades
     is_horizon: Array
+
+
+class Day(NamedTuple):
+    """What a step is told about its date, or every step along a leading axis."""
+
+    date: Date
+    columns: Columns | None  # if the date has its own
+
+    def at(self, index: int | slice) -> "Day":
+        """Some of the dates."""
+        return jax.tree.map(lambda x: x[index], self)
+
+
+def days(setting: Setting, dates: Date) -> Day:
+    """The dates with their columns."""
+    return Day(dates, layout.by_date(setting, dates))
 
 
 def interest(
@@ -56,21 +72,10 @@ def rebalancing(setting: Setting, stage: Stage, holding: Holding, cells: bool) -
     return jnp.where(is_horizon, payoff(shortfall, setting.withdraw_surplus, len(fields)), fields)
 
 
-def _columns(setting: Setting, later: Prospect, date: Date) -> Columns:
-    """The date's cash columns."""
-    pieces = later.table.columns.pieces
-    if pieces is None:
-        return setting.columns.on(date)
-    amounts = corners.earlier(setting.terms, date, later.date, pieces.corners)
-    columns, pinned = corners.cornered(setting.columns, amounts, date)
-    if has_cost(later.all_cash):
-        return columns
-    return columns.following(setting.terms.cap, date, pinned)
-
-
-def step(setting: Setting, later: Stage, date: Date, cell: Array | None = None) -> Stage:
+def step(setting: Setting, later: Stage, day: Day, cell: Array | None = None) -> Stage:
     """One date of the recursion: interest, the next date's rebalancing, convolution, and search."""
-    columns, window = _columns(setting, later.prospect, date), setting.window
+    date, window = day.date, setting.window
+    columns = day.columns or setting.columns.on(date)
     cash, gap = interest(setting, date, later.prospect.date, columns.cash, columns.gap)
     least = costly.LEAST_SCALE if setting.costs is Costs.FULL else setting.axis.least_shortfall / 2
     scale = lax.stop_gradient(jnp.maximum(jnp.abs(gap), least * date.unit))
@@ -99,23 +104,25 @@ def _without_stock(
     return at_columns, at_nodes
 
 
-def horizon(setting: Setting, last: Date) -> Stage:
+def horizon(setting: Setting, last: Day) -> Stage:
     """The stage after the last date. Only its payoff is ever used."""
-    target = lax.stop_gradient(setting.terms.interest(last.target))
-    date, fields = last._replace(target=target, stretch=jnp.ones(())), setting.fields
+    target = lax.stop_gradient(setting.terms.interest(last.date.target))
+    date, fields = last.date._replace(target=target, stretch=jnp.ones(())), setting.fields
     nodes, count, n = setting.axis.wealth.size, setting.columns.cash.size, setting.window.stock.size
     trades = trading.at_horizon(setting, date)
+    columns = last.columns or setting.columns
     table = Table(
-        setting.columns, jnp.zeros((fields, count, n)), jnp.zeros((fields, count)), jnp.ones(count)
+        columns, jnp.zeros((fields, count, n)), jnp.zeros((fields, count)), jnp.ones(count)
     )
     return Stage(Prospect(date, table, jnp.zeros((fields, nodes))), trades, jnp.asarray(True))
 
 
-def _earlier(setting: Setting, later: Stage, date: Date, steady: bool, cell: Array | None) -> Stage:
+def _earlier(setting: Setting, later: Stage, day: Day, steady: bool, cell: Array | None) -> Stage:
     if steady:
         date = Date(*(jnp.full((), x, float) for x in (1, 1, 1, 0, 1)))
         later = later._replace(prospect=later.prospect._replace(date=date))
-    return step(setting, later, date, cell)
+        day = day._replace(date=date)
+    return step(setting, later, day, cell)
 
 
 def sweep(
@@ -127,58 +134,55 @@ def sweep(
     then works in those units, and the compiler moves every look-up out of the loop.
     """
 
-    def turn(later: Stage, date: Date) -> tuple[Stage, Any]:
-        stage = _earlier(setting, later, date, steady, None)
+    def turn(later: Stage, day: Day) -> tuple[Stage, Any]:
+        stage = _earlier(setting, later, day, steady, None)
         return stage, keep(stage)
 
-    start = horizon(setting, jax.tree.map(lambda x: x[-1], dates))
-    return _loops.scan(turn, start, dates, reverse=True)
+    each = days(setting, dates)
+    return _loops.scan(turn, horizon(setting, each.at(-1)), each, reverse=True)
 
 
-def _two_passes(setting: Setting, start: Stage, dates: Date, steady: bool) -> Stage:
+def _two_passes(setting: Setting, start: Stage, each: Day, steady: bool) -> Stage:
     """The first pass keeps each date's stage. The second redoes each step from that, but for its
     search, and gives the derivatives alone."""
 
-    def values(setting: Setting, start: Stage, dates: Date) -> tuple[Stage, Any]:
-        def turn(later: Stage, date: Date) -> tuple[Stage, Any]:
-            stage = _earlier(setting, later, date, steady, None)
+    def values(setting: Setting, start: Stage, each: Day) -> tuple[Stage, Any]:
+        def turn(later: Stage, day: Day) -> tuple[Stage, Any]:
+            stage = _earlier(setting, later, day, steady, None)
             return stage, (later, stage.trades.cell)
 
-        return _loops.scan(turn, start, dates, reverse=True)
+        return _loops.scan(turn, start, each, reverse=True)
 
     @functools.partial(jax.checkpoint, prevent_cse=False)
-    def derivatives(later: Stage, inputs: tuple[Date, tuple[Stage, Array]]) -> tuple[Stage, None]:
-        date, (known, cell) = inputs
-        return _earlier(setting, valued_as(known, later), date, steady, cell), None
+    def derivatives(later: Stage, inputs: tuple[Day, tuple[Stage, Array]]) -> tuple[Stage, None]:
+        day, (known, cell) = inputs
+        return _earlier(setting, valued_as(known, later), day, steady, cell), None
 
-    first, known = without_derivative(values, setting, start, dates)
-    moving, _ = _loops.scan(derivatives, start, (dates, known), reverse=True)
+    first, known = without_derivative(values, setting, start, each)
+    moving, _ = _loops.scan(derivatives, start, (each, known), reverse=True)
     return valued_as(first, moving)
 
 
 def sweep_for_derivatives(setting: Setting, dates: Date, steady: bool) -> Stage:
     """The first date's stage. A long sweep keeps the ends of blocks of dates, and redoes each."""
-    stage, periods = horizon(setting, jax.tree.map(lambda x: x[-1], dates)), dates.target.size
+    each, periods = days(setting, dates), dates.target.size
+    stage = horizon(setting, each.at(-1))
     # Without costs a step needs only the next date's trades, and not its table.
     needed = stage if setting.costs is Costs.FULL else stage.trades
     if periods * sum(x.size for x in jax.tree.leaves(needed)) <= MOST_KEPT:
-        return _two_passes(setting, stage, dates, steady)
+        return _two_passes(setting, stage, each, steady)
 
     @functools.partial(jax.checkpoint, prevent_cse=False)
-    def block(later: Stage, dates: Date) -> tuple[Stage, None]:
-        return _two_passes(setting, later, dates, steady), None
+    def block(later: Stage, each: Day) -> tuple[Stage, None]:
+        return _two_passes(setting, later, each, steady), None
 
     # Dates that are left over need code of their own.
     root = math.isqrt(periods)
     size = min(range(root // 2 + 1, 2 * root + 1), key=lambda k: (periods % k > 0, abs(k - root)))
     rest = periods % size
-    blocks = jax.tree.map(lambda x: x[rest:].reshape(-1, size), dates)
+    blocks = jax.tree.map(lambda x: x[rest:].reshape(-1, size, *x.shape[1:]), each)
     stage, _ = _loops.scan(block, stage, blocks, reverse=True)
-    return (
-        _two_passes(setting, stage, jax.tree.map(lambda x: x[:rest], dates), steady)
-        if rest
-        else stage
-    )
+    return _two_passes(setting, stage, each.at(slice(rest)), steady) if rest else stage
 
 
 def first_trade(setting: Setting, first: Stage, holding: Holding) -> tuple[Offer, Array]:

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 import jaxmv
-from experiments.baselines import two_state_check, wealth_programme
+from experiments.baselines import lattice, two_state_check, wealth_programme
 from experiments.cases import CASES, changed
 from jaxmv import Grid, Kou, Market, Plan
-from tests.analysis import lattice
 from tests.helpers import near
 
 pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")

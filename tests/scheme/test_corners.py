@@ -34,11 +34,11 @@ def layouts(schedule, cap, borrow_rate, stride):
     plain = columns(extent, sizes(PERIODS, 3, True), stride, borrow_rate > RATE, True)
 
     def turn(later, date):
-        later = corners.earlier(terms, date, date, later)
+        later = corners.earlier(terms, date, later)
         return later, (corners.cornered(plain, later, date)[0], plain.on(date))
 
     dates = calendar.dates(terms, plan, 2 * one, one)
-    return jax.lax.scan(turn, plain.pieces.corners, dates, reverse=True)[1]
+    return jax.lax.scan(turn, jnp.zeros(sizes(PERIODS, 3, True).corners), dates, reverse=True)[1]
 
 
 def on_date(tree, date):
@@ -85,4 +85,4 @@ def test_no_piece_spans_an_amount_that_will_be_zero(name, cap, rate):
 def test_columns_stay_where_nothing_breaks(name, cap, borrow_rate):
     found, plain = layouts(SCHEDULES[name], cap, borrow_rate, 1.0)
     np.testing.assert_array_equal(found.cash, plain.cash)
-    np.testing.assert_array_equal(found.pieces.last, plain.pieces.last)
+    assert np.all(found.pieces.last == found.cash.shape[1] - 1)

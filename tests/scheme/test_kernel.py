@@ -22,12 +22,13 @@ PERIODS = {
     "barely finite variance": (Kou(0.08, 0.15, 0.3, 0.3, 2.1, 5), 1.0),
     "heavy crashes": (Kou(0.08, 0.15, 0.3, 0.3, 5, 1.0), 1.0),
 }
+NO_EXTENT = Domain(**dict.fromkeys(Domain._fields, 0.0))
 
 
 @jax.jit
 def laid_out(model, dt):
     weights = kernel(model, dt, STEP, NODES)
-    domain = Domain(*[0.0] * 8, below=6.0, above=0.5, padding=NODES * STEP - 6.5)
+    domain = NO_EXTENT._replace(below=6.0, above=0.5, padding=NODES * STEP - 6.5)
     return weights, window(domain, weights, STEP)
 
 
@@ -74,7 +75,7 @@ def test_summing_the_surplus_apart_keeps_the_result_and_cuts_its_rounding():
     @functools.partial(jax.jit, static_argnums=0)
     def ratios(apart):
         """Each column is a multiple of the first, so its result should be too."""
-        domain = Domain(*[0.0] * 8, below=5.0, above=1.6, padding=NODES * STEP - 6.6)
+        domain = NO_EXTENT._replace(below=5.0, above=1.6, padding=NODES * STEP - 6.6)
         grid = window(domain, kernel(PAPER, 1.0, STEP, NODES), STEP, apart)
         sizes = np.linspace(1, 2, 20)[:, None]
         shape = powers(1 - grid.stock, 2)[:, None] * jnp.where(grid.stock < 1, 0.2, 1)

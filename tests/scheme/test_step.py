@@ -37,12 +37,11 @@ def last_dates(costs):
         terms = calendar.terms(MARKET, plan, one)
         extent = domain(MARKET, plan, 2 * one, one, full)
         grid = setting(MARKET, plan, terms, extent, sizes(3, 2 - full, full), one, costs)
-        dates = calendar.dates(terms, plan, 2 * one, one)
-        dates = [calendar.Date(*(x[k] for x in dates)) for k in range(3)]
-        return grid, sweep.horizon(grid, dates[2]), dates
+        days = sweep.days(grid, calendar.dates(terms, plan, 2 * one, one))
+        return grid, sweep.horizon(grid, days.at(2)), [days.at(k) for k in range(3)]
 
-    grid, stage, dates = start()
-    return grid, step(grid, step(grid, stage, dates[2]), dates[1]), dates[0]
+    grid, stage, days = start()
+    return grid, step(grid, step(grid, stage, days[2]), days[1]), days[0]
 
 
 @jax.jit
@@ -58,17 +57,17 @@ def with_cost_raised(grid, stage, on_table, on_nodes):
 @pytest.mark.parametrize("costs", [Costs.NONE, Costs.FULL])
 @given(seed=st.integers(0, 2**32 - 1), size=st.floats(1e-6, 1.0), density=st.floats(0.002, 1.0))
 def test_a_step_is_monotone(costs, seed, size, density):
-    grid, stage, date = last_dates(costs)
+    grid, stage, day = last_dates(costs)
     rng = np.random.default_rng(seed)
     shapes = stage.prospect.table.coefficients.shape[1:], stage.prospect.all_cash.shape[1:]
     low = [size * rng.random(shape) for shape in shapes]
     high = [x + size * rng.random(x.shape) * (rng.random(x.shape) < density) for x in low]
 
-    lower, higher = (step(grid, with_cost_raised(grid, stage, *x), date) for x in (low, high))
+    lower, higher = (step(grid, with_cost_raised(grid, stage, *x), day) for x in (low, high))
     top = int(grid.window.top)
     for cost in (
         lambda s: s.prospect.table.coefficients[COST, :, :top],
-        lambda s: s.trades.polynomials[COST, ..., 0] * grid.axis.nodes(date)[1] ** 2,
+        lambda s: s.trades.polynomials[COST, ..., 0] * grid.axis.nodes(day.date)[1] ** 2,
     ):
         assert np.min(cost(higher) - cost(lower)) >= -1e-12 * np.max(cost(higher))
 

@@ -6,9 +6,9 @@ import jax
 import numpy as np
 import pytest
 
+from experiments.baselines import lattice
 from experiments.cases import changed
 from jaxmv import GBM, Grid, Market, Plan, frontier
-from tests.analysis import lattice
 from tests.analysis.gradients.common import (
     COSTS,
     PAPER,

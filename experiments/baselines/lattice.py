@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import norm
 
 
-def _returns(stock, mu, sigma):
+def _returns(stock: np.ndarray, mu: float, sigma: float) -> np.ndarray:
     """[from, to]: each lognormal outcome, shared between the two amounts around it."""
     start, strike = stock[1:, None] * np.exp(mu), stock[None, 1:]
     d = np.log(strike / start) / sigma + sigma / 2
@@ -17,7 +17,17 @@ def _returns(stock, mu, sigma):
     return np.vstack([np.arange(stock.size) == 0, np.diff(under, prepend=0, append=1)])
 
 
-def point(mu, sigma, years, wealth, contribution, fixed_cost, gamma, step=0.02, reach=1.5):
+def point(
+    mu: float,
+    sigma: float,
+    years: int,
+    wealth: float,
+    contribution: float,
+    fixed_cost: float,
+    gamma: float,
+    step: float = 0.02,
+    reach: float = 1.5,
+) -> np.ndarray:
     """The mean and the std, for GBM with yearly dates and a negative contribution."""
     drawn, fee, start = (round(x / step) for x in (-contribution, fixed_cost, wealth))
     top, debt = round(reach * (gamma / 2 - years * contribution) / step), years * drawn + 2 * fee
