@@ -49,6 +49,13 @@ def index(position: Array, low: Array | int, high: Array | int) -> Int[Array, ".
     return lax.clamp(jnp.int32(low), position.astype(jnp.int32), jnp.int32(high))
 
 
+def between(values: Float[Array, " n"], place: Array) -> Array:
+    """`values[place]`, linear between whole places."""
+    cell = index(place, 0, values.size - 2)
+    before = take(values, cell)
+    return before + (place - cell) * (take(values, cell + 1) - before)
+
+
 @jax.jit
 def _same(values: T) -> T:
     # One barrier a leaf: a shared one would give constants a derivative to carry.

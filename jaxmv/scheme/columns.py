@@ -7,14 +7,12 @@ lending. Both cluster there, and cash columns cluster at the target too.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmv.scheme.arrays import divide, take
+from jaxmv.scheme.arrays import between, take
 from jaxmv.scheme.calendar import SMALLEST_UNIT, Date, Scalar
 from jaxmv.scheme.domain import MOST_SURPLUS, Domain
 from jaxmv.scheme.sizes import Sizes
-from jaxmv.scheme.tangents import change
 
 # The last column, in units of the target. It is above every wealth node, whatever their unit.
 BEYOND = 2 * MOST_SURPLUS / SMALLEST_UNIT
@@ -72,16 +70,14 @@ class Columns(NamedTuple):
         gap = date.unit * self.gap + (date.target - date.unit)
         return Columns(date.unit * self.cash, gap, self.kink)
 
-    def following(self, cap: Scalar, date: Date, pinned: Array) -> "Columns":
-        """With the derivative that keeps the wealth at which each column next meets the cap.
+    def shifted(self, which: Array, place: Array) -> "Columns":
+        """With some columns at new places, which are counted in the present columns."""
+        cash, gap = (jnp.where(which, between(x, place), x) for x in (self.cash, self.gap))
+        return Columns(cash, gap, self.kink)
 
-        A fee's features near the cap move in cash as 1 - cap does, which near 1 is fast. Passing
-        through columns that stood still, they would magnify the error of interpolation.
-        """
-        lent, later = lax.stop_gradient((1 - cap, self.cash + date.inflow))
-        meets = (later * lent > 0) & (jnp.abs(later) < jnp.abs(lent) * date.unit) & ~pinned
-        moved = change(-divide(later, lent, meets), jnp.broadcast_to(cap, meets.shape))
-        return self._replace(cash=self.cash + moved, gap=self.gap - moved)
+    def moved(self, cash: Array) -> "Columns":
+        """With this much more cash in each."""
+        return self._replace(cash=self.cash + cash, gap=self.gap - cash)
 
 
 def columns(

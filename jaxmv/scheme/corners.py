@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxmv.scheme.arrays import divide, index, stored, take
+from jaxmv.scheme.arrays import divide, stored, take
 from jaxmv.scheme.calendar import Date, Terms
 from jaxmv.scheme.columns import Columns, Pieces
 from jaxmv.scheme.tangents import change
@@ -27,10 +27,13 @@ def earlier(terms: Terms, date: Date, corners: Array) -> Float[Array, " corners"
 
     The soonest to reach zero comes first, and spare slots repeat the last.
     """
-    breaks = (terms.cap == 1) | ((terms.cap > 1) & (terms.loan > terms.lend))
-    inflow = jnp.where(breaks, date.inflow, 0)
-    corners = jnp.where(inflow != 0, jnp.pad(corners[:-1], (1, 0)), corners)
-    return terms.discount(corners - inflow)
+    corners = jnp.where(date.inflow != 0, jnp.pad(corners[:-1], (1, 0)), corners)
+    return terms.discount(corners - date.inflow)
+
+
+def breaking(terms: Terms, corners: Array) -> Float[Array, " corners"]:
+    """`corners` if the fields break at zero cash, and else zeros."""
+    return jnp.where((terms.cap == 1) | ((terms.cap > 1) & (terms.loan > terms.lend)), corners, 0)
 
 
 def _slots(
@@ -50,12 +53,6 @@ def _slots(
     fits = room - outer >= jnp.maximum(LEAST_LEFT * (room - cells), 2)
     fits &= side * jnp.diff(corners, prepend=0) > 8 * MARGIN
     return jnp.cumsum(~fits) == 0, cells, outer
-
-
-def _between(values: Array, place: Array) -> Array:
-    cell = index(place, 0, values.size - 2)
-    before = take(values, cell)
-    return before + (place - cell) * (take(values, cell + 1) - before)
 
 
 def cornered(columns: Columns, corners: Array, date: Date) -> tuple[Columns, Bool[Array, "..."]]:
@@ -85,10 +82,7 @@ def cornered(columns: Columns, corners: Array, date: Date) -> tuple[Columns, Boo
     # Which side of its corner a column is on: 1 above, -1 below, or 0 if it has none.
     beside = side * (opens.astype(jnp.int32) - closes)
     corner = take(corners, jnp.minimum(piece - opens, corners.size - 1))
-    nudge = jnp.where(inside, beside * MARGIN, 0)
-    cash = jnp.where(inside, _between(columns.cash, place) + nudge, columns.cash)
-    gap = jnp.where(inside, _between(columns.gap, place) - nudge, columns.gap)
-    shifted = columns._replace(cash=cash, gap=gap).on(date)
+    shifted = columns.shifted(inside, place).moved(beside * MARGIN).on(date)
     moved = change(jnp.abs(beside).astype(corner.dtype), corner)
 
     # The narrow cell between a corner's columns goes with the piece above it.
@@ -96,6 +90,5 @@ def cornered(columns: Columns, corners: Array, date: Date) -> tuple[Columns, Boo
     last = lax.cummin(jnp.where(beside < 0, number, number[-1]), reverse=True)
     last = jnp.append(last[1:], number[-1])
     edges = lax.stop_gradient(shifted.cash + jnp.where(beside < 0, MARGIN * date.unit, 0))
-    pieces = Pieces(first, last, edges)
-    found = Columns(shifted.cash + moved, shifted.gap - moved, columns.kink, pieces)
+    found = shifted.moved(moved)._replace(pieces=Pieces(first, last, edges))
     return stored((found, beside != 0))

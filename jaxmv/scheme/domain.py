@@ -13,6 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv.problem import Market, Plan
+from jaxmv.scheme.arrays import divide
 from jaxmv.scheme.calendar import Scalar, least_balance, money_paid_in
 from jaxmv.scheme.sizes import BASE_PERIODS
 
@@ -40,13 +41,19 @@ NO_CAP = 1e6
 MOST_GROWTH = 30.0
 # Columns are laid out as if a holding at the cap had at least this share of wealth in cash or debt.
 LEAST_SHARE = 0.25
-# Crowded columns follow a cap nearly to 1, but for rounding. At 1 it leaves no cash to follow,
-# and they are spread over all cash.
+# Crowded columns follow a cap nearly to 1, but for rounding.
 LEAST_CROWDED_SHARE = 0.02
 # A fee's features at the cap last to this multiple of the wealth at which the cap stops binding.
 FEE_REACH = 1.4
 # Under a cap over 1, a fee leaves cash idle up to about this share of the target.
 IDLE_CASH = 0.15
+# Crowded columns reach further by this multiple of all withdrawals.
+WITHDRAWAL_REACH = 2.0
+# A holding whose cash just pays for some withdrawals has about this share of the target in stock.
+BAND_STOCK = 0.25
+# Such holdings matter half as much as they can if the stock wanted is this share of the money that
+# all cash never draws on.
+HALF_NEED = 0.4
 # With costs, contributions give dear loans corners, and at least this share of the columns.
 CORNERED_LOANS = 0.4
 # As the target rises from all cash, the need for columns at little cash grows by this power.
@@ -64,6 +71,8 @@ class Domain(NamedTuple):
     largest_loan: Scalar
     cornered_loans: Scalar  # with costs, the least share of the columns that corners need in debt
     crowded_cash: Scalar  # a fee's narrow features lie under this much cash
+    band_stock: Scalar  # the usual stock in the bands beside corners,
+    band_need: Scalar  # and from 0 to 1, how much they matter
     below: Scalar  # log range of a column's stock nodes under the amount that meets the target,
     above: Scalar  # the range over it,
     padding: Scalar  # and the zeros after that, which keep the FFT from wrapping round
@@ -84,6 +93,7 @@ class Domain(NamedTuple):
         return self._replace(
             lend_scale=jnp.where(loans, kept, self.lend_scale),
             crowded_cash=self.crowded_cash / jnp.where(loans, size, 1),
+            band_stock=self.band_stock / size,
         )
 
 
@@ -175,12 +185,15 @@ def domain(
     capped_wealth = jnp.clip(1.15 * guide.exposure / (cap + guide.exposure), 0.3, 0.9)
     cash_at_cap = jnp.minimum(FEE_REACH * lent * capped_wealth, 0.9)
     crowded_cash = jnp.where(cap > 1, IDLE_CASH, cash_at_cap)
+    paid_in = money_paid_in(market, plan)
+    drawn = jnp.sum(jnp.maximum(-plan.schedule[1:], 0)) / (paid_in * (1 + odds))
+    crowded_cash = jnp.minimum(crowded_cash + WITHDRAWAL_REACH * drawn, 0.9)
+    balance, wanted = least_balance(market, plan) / paid_in, guide.exposure * odds
     rise, fall = _reach(market, plan, WRAP_BOUND / fineness**2)
     lend_scale = jnp.minimum(lend_scale, LEND_SCALE)
     loan_scale = jnp.minimum(borrowed * column_scale, 0.3)
     least_gap = least_shortfall = jnp.minimum(LEAST_SHORTFALL * binding / fineness, 0.2)
     if lean:
-        balance = least_balance(market, plan) / money_paid_in(market, plan)
         safety = (balance / (balance + odds)) ** SAFETY_POWER
         lend_scale, loan_scale = lend_scale + safety, loan_scale + jnp.minimum(borrowed, 1) * safety
         # The best trade leaves a gap of the shortfall and the stock. This keeps some margin.
@@ -194,7 +207,10 @@ def domain(
         loan_scale=loan_scale,
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
         cornered_loans=jnp.where(repaid & (market.loan_rate > market.rate), CORNERED_LOANS, 0.0),
+        # A cap of 1 leaves no cash to follow, so the columns are spread over all cash.
         crowded_cash=jnp.where(cap == 1, 1 - 2 * least_gap, crowded_cash),
+        band_stock=jnp.asarray(BAND_STOCK),
+        band_need=1 / (1 + divide(HALF_NEED * balance, wanted, wanted > 0) ** 2),
         below=-jnp.log(jnp.minimum(least_stock, 0.1)),
         above=jnp.where(bent, 1.6, 0.2),
         # A fall wraps round onto the least stock, where it matters less.

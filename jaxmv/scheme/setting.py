@@ -36,6 +36,7 @@ class Setting(eqx.Module):
     """The terms and the grid."""
 
     terms: Terms
+    domain: Domain
     axis: Axis
     columns: Columns
     window: Window
@@ -73,7 +74,9 @@ def setting(
     cash = columns(domain, sizes, stride, terms.loan > terms.lend, costs is Costs.FULL)
     grid = stored((axis(domain, sizes, stride), cash, weights))
     two_rates = market.borrow_rate is not None
-    return Setting(terms, *grid, costs, fields, two_rates, plan.solvency, plan.withdraw_surplus)
+    return Setting(
+        terms, domain, *grid, costs, fields, two_rates, plan.solvency, plan.withdraw_surplus
+    )
 
 
 class Holding(NamedTuple):

@@ -1,0 +1,93 @@
+"""More cash columns in the band beside each corner, where a withdrawal may break the cap.
+
+A holding breaks a cap of L when its cash is under (1/L - 1) x stock. So beside the cash that just
+pays for some withdrawals lies a band in which the chance of a forced sale goes from 0 to 1. Near a
+cap of 1 that band is far narrower than a cell, and the best trade often ends on its edge.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxmv.scheme.arrays import between, divide, stored
+from jaxmv.scheme.calendar import Scalar, Terms
+from jaxmv.scheme.columns import Columns
+from jaxmv.scheme.domain import Domain
+
+# Narrower bands, or closer corners, would give steps too uneven for a cubic.
+LEAST_WIDTH, LEAST_APART = 5e-4, 1e-4
+# The first band adds up to this share to the columns. All together at most double them.
+FIRST_SHARE = 0.25
+# The columns within x widths of a corner are the share y / (1 + y) of its band's, y = x ** POWER.
+POWER = 1.3
+# A withdrawal takes a small loan past the cap, so loans give up to this share of their columns.
+FROM_LOANS = 0.9
+# In deciding what a column moves with, a band counts this many times its share of the columns.
+PULL = 5.0
+# Columns are counted at this many places in each cell.
+PARTS = 8
+
+
+class Bands(NamedTuple):
+    """One date's bands, in its unit. Only their corners and their width have derivatives."""
+
+    corners: Float[Array, " corners"]
+    width: Scalar  # for the usual stock; negative if the bands lie under their corners
+    weights: Float[Array, " corners"]  # from 0 to 1: how sharp each is
+    shares: Float[Array, " corners"]  # what each adds to the columns, before they are rescaled
+
+    def depth(self, cash: Array) -> Float[Array, "corners amounts"]:
+        """How many widths each amount lies into each band."""
+        return jnp.maximum((cash - self.corners[:, None]) / self.width, 0)
+
+
+def bands(domain: Domain, terms: Terms, corners: Array) -> Bands:
+    """The bands beside those corners that withdrawals make. Without a fee they need no columns."""
+    width = (1 / terms.cap - 1) * domain.band_stock
+    width = jnp.where(
+        jnp.abs(width) < LEAST_WIDTH, jnp.where(width > 0, 1, -1) * LEAST_WIDTH, width
+    )
+    still, wide = lax.stop_gradient((corners, jnp.abs(width)))
+    drawn = (jnp.diff(still, prepend=0) > LEAST_APART) & (still > 0) & (still < 1)
+    drawn &= (terms.cap != 1) & (terms.fixed_cost > 0)
+    # The layout already serves a band that reaches zero cash, and each return smooths a band more.
+    weights = divide(still, still + wide, drawn) * lax.rsqrt(jnp.maximum(jnp.cumsum(drawn), 1.0))
+    shares = domain.band_need * weights / jnp.maximum(weights.sum(), 1 / FIRST_SHARE)
+    return Bands(corners, width, weights, shares)
+
+
+def banded(columns: Columns, found: Bands) -> Columns:
+    """`columns`, shifted along their own layout into the bands. One stays at zero cash."""
+    found = lax.stop_gradient(found)
+    number = jnp.arange(columns.cash.size)
+    zero, last = jnp.sum(columns.cash < 0), jnp.sum(columns.gap > 0) - 1
+
+    places = jnp.arange((number.size - 1) * PARTS + 1) / PARTS
+    rise = found.depth(between(columns.cash, places)) ** POWER
+    passed = jnp.sign(found.width) * jnp.sum(found.shares[:, None] * rise / (1 + rise), 0)
+    given_up = FROM_LOANS * found.weights[0] * jnp.minimum(places, zero)
+    count = stored(places - given_up + last * (passed - passed[0]))
+
+    at_zero, at_last = count[zero * PARTS], count[last * PARTS]
+    loans = jnp.clip(jnp.round(last * at_zero / at_last), jnp.minimum(zero, 4), last - 4)
+    wanted = jnp.where(
+        number < loans,
+        at_zero * number / jnp.maximum(loans, 1),
+        at_zero + (at_last - at_zero) * (number - loans) / (last - loans),
+    )
+    place = jnp.where(number == loans, zero, jnp.interp(wanted, count, places))
+    some = jnp.any(found.weights > 0)
+    kink = jnp.where(some & (columns.kink > 0), loans.astype(jnp.int32), columns.kink)
+    return columns.shifted(some & (number < last), place)._replace(kink=kink)
+
+
+def carried(found: Bands, cash: Array) -> Array:
+    """An amount for each column, whose derivative keeps it in its place in the bands."""
+    still = lax.stop_gradient(found)
+    x = still.depth(lax.stop_gradient(cash))
+    density = POWER * x ** (POWER - 1) / ((1 + x**POWER) ** 2 * jnp.abs(still.width))
+    density *= PULL * still.shares[:, None]
+    share = density / (1 + density.sum(axis=0)) * (cash != 0)
+    return jnp.sum(share * (found.corners[:, None] + found.width * x), axis=0)
