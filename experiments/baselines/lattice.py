@@ -1,4 +1,4 @@
-"""A retiree with a fee and a cap of 1, solved by trying every holding on a lattice.
+"""A retiree with a fee and a cap near 1, solved by trying every holding on a lattice.
 
 Cash earns nothing, and wealth, the withdrawal and the fee are whole numbers of steps. So cash stays
 on the lattice, and a holding with just enough for some withdrawals is among those tried.
@@ -25,13 +25,16 @@ def point(
     contribution: float,
     fixed_cost: float,
     gamma: float,
+    max_leverage: float = 1.0,
     step: float = 0.02,
     reach: float = 1.5,
 ) -> np.ndarray:
     """The mean and the std, for GBM with yearly dates and a negative contribution."""
     drawn, fee, start = (round(x / step) for x in (-contribution, fixed_cost, wealth))
-    top, debt = round(reach * (gamma / 2 - years * contribution) / step), years * drawn + 2 * fee
+    top = round(reach * (gamma / 2 - years * contribution) / step)
+    debt = years * drawn + 2 * fee + round(max(max_leverage - 1, 0) * top)
     stock, cash = np.arange(top + 1)[:, None], np.arange(-debt, top + 1)
+    least_cash = (1 / max_leverage - 1) * stock
     moves = _returns(step * stock[:, 0], mu, sigma)
     final = step * (stock + cash - fee)
     before = np.stack([(final - gamma / 2) ** 2, final])
@@ -40,12 +43,12 @@ def point(
         paid = 0 if date == years - 1 else drawn
         after = moves @ before[:, :, np.maximum(cash + debt - paid, 0)]
         left = money - stock
-        allowed = ((left >= 0) | (stock == 0)) & (left <= top)
+        allowed = ((left >= least_cash) | (stock == 0)) & (left <= top)
         left = np.clip(left + debt, 0, cash.size - 1)
         best = np.where(allowed, after[0, stock, left], np.inf).argmin(axis=0)
         traded = after[:, best, left[best, np.arange(money.size)]]
         traded = traded[:, np.maximum(stock + cash - fee + debt, 0)]
-        may_hold = (cash >= 0) & (stock + cash > fee)
+        may_hold = (cash >= least_cash) & (stock + cash > fee)
         holds = ((stock == 0) & (cash <= fee)) | (may_hold & (after[0] <= traded[0]))
         before = np.where(holds, after, traded)
     square, mean = before[:, 0, start - drawn + debt]

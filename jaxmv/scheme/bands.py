@@ -7,6 +7,7 @@ cap of 1 that band is far narrower than a cell, and the best trade often ends on
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
@@ -16,11 +17,14 @@ from jaxmv.scheme.calendar import Scalar, Terms
 from jaxmv.scheme.columns import Columns
 from jaxmv.scheme.domain import Domain
 
-# Narrower bands, or closer corners, would give steps too uneven for a cubic.
-LEAST_WIDTH, LEAST_APART = 5e-4, 1e-4
+# Cubics overshoot without end if steps change abruptly. So a band is laid out as at least this share
+# of a mean cell wide, and fades out past its corner over this share of its width.
+LEAST_WIDTH, FADE = 0.5, 0.6
+# Closer corners count as one.
+LEAST_APART = 1e-4
 # The first band adds up to this share to the columns. All together at most double them.
 FIRST_SHARE = 0.25
-# The columns within x widths of a corner are the share y / (1 + y) of its band's, y = x ** POWER.
+# The odds that a band's column lies within x widths of its corner are about x to this power.
 POWER = 1.3
 # A withdrawal takes a small loan past the cap, so loans give up to this share of their columns.
 FROM_LOANS = 0.9
@@ -40,15 +44,20 @@ class Bands(NamedTuple):
 
     def depth(self, cash: Array) -> Float[Array, "corners amounts"]:
         """How many widths each amount lies into each band."""
-        return jnp.maximum((cash - self.corners[:, None]) / self.width, 0)
+        return (cash - self.corners[:, None]) / self.width
 
 
-def bands(domain: Domain, terms: Terms, corners: Array) -> Bands:
+def _passed(depth: Array) -> Array:
+    """The share of a band's columns that lie less deep than this."""
+    rise = (FADE / 2 * jnp.exp(jnp.arcsinh(depth / FADE))) ** POWER
+    return rise / (1 + rise)
+
+
+def bands(domain: Domain, terms: Terms, columns: Columns, corners: Array) -> Bands:
     """The bands beside those corners that withdrawals make. Without a fee they need no columns."""
     width = (1 / terms.cap - 1) * domain.band_stock
-    width = jnp.where(
-        jnp.abs(width) < LEAST_WIDTH, jnp.where(width > 0, 1, -1) * LEAST_WIDTH, width
-    )
+    least = LEAST_WIDTH / jnp.sum(columns.gap > 0)
+    width = jnp.where(width > 0, 1, -1) * jnp.sqrt(width**2 + least**2)
     still, wide = lax.stop_gradient((corners, jnp.abs(width)))
     drawn = (jnp.diff(still, prepend=0) > LEAST_APART) & (still > 0) & (still < 1)
     drawn &= (terms.cap != 1) & (terms.fixed_cost > 0)
@@ -65,8 +74,8 @@ def banded(columns: Columns, found: Bands) -> Columns:
     zero, last = jnp.sum(columns.cash < 0), jnp.sum(columns.gap > 0) - 1
 
     places = jnp.arange((number.size - 1) * PARTS + 1) / PARTS
-    rise = found.depth(between(columns.cash, places)) ** POWER
-    passed = jnp.sign(found.width) * jnp.sum(found.shares[:, None] * rise / (1 + rise), 0)
+    passed = _passed(found.depth(between(columns.cash, places)))
+    passed = jnp.sign(found.width) * jnp.sum(found.shares[:, None] * passed, axis=0)
     given_up = FROM_LOANS * found.weights[0] * jnp.minimum(places, zero)
     count = stored(places - given_up + last * (passed - passed[0]))
 
@@ -87,7 +96,7 @@ def carried(found: Bands, cash: Array) -> Array:
     """An amount for each column, whose derivative keeps it in its place in the bands."""
     still = lax.stop_gradient(found)
     x = still.depth(lax.stop_gradient(cash))
-    density = POWER * x ** (POWER - 1) / ((1 + x**POWER) ** 2 * jnp.abs(still.width))
-    density *= PULL * still.shares[:, None]
+    _, density = jax.jvp(_passed, (x,), (jnp.ones_like(x),))
+    density *= PULL * still.shares[:, None] / jnp.abs(still.width)
     share = density / (1 + density.sum(axis=0)) * (cash != 0)
-    return jnp.sum(share * (found.corners[:, None] + found.width * x), axis=0)
+    return jnp.sum(share * (found.corners[:, None] + found.width * jnp.maximum(x, 0)), axis=0)

@@ -31,9 +31,9 @@ def earlier(terms: Terms, date: Date, corners: Array) -> Float[Array, " corners"
     return terms.discount(corners - date.inflow)
 
 
-def breaking(terms: Terms, corners: Array) -> Float[Array, " corners"]:
-    """`corners` if the fields break at zero cash, and else zeros."""
-    return jnp.where((terms.cap == 1) | ((terms.cap > 1) & (terms.loan > terms.lend)), corners, 0)
+def are_breaks(terms: Terms) -> Bool[Array, ""]:
+    """Whether the fields break at zero cash, and so at the corners."""
+    return (terms.cap == 1) | ((terms.cap > 1) & (terms.loan > terms.lend))
 
 
 def _slots(

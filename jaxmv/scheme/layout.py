@@ -28,11 +28,14 @@ def _with_cap(cap: Scalar, date: Date, cash: Array) -> Array:
 def _columns(setting: Setting, date: Date, amounts: Array) -> Columns:
     """A date's columns, given the `amounts` that later cash flows bring to zero."""
     terms = setting.terms
-    found = bands.bands(setting.domain, terms, amounts / date.unit)
+    found = bands.bands(setting.domain, terms, setting.columns, amounts / date.unit)
     columns = bands.banded(setting.columns, found)
-    columns, pinned = corners.cornered(columns, corners.breaking(terms, amounts), date)
+    breaks = corners.are_breaks(terms)
     if setting.fields == ALL_FIELDS:  # no derivative is wanted
-        return columns
+        # On these fewer columns, a cubic that stopped at a corner would overshoot in its band.
+        breaks &= found.weights[0] == 0
+        return corners.cornered(columns, jnp.where(breaks, amounts, 0), date)[0]
+    columns, pinned = corners.cornered(columns, jnp.where(breaks, amounts, 0), date)
     moved = change(date.unit, bands.carried(found, columns.cash / date.unit))
     moved += (1 - found.weights[0]) * _with_cap(terms.cap, date, columns.cash)
     return columns.moved(jnp.where(pinned, 0, moved))
