@@ -72,7 +72,7 @@ FAMILIES["retired"] = FAMILIES["rough"]._replace(
     title="Fees and withdrawals, a cap of 1", problems=16, withdrawals=True, cap=1.0, seed=2029
 )
 FAMILIES["retired-capped"] = FAMILIES["retired"]._replace(
-    title="The same with other caps", problems=24, cap=None, seed=2030
+    title="The same with other caps", problems=24, cap=None, seed=2031
 )
 
 
