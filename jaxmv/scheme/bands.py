@@ -17,9 +17,11 @@ from jaxmv.scheme.calendar import Scalar, Terms
 from jaxmv.scheme.columns import Columns
 from jaxmv.scheme.domain import Domain
 
-# Cubics overshoot without end if steps change abruptly. So a band is laid out as at least this share
+# Cubics overshoot without end if steps change abruptly. So a band is laid out at least this share
 # of a mean cell wide, and fades out past its corner over this share of its width.
 LEAST_WIDTH, FADE = 0.5, 0.6
+# A band that is under this share of a mean cell wide, even with the target in stock, is a jump.
+WIDEST_JUMP = 0.2
 # Closer corners count as one.
 LEAST_APART = 1e-4
 # The first band adds up to this share to the columns. All together at most double them.
@@ -41,6 +43,7 @@ class Bands(NamedTuple):
     width: Scalar  # for the usual stock; negative if the bands lie under their corners
     weights: Float[Array, " corners"]  # from 0 to 1: how sharp each is
     shares: Float[Array, " corners"]  # what each adds to the columns, before they are rescaled
+    jump: Scalar  # if the bands are too narrow for any columns, the most `width` can be; else 0
 
     def depth(self, cash: Array) -> Float[Array, "corners amounts"]:
         """How many widths each amount lies into each band."""
@@ -55,16 +58,19 @@ def _passed(depth: Array) -> Array:
 
 def bands(domain: Domain, terms: Terms, columns: Columns, corners: Array) -> Bands:
     """The bands beside those corners that withdrawals make. Without a fee they need no columns."""
-    width = (1 / terms.cap - 1) * domain.band_stock
-    least = LEAST_WIDTH / jnp.sum(columns.gap > 0)
-    width = jnp.where(width > 0, 1, -1) * jnp.sqrt(width**2 + least**2)
+    per_stock, cell = 1 / terms.cap - 1, 1 / jnp.sum(columns.gap > 0)
+    width = jnp.sqrt((per_stock * domain.band_stock) ** 2 + (LEAST_WIDTH * cell) ** 2)
+    width *= jnp.where(per_stock > 0, 1, -1)
     still, wide = lax.stop_gradient((corners, jnp.abs(width)))
     drawn = (jnp.diff(still, prepend=0) > LEAST_APART) & (still > 0) & (still < 1)
-    drawn &= (terms.cap != 1) & (terms.fixed_cost > 0)
+    drawn &= terms.fixed_cost > 0
+    narrow = jnp.abs(per_stock) < WIDEST_JUMP * cell
+    jump = jnp.where(narrow & drawn[0], lax.stop_gradient(per_stock), 0)
+    drawn &= ~narrow
     # The layout already serves a band that reaches zero cash, and each return smooths a band more.
     weights = divide(still, still + wide, drawn) * lax.rsqrt(jnp.maximum(jnp.cumsum(drawn), 1.0))
     shares = domain.band_need * weights / jnp.maximum(weights.sum(), 1 / FIRST_SHARE)
-    return Bands(corners, width, weights, shares)
+    return Bands(corners, width, weights, shares, jump)
 
 
 def banded(columns: Columns, found: Bands) -> Columns:

@@ -27,7 +27,9 @@ class Pieces(NamedTuple):
 
     first: Int[Array, " columns"]  # the first and the last column of each cell's piece
     last: Int[Array, " columns"]
-    edges: Float[Array, " columns"]  # the columns' cash, but the corner itself for one under it
+    edges: Float[
+        Array, " columns"
+    ]  # the columns' cash, but the middle of a corner for one under it
 
 
 class Columns(NamedTuple):

@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxmv.scheme.arrays import divide, stored, take
-from jaxmv.scheme.calendar import Date, Terms
+from jaxmv.scheme.calendar import Date, Scalar, Terms
 from jaxmv.scheme.columns import Columns, Pieces
 from jaxmv.scheme.tangents import change
 
@@ -37,30 +37,41 @@ def are_breaks(terms: Terms) -> Bool[Array, ""]:
 
 
 def _slots(
-    columns: Columns, corners: Array, side: Array, room: Array
-) -> tuple[Bool[Array, " corners"], Float[Array, " corners"], Float[Array, " corners"]]:
-    """Which corners get columns, their cells from zero cash, and the number of their outer column.
+    columns: Columns, sides: Float[Array, "2 corners"], side: Array, room: Array
+) -> tuple[Bool[Array, " corners"], Float[Array, "2 corners"], Float[Array, " corners"]]:
+    """Which corners get columns, their sides' cells from zero cash, and their outer column.
 
     They are those that lead ever further from zero, for as long as the `room` in cells allows.
     """
+
+    def lengths(sides: Array) -> Array:
+        return sides[0] - jnp.pad(sides[1, :-1], (1, 0))
+
     start, width = columns.cash[:-1], jnp.diff(columns.cash)
-    passed = jnp.clip(divide(corners[:, None] - start, width, width > 0), 0, 1)
-    cells = side * (passed.sum(axis=1) - columns.kink)
-    span = jnp.diff(cells, prepend=0)
+    passed = jnp.clip(divide(sides[..., None] - start, width, width > 0), 0, 1)
+    cells = side * (passed.sum(axis=-1) - columns.kink)
+    span = lengths(cells)
     # A piece with too few columns for a cubic has steps no longer than those it replaces.
     counts = jnp.maximum(jnp.round(span), jnp.clip(jnp.ceil(span) + 1, 2, 4))
     outer = jnp.cumsum(counts)
-    fits = room - outer >= jnp.maximum(LEAST_LEFT * (room - cells), 2)
-    fits &= side * jnp.diff(corners, prepend=0) > 8 * MARGIN
+    fits = room - outer >= jnp.maximum(LEAST_LEFT * (room - cells[1]), 2)
+    fits &= side * lengths(sides) > 8 * MARGIN + sides[1] - sides[0]
     return jnp.cumsum(~fits) == 0, cells, outer
 
 
-def cornered(columns: Columns, corners: Array, date: Date) -> tuple[Columns, Bool[Array, "..."]]:
-    """`columns.on(date)`, shifted along their own layout to meet `corners`, and those that do."""
+def cornered(
+    columns: Columns, corners: Array, date: Date, skipped: Scalar
+) -> tuple[Columns, Bool[Array, " columns"]]:
+    """`columns.on(date)`, shifted along their own layout to meet `corners`, and those that do.
+
+    The break at a corner above zero may take up `skipped` of the date's unit: over it if that is
+    positive, and else under it. The corner's columns then stand on either side of all of that.
+    """
     still = lax.stop_gradient(corners / date.unit)
     side = jnp.where(still[0] < 0, -1, 1)
     room = jnp.where(side < 0, columns.kink, jnp.sum(columns.gap > 0) - 1 - columns.kink)
-    kept, cells, outer = stored(_slots(columns, still, side, room))
+    sides = jnp.stack([still + jnp.minimum(skipped, 0), still + jnp.maximum(skipped, 0)])
+    kept, cells, outer = stored(_slots(columns, sides, side, room))
 
     # Count from zero cash towards the corners. Each piece spreads its columns evenly.
     number = jnp.arange(columns.cash.size, dtype=jnp.int32)
@@ -69,8 +80,8 @@ def cornered(columns: Columns, corners: Array, date: Date) -> tuple[Columns, Boo
     ends = [
         jnp.pad(outer, (1, 0)),
         jnp.append(jnp.where(kept, outer - 1, room), room),
-        jnp.pad(cells, (1, 0)),
-        jnp.append(jnp.where(kept, cells, room), room),
+        jnp.pad(cells[1], (1, 0)),
+        jnp.append(jnp.where(kept, cells[0], room), room),
         jnp.append(kept, False),
     ]
     near, far, begins, finishes, closed = jnp.unstack(take(jnp.stack(ends, 1), piece), axis=1)
@@ -89,6 +100,7 @@ def cornered(columns: Columns, corners: Array, date: Date) -> tuple[Columns, Boo
     first = lax.cummax(jnp.where(beside < 0, number + 1, 0))
     last = lax.cummin(jnp.where(beside < 0, number, number[-1]), reverse=True)
     last = jnp.append(last[1:], number[-1])
-    edges = lax.stop_gradient(shifted.cash + jnp.where(beside < 0, MARGIN * date.unit, 0))
+    to_middle = (MARGIN + jnp.abs(skipped) / 2) * date.unit
+    edges = lax.stop_gradient(shifted.cash + jnp.where(beside < 0, to_middle, 0))
     found = shifted.moved(moved)._replace(pieces=Pieces(first, last, edges))
     return stored((found, beside != 0))

@@ -30,12 +30,13 @@ def _columns(setting: Setting, date: Date, amounts: Array) -> Columns:
     terms = setting.terms
     found = bands.bands(setting.domain, terms, setting.columns, amounts / date.unit)
     columns = bands.banded(setting.columns, found)
-    breaks = corners.are_breaks(terms)
-    if setting.fields == ALL_FIELDS:  # no derivative is wanted
-        # On these fewer columns, a cubic that stopped at a corner would overshoot in its band.
+    breaks = corners.are_breaks(terms) | (found.jump != 0)
+    for_values = setting.fields == ALL_FIELDS
+    if for_values:  # on their fewer columns, a cubic that stopped at a corner would overshoot
         breaks &= found.weights[0] == 0
-        return corners.cornered(columns, jnp.where(breaks, amounts, 0), date)[0]
-    columns, pinned = corners.cornered(columns, jnp.where(breaks, amounts, 0), date)
+    columns, pinned = corners.cornered(columns, jnp.where(breaks, amounts, 0), date, found.jump)
+    if for_values:
+        return columns
     moved = change(date.unit, bands.carried(found, columns.cash / date.unit))
     moved += (1 - found.weights[0]) * _with_cap(terms.cap, date, columns.cash)
     return columns.moved(jnp.where(pinned, 0, moved))

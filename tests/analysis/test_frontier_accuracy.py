@@ -122,6 +122,20 @@ def test_withdrawals_with_a_fee_against_a_lattice(contribution, fixed_cost, gamm
     assert near_whole.sum() > 100 and np.all(covered[near_whole] >= np.round(covered[near_whole]))
 
 
+@pytest.mark.parametrize(
+    ("cap", "gamma"), [(0.97, 30.0), (1.001, 36.0), (1.03, 36.0), (1.06, 24.0)]
+)
+def test_withdrawals_with_a_fee_under_a_cap_near_one(cap, gamma):
+    """The chance of a forced sale then rises from 0 to 1 over a few cents of cash."""
+    terms = dict(wealth=10, contribution=-0.6, fixed_cost=0.16, max_leverage=cap)
+    market, plan = Market(jaxmv.GBM(0.06, 0.17), 0.0), Plan(8, **terms)
+    truth = lattice.point(0.06, 0.17, 8, gamma=gamma, step=0.04, **terms)
+    with warnings.catch_warnings():  # the coarse grid, and so the estimate, is still poor
+        warnings.simplefilter("ignore", jaxmv.FrontierWarning)
+        point = jaxmv.frontier(market, plan, gamma=gamma, grid=Grid(level=3))
+    assert_close(point, *truth, 3e-3, 2e-3)  # half the lattice's step moves its std by 2e-3
+
+
 @pytest.mark.parametrize("gamma", [205.0, 250.0, 2000.0])
 def test_one_date_has_a_closed_form(gamma):
     market, plan = CASES["one_date"].market, CASES["one_date"].plan

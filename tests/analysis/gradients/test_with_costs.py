@@ -57,6 +57,18 @@ def test_a_retiree_who_keeps_just_the_cash_for_some_withdrawals():
         assert_within(jacobian[name], difference(tried, values, name, share), 0.03, name)
 
 
+def test_a_retiree_under_a_cap_just_over_one():
+    """Columns that missed the bands of forced sales would be off severalfold, or in sign."""
+    values = dict(mu=0.06, sigma=0.17, wealth=10, contribution=-0.6, fixed_cost=0.16, gamma=24.0)
+    values["max_leverage"] = 1.06
+    jacobian = full_jacobian(everything(lam=0, rate=0, borrow_rate=0, **values))
+
+    def solve(values):
+        return lattice.point(years=SHORT.periods, step=0.04, **values)
+
+    assert_within(jacobian["gamma"], difference(solve, values, "gamma", 0.02), 0.03, "gamma")
+
+
 def test_a_cautious_retiree_who_holds_mostly_cash():
     """Columns that crowded near no cash would be too coarse where the cash is."""
     terms = dict(contribution=-0.8, fixed_cost=0.2, proportional_cost=0.001, max_leverage=1)
