@@ -5,6 +5,8 @@ pays for some withdrawals lies a band in which the chance of a forced sale goes 
 cap of 1 that band is far narrower than a cell, and the best trade often ends on its edge.
 """
 
+import functools
+import math
 from typing import NamedTuple
 
 import jax
@@ -12,7 +14,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmv.scheme.arrays import between, divide, stored
+from jaxmv import _loops
+from jaxmv.scheme.arrays import between, divide, log, stored
 from jaxmv.scheme.calendar import Scalar, Terms
 from jaxmv.scheme.columns import Columns
 from jaxmv.scheme.domain import Domain
@@ -52,8 +55,8 @@ class Bands(NamedTuple):
 
 def _passed(depth: Array) -> Array:
     """The share of a band's columns that lie less deep than this."""
-    rise = (FADE / 2 * jnp.exp(jnp.arcsinh(depth / FADE))) ** POWER
-    return rise / (1 + rise)
+    bend = log((jnp.abs(depth) + jnp.sqrt(depth**2 + FADE**2)) / FADE)  # arcsinh, but vectorised
+    return jax.nn.sigmoid(POWER * (jnp.where(depth > 0, bend, -bend) + math.log(FADE / 2)))
 
 
 def bands(domain: Domain, terms: Terms, columns: Columns, corners: Array) -> Bands:
@@ -74,8 +77,12 @@ def bands(domain: Domain, terms: Terms, columns: Columns, corners: Array) -> Ban
 
 
 def banded(columns: Columns, found: Bands) -> Columns:
-    """`columns`, shifted along their own layout into the bands. One stays at zero cash."""
-    found = lax.stop_gradient(found)
+    """`columns`, shifted along their own layout into any bands. One stays at zero cash."""
+    columns, found = lax.stop_gradient(_loops.varying((columns, found), found))
+    return lax.cond(jnp.any(found.weights > 0), _shifted, lambda plain, _: plain, columns, found)
+
+
+def _shifted(columns: Columns, found: Bands) -> Columns:
     number = jnp.arange(columns.cash.size)
     zero, last = jnp.sum(columns.cash < 0), jnp.sum(columns.gap > 0) - 1
 
@@ -93,16 +100,17 @@ def banded(columns: Columns, found: Bands) -> Columns:
         at_zero + (at_last - at_zero) * (number - loans) / (last - loans),
     )
     place = jnp.where(number == loans, zero, jnp.interp(wanted, count, places))
-    some = jnp.any(found.weights > 0)
-    kink = jnp.where(some & (columns.kink > 0), loans.astype(jnp.int32), columns.kink)
-    return columns.shifted(some & (number < last), place)._replace(kink=kink)
+    kink = jnp.where(columns.kink > 0, loans.astype(jnp.int32), columns.kink)
+    return columns.shifted(number < last, place)._replace(kink=kink)
 
 
+@functools.partial(jax.checkpoint, prevent_cse=False)  # else every date keeps a table
 def carried(found: Bands, cash: Array) -> Array:
     """An amount for each column, whose derivative keeps it in its place in the bands."""
     still = lax.stop_gradient(found)
     x = still.depth(lax.stop_gradient(cash))
-    _, density = jax.jvp(_passed, (x,), (jnp.ones_like(x),))
+    passed = _passed(x)
+    density = POWER * passed * (1 - passed) * lax.rsqrt(x**2 + FADE**2)
     density *= PULL * still.shares[:, None] / jnp.abs(still.width)
     share = density / (1 + density.sum(axis=0)) * (cash != 0)
     return jnp.sum(share * (found.corners[:, None] + found.width * jnp.maximum(x, 0)), axis=0)
