@@ -9,7 +9,7 @@ from typing import Any
 
 import jax
 
-from jaxmv.analysis import compiled
+from jaxmv.frontiers import compiled
 
 CALLS = 10
 OTHER = "Copies and the rest"

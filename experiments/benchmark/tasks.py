@@ -16,7 +16,7 @@ import numpy as np
 import jaxmv
 from experiments.cases import CASES, changed
 from jaxmv import Market, Plan
-from jaxmv.analysis.grid import table_size
+from jaxmv.frontiers.grid import table_size
 from jaxmv.scheme import sizes
 
 Call = Callable[[], Any]

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmv import Comparison, ConstantMix, Outcome, Policy
-from jaxmv.analysis import compiled
-from jaxmv.analysis.outcome import QUANTILES, total
-from jaxmv.analysis.shares import round_levels
 from jaxmv.cli.document import Block, Table
 from jaxmv.cli.market import Source
 from jaxmv.cli.wording import exact, money, percent, rounded
+from jaxmv.frontiers import compiled
 from jaxmv.history.fitted import dividend_reminder
-from jaxmv.scheme import strategy
+from jaxmv.schemes.decisions import Decisions
+from jaxmv.strategies.outcome import QUANTILES, total
+from jaxmv.strategies.shares import round_levels
 
 LIMITS = (
     "These figures come from a model, and hold only as far as its assumptions do. The expected "
@@ -52,7 +52,7 @@ def today(policy: Policy) -> Today:
     surplus = 0.0
     if plan.withdraw_surplus and not float(policy.stock_weight):
         first: Any = 0
-        surplus = float(strategy.surplus(policy._strategy, first, stock, cash))
+        surplus = float(policy._strategy.surplus(first, stock, cash))
     held, left = (float(amount[0]) for amount in _rebalanced(policy, 0, stock, cash - surplus))
     bought = held - stock if abs(held - stock) > _ROUNDING * (held + abs(left)) else 0.0
     cost = plan.fixed_cost + plan.proportional_cost * abs(bought) if bought else 0.0
@@ -213,8 +213,8 @@ def _rebalanced(policy: Policy, period: int, stock: Any, cash: Any) -> list[np.n
     return [np.asarray(amount) for amount in after]
 
 
-def _rebalance(rules: strategy.Strategy, period: Any, stock: Any, cash: Any, _: None) -> Any:
-    return strategy.rebalance(rules, period, stock, cash)
+def _rebalance(rules: Decisions, period: Any, stock: Any, cash: Any, _: None) -> Any:
+    return rules.rebalance(period, stock, cash)
 
 
 def _against(ours: Outcome, mix: Outcome, scale: float, explained: bool) -> str:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxmv.analysis.grid import Grid
 from jaxmv.cli import runtime
 from jaxmv.cli.document import Block, Facts, Heading
 from jaxmv.cli.flags import COMPUTING, PLAN, QUERY, Given, listed
 from jaxmv.cli.market import Source, history_facts, read_market
 from jaxmv.cli.wording import counted, exact, percent
+from jaxmv.frontiers.grid import Grid
 from jaxmv.problem import Market, Plan
 
 PAPER_PLAN: Given = {"horizon": 20.0, "wealth": 10.0, "max_leverage": 1.5}

@@ -10,8 +10,8 @@ from typing import Any
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
-from jaxmv.analysis import compiled
 from jaxmv.cli.flags import Given
+from jaxmv.frontiers import compiled
 
 # Room for a few hundred programs. Those that were used longest ago make way.
 CACHE_BYTES = 256 * 2**20

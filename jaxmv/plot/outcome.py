@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from jaxmv.analysis.outcome import QUANTILES, Outcome
+from jaxmv.strategies.outcome import QUANTILES, Outcome
 
 _BINS = 80
 # Paths beyond these quantiles are gathered in the end bins. Far more of the left tail is shown.

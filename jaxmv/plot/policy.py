@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
-from jaxmv.analysis.shares import Shares
+from jaxmv.strategies.shares import Shares
 
 # With no cap the share grows without bound as wealth falls, and would wash out the other colours.
 _MOST_COLOURED = 3.0

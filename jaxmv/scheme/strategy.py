@@ -39,6 +39,18 @@ class Strategy(NamedTuple):
     terms: Terms  # in money
     targets: Float[Array, " periods"]  # in money: the cash on each date that ends at gamma/2
 
+    def rebalance(self, period: Array, stock: Array, cash: Array) -> tuple[Array, Array]:
+        """Holdings after a date's trade."""
+        return rebalance(self, period, stock, cash)
+
+    def surplus(self, period: Array, stock: Array, cash: Array) -> Array:
+        """What may leave the plan after a date's contribution."""
+        return surplus(self, period, stock, cash)
+
+    def spend(self, period: Array, wealth: Array) -> Array:
+        """What is spent on a date."""
+        return jnp.zeros_like(wealth)
+
 
 def strategy(market: Market, plan: Plan, gamma: Scalar, method: Method) -> Strategy:
     """Sweep on the fine grid and keep the rules. `method` must not be one that scales."""

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import jaxmv
-from jaxmv.analysis import compiled, device_check
 from jaxmv.cli import runtime, terminal
+from jaxmv.frontiers import compiled, device_check
 from jaxmv.problem import PRESETS
 
 

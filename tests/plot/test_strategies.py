@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jaxmv import ConstantMix, compare, simulate
-from tests.analysis.policies import MARKET, policy
+from tests.strategies.policies import MARKET, policy
 
 KEY = jax.random.key(0)
 

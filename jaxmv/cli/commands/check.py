@@ -1,8 +1,8 @@
 """`jaxmv check`: accuracy and speed on the user's device."""
 
-from jaxmv.analysis import compiled, device_check
 from jaxmv.cli import flags, runtime, terminal
 from jaxmv.cli.document import Heading, Result, Table
+from jaxmv.frontiers import compiled, device_check
 
 HELP = """Check accuracy and speed on this machine.
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import jax
 
 import jaxmv
-from jaxmv.analysis import simulation
 from jaxmv.cli import advice, flags, terminal
 from jaxmv.cli.document import Block, Heading, Picture, Result, figure_of
 from jaxmv.cli.problem import Problem, read_problem
 from jaxmv.cli.wording import counted, without_exponents
+from jaxmv.strategies import simulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 import jaxmv
-from jaxmv.analysis.partials import FIGURES
-from jaxmv.analysis.sensitivities import Sensitivities
 from jaxmv.cli import flags, terminal
 from jaxmv.cli.commands import frontier
 from jaxmv.cli.document import Block, Facts, Heading, Result, Table, figure_of
 from jaxmv.cli.problem import paper_case, read_problem
 from jaxmv.cli.wording import money
+from jaxmv.frontiers.partials import FIGURES
+from jaxmv.frontiers.sensitivities import Sensitivities
 
 HELP = """How the frontier moves with each parameter.
 

@@ -1,1 +1,0 @@
-"""What users ask of the solver: frontiers, policies, sensitivities and simulation."""

@@ -1,0 +1,1 @@
+"""Frontier queries: refinement, status, sensitivities, and batches over devices."""

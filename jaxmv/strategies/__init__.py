@@ -1,0 +1,1 @@
+"""Strategies: optimal policies, simple rules, and what following them leads to."""

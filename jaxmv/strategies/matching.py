@@ -1,0 +1,155 @@
+"""Finding the shares in stock, set by the date alone, that give a policy's mean.
+
+With shares w_n, no costs, and wealth that cannot turn negative, the mean follows
+
+    E W_{n+1} = (E W_n + contribution_n) g_n,    g_n = w_n E[X] + (1 - w_n) exp(rate dt).
+
+Other plans are simulated on fixed draws, less the sum of S_n (X_n - E[X]) g_{n+1} ... g_{N-1}.
+That sum has mean zero and holds all the noise of the linear case, so only the noise of costs and
+of ruin is left.
+"""
+
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
+
+from jaxmv.frontiers import compiled
+from jaxmv.problem import Market, Plan
+from jaxmv.strategies import accounts, returns
+from jaxmv.strategies.accounts import Account, Books, Weighted
+from jaxmv.strategies.policy import Policy
+
+Floats = NDArray[np.floating]
+
+# Each round tries this many shares and keeps one of the gaps between them. A line through the last
+# gap is then off by about 1e-6 of the mean after three rounds, and by rounding after eight.
+_TRIED = 9
+_SIMULATED_ROUNDS, _EXACT_ROUNDS = 3, 8
+# Paths times dates for one simulated share, and the fewest paths.
+_DRAWS, _LEAST_PATHS = 2**20, 2**11
+# A mean this near an end of the range, as a share of the money involved, belongs to that end.
+_ROUNDING = 1e-5
+
+
+def with_mean(
+    policy: Policy, route: Sequence[tuple[float, float]], name: str
+) -> tuple[float, float]:
+    """The first (start, end) shares, on the lines that join `route`, with the policy's mean."""
+    market, plan, wanted = policy.market, policy.plan, float(policy.mean)
+
+    def ends(along: Floats) -> Floats:
+        corners = np.linspace(0, 1, len(route))
+        return np.stack([np.interp(along, corners, side) for side in zip(*route, strict=True)])
+
+    def shares(along: Floats) -> Floats:
+        start, end = ends(along)
+        return np.linspace(start, end, plan.periods, axis=1)
+
+    def means(along: Floats) -> Floats:
+        weights = shares(along)
+        exact = _is_linear(plan, weights)
+        return (_exact_means if exact else _simulated_means)(market, plan, weights)
+
+    along = np.linspace(0, 1, _TRIED)
+    # Where the closed form passes the mean, the shares beyond it need no simulation.
+    unlevered = along[shares(along).max(axis=1) <= 1]
+    if unlevered.size > 1 and _is_linear(plan, shares(unlevered)):
+        first, last = means(unlevered[[0, -1]])
+        if first <= wanted <= last:
+            along = np.linspace(0, unlevered[-1], _TRIED)
+    reached = means(along)
+    slack = _ROUNDING * max(abs(wanted), abs(plan.wealth)) + float(policy.mean_error)
+    if not reached[0] - slack <= wanted <= reached.max() + slack:
+        raise ValueError(
+            f"no {name} has the policy's mean of {wanted:,.6g}: with up to {np.max(route):.0%} in "
+            f"stock, their means run from {reached[0]:,.6g} to {reached.max():,.6g}"
+        )
+    if wanted <= reached[0] + slack:
+        found = along[0]
+    elif wanted >= reached.max():
+        found = along[reached.argmax()]
+    else:
+        found = _crossing(means, along, reached, wanted, lambda at: _is_linear(plan, shares(at)))
+    start, end = ends(found)
+    return float(start), float(end)
+
+
+def _crossing(
+    means: Callable[[Floats], Floats],
+    along: Floats,
+    reached: Floats,
+    wanted: float,
+    is_exact: Callable[[Floats], bool],
+) -> Floats:
+    """Where the means first rise through `wanted`."""
+    for done in range(1, _EXACT_ROUNDS + 1):
+        above = reached >= wanted
+        last = max(int(above.argmax()), 1) if above.any() else _TRIED - 1
+        gap = slice(last - 1, last + 1)
+        if done == _EXACT_ROUNDS or (done >= _SIMULATED_ROUNDS and not is_exact(along[gap])):
+            break
+        along = np.linspace(along[last - 1], along[last], _TRIED)
+        reached = means(along)
+    return np.asarray(np.interp(wanted, reached[gap], along[gap]))
+
+
+def _is_linear(plan: Plan, weights: Floats) -> bool:
+    schedule = np.broadcast_to(plan.contribution, plan.periods)
+    stays_solvent = weights.max() <= 1 and plan.wealth + schedule[0] >= 0
+    free = plan.fixed_cost == 0 and plan.proportional_cost == 0
+    return bool(free and stays_solvent and (schedule[1:] >= 0).all())
+
+
+def _growth(market: Market, plan: Plan, weights: Floats) -> Floats:
+    rate = np.where(weights > 1, float(market.loan_rate), float(market.rate))
+    dt = float(plan.dt)
+    return weights * np.exp(float(market.stock.mu) * dt) + (1 - weights) * np.exp(rate * dt)
+
+
+def _to_horizon(growth: Floats) -> Floats:
+    return np.cumprod(growth[:, ::-1], axis=1)[:, ::-1]
+
+
+def _exact_means(market: Market, plan: Plan, weights: Floats) -> Floats:
+    growth = _to_horizon(_growth(market, plan, weights))
+    return float(plan.wealth) * growth[:, 0] + (growth * np.asarray(plan.contribution)).sum(axis=1)
+
+
+def _simulated_means(market: Market, plan: Plan, weights: Floats) -> Floats:
+    growth = _growth(market, plan, weights)
+    mean_return = np.expm1(float(market.stock.mu * plan.dt))
+    inputs = weights, _to_horizon(growth) / growth, mean_return
+    arguments = returns.on_device((*inputs, accounts.books(plan), returns.sampled(market, plan)))
+    paths = max(min(_DRAWS // plan.periods, _DRAWS // 16), _LEAST_PATHS)
+    return np.asarray(compiled.call(_steadied_wealth, paths, *arguments), float).mean(axis=1)
+
+
+def _steadied_wealth(
+    weights: Float[Array, "tried periods"],
+    later_growth: Float[Array, "tried periods"],
+    mean_return: Float[Array, ""],
+    books: Books,
+    source: returns.Sampled,
+    paths: int,
+) -> Float[Array, "tried paths"]:
+    key = jax.random.key(0, impl="threefry2x32")
+    rows = source.first_rows(key, paths)
+
+    def follow(trader: Weighted, later: Array) -> Array:
+        def date(period: Array, state: tuple[Account, Array]) -> tuple[Account, Array]:
+            account, noise = state
+            account = accounts.rebalanced(account, trader, books, period)
+            drawn, _ = source.draw(jax.random.fold_in(key, period), period, rows)
+            noise += account.stock * (drawn.stock - mean_return) * later[period]
+            return accounts.grown(account, drawn), noise
+
+        start = accounts.opened(books, paths), jnp.zeros(paths, later.dtype)
+        account, noise = lax.fori_loop(0, later.size, date, start)
+        return accounts.closed(account, trader, books).cash - noise
+
+    return jax.vmap(follow)(Weighted(weights), later_growth)

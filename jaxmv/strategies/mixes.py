@@ -1,0 +1,126 @@
+"""Strategies whose share in stock depends on the date alone: a constant mix and a glide path."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxmv.problem import Market, Plan, check_problem
+from jaxmv.problem.rules import as_parameter, shown
+from jaxmv.strategies.matching import with_mean
+from jaxmv.strategies.policy import Policy, require_concrete
+
+MAX_SEARCHED = 8.0
+"""The largest share that `matching` tries when the plan allows more. No saver borrows so much."""
+
+
+@dataclasses.dataclass(frozen=True)
+class ConstantMix:
+    """Trade back to the same share of wealth in stock on every date, paying the plan's costs.
+
+    It has no target, so it withdraws no surplus. While its wealth is gone it holds no stock.
+
+    Args:
+        market, plan: the problem.
+        weight: the share, from 0 to `plan.max_leverage` (0.6 for 60%).
+    """
+
+    market: Market
+    plan: Plan
+    weight: float
+
+    def __post_init__(self) -> None:
+        _check(self, "weight")
+
+    def __str__(self) -> str:
+        return f"Constant mix {self.weight:.0%}"
+
+    @classmethod
+    def matching(cls, policy: Policy) -> "ConstantMix":
+        """The mix with the least stock that has the policy's mean, in its market and plan.
+
+        Raises:
+            ValueError: if there is none, with the means that can be reached.
+        """
+        top = _most(policy)
+        weight, _ = with_mean(policy, [(0, 0), (top, top)], "constant mix")
+        return cls(policy.market, policy.plan, weight)
+
+
+@dataclasses.dataclass(frozen=True)
+class GlidePath:
+    """Like `ConstantMix`, with a share that moves in equal steps from `start` to `end`.
+
+    Args:
+        market, plan: the problem.
+        start, end: the shares on the first and on the last date, from 0 to `plan.max_leverage`.
+    """
+
+    market: Market
+    plan: Plan
+    start: float
+    end: float
+
+    def __post_init__(self) -> None:
+        _check(self, "start", "end")
+
+    def __str__(self) -> str:
+        return f"Glide path {self.start:.0%} to {self.end:.0%}"
+
+    @classmethod
+    def matching(
+        cls, policy: Policy, *, start: float | None = None, end: float | None = None
+    ) -> "GlidePath":
+        """The glide path that has the policy's mean, in its market and plan.
+
+        Give `start` or `end`, and the other is found. With neither, the path falls as steeply as
+        it can: to 0, or else from the cap.
+
+        Raises:
+            ValueError: if there is none, with the means that can be reached.
+        """
+        top, name = _most(policy), "glide path"
+        if start is not None and end is not None:
+            raise ValueError("start and end were given together: leave out the one to be found")
+        if start is not None:
+            start = _as_weight("start", start, policy.plan)
+            route, name = [(start, 0.0), (start, top)], f"{name} with start={start:g}"
+        elif end is not None:
+            end = _as_weight("end", end, policy.plan)
+            route, name = [(0.0, end), (top, end)], f"{name} with end={end:g}"
+        else:
+            route = [(0.0, 0.0), (top, 0.0), (top, top)]
+        return cls(policy.market, policy.plan, *with_mean(policy, route, name))
+
+
+def weights(mix: ConstantMix | GlidePath) -> NDArray[np.float64]:
+    """The share in stock on each date."""
+    ends = (mix.weight, mix.weight) if isinstance(mix, ConstantMix) else (mix.start, mix.end)
+    return np.linspace(*ends, mix.plan.periods)
+
+
+def _most(policy: Policy) -> float:
+    if not isinstance(policy, Policy):
+        raise TypeError(f"policy={shown(policy)} must be a Policy, from jaxmv.solve")
+    require_concrete("policy", policy, policy.mean)
+    return min(float(policy.plan.max_leverage), MAX_SEARCHED)
+
+
+def _check(mix: ConstantMix | GlidePath, *names: str) -> None:
+    check_problem(mix.market, mix.plan)
+    for name in names:
+        object.__setattr__(mix, name, _as_weight(name, getattr(mix, name), mix.plan))
+
+
+def _as_weight(name: str, value: Any, plan: Plan) -> float:
+    weight = as_parameter(name, value)
+    if not isinstance(weight, float):
+        raise TypeError(f"{name}={shown(value)} must be one number, such as 0.6 for 60% in stock")
+    cap = float(plan.max_leverage)
+    if not (0 <= weight <= cap and weight < np.inf):
+        raise ValueError(
+            f"{name}={weight:g} must be a finite share from 0 to the plan's max_leverage={cap:g} "
+            "(0.6 for 60% in stock)"
+        )
+    return weight

@@ -1,0 +1,130 @@
+"""Where simulated returns come from: a model's exact law, or a resampled history."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jaxmv.history.bootstrap import next_rows
+from jaxmv.history.history import History, frequency_name
+from jaxmv.problem import Market, Model, Plan
+from jaxmv.strategies.accounts import Period, Returns
+
+Rows = Int[Array, " paths"]
+
+# Finer data are copied a month at a time, so that daily rows cost no more than monthly ones...
+_PIECES_A_YEAR = 12
+# ...unless that would leave a mean block fewer pieces than this.
+_PIECES_A_BLOCK = 6
+# 250 trading days a year may stand for 252 dates.
+_FREQUENCY_SLACK = 0.02
+
+
+class Sampled(NamedTuple):
+    """Independent returns from a market's model."""
+
+    model: Model
+    dt: Float[Array, ""]
+    cash: Float[Array, ""]
+    loan: Float[Array, ""]
+
+    def first_rows(self, key: PRNGKeyArray, paths: int) -> Rows:
+        """A model has no memory, so only the count of paths matters."""
+        return jnp.zeros(paths, jnp.int32)
+
+    def draw(self, key: PRNGKeyArray, period: Period, rows: Rows) -> tuple[Returns, Rows]:
+        """The returns from one date to the next."""
+        stock = jnp.expm1(self.model.sample(key, self.dt, rows.shape))
+        return Returns(stock, self.cash, self.loan), rows
+
+
+class Resampled(NamedTuple):
+    """Stock and cash returns from the same rows of a history, in blocks of geometric length.
+
+    A period is a few pieces, each of consecutive rows. A block ends only between two pieces.
+    """
+
+    # Running sums of log returns less their mean. They end where they start, so the sum over any
+    # rows, even around the history's end, is one difference, and small enough for float32.
+    sums: Float[Array, "2 rows"]
+    means: Float[Array, " 2"]
+    counts: Int[Array, "periods pieces"]  # rows in each piece
+    scales: Float[Array, "periods pieces"]  # 1, but for a horizon that ends within a row
+    mean_block: Float[Array, ""]  # in pieces
+    spread: Float[Array, ""]  # a loan's log return over that of cash, a period
+
+    def first_rows(self, key: PRNGKeyArray, paths: int) -> Rows:
+        """Any row is as likely as another."""
+        return jax.random.randint(key, (paths,), 0, self.sums.shape[1], jnp.int32)
+
+    def draw(self, key: PRNGKeyArray, period: Period, rows: Rows) -> tuple[Returns, Rows]:
+        """The returns from one date to the next, starting at `rows`, and the rows that follow."""
+        length = self.sums.shape[1]
+
+        def add(piece: Array, state: tuple[Array, Rows]) -> tuple[Array, Rows]:
+            logs, first = state
+            count = self.counts[period, piece]
+            last = (first + count - 1) % length
+            end = jnp.where(last + 1 < length, last + 1, 0)
+            total = self.sums[:, end] - self.sums[:, first] + count * self.means[:, None]
+            following = next_rows(jax.random.fold_in(key, piece), last, length, self.mean_block)
+            return logs + self.scales[period, piece] * total, following
+
+        start = jnp.zeros((2, rows.size), self.sums.dtype), rows
+        (stock, cash), rows = lax.fori_loop(0, self.counts.shape[1], add, start)
+        return Returns(jnp.expm1(stock), jnp.expm1(cash), jnp.expm1(cash + self.spread)), rows
+
+
+Source = Sampled | Resampled
+
+
+def sampled(market: Market, plan: Plan) -> Sampled:
+    """The returns of a concrete market over the plan's periods."""
+    dt = float(plan.dt)
+    cash, loan = (math.expm1(rate * dt) for rate in (market.rate, market.loan_rate))
+    return Sampled._make((market.stock, dt, cash, loan))
+
+
+def resampled(history: History, market: Market, plan: Plan, block_years: float) -> Resampled:
+    """The history's returns. The market gives the spread on loans, and the rate if it has none."""
+    per_year, dt = history.periods_per_year, float(plan.dt)
+    if per_year * dt < 1 - _FREQUENCY_SLACK:
+        raise ValueError(
+            f"history is {frequency_name(per_year)} ({per_year:g} returns a year) but the plan has "
+            f"{1 / dt:.4g} dates a year: give finer data, or a plan with at most "
+            f"periods={max(int(per_year * plan.horizon), 1)}"
+        )
+    rows_a_period, block = max(per_year * dt, 1), max(block_years * per_year, 1)
+    rows_a_piece = max(min(per_year / _PIECES_A_YEAR, block / _PIECES_A_BLOCK), 1)
+    pieces = max(int(rows_a_period / rows_a_piece + 1e-9), 1)
+
+    # Each date falls on the nearest row, and the last piece is stretched to end on the horizon.
+    exact = np.linspace(0, rows_a_period * plan.periods, plan.periods * pieces + 1)
+    edges = np.floor(exact + 0.5)
+    counts = np.diff(edges).reshape(plan.periods, pieces)
+    scales = np.diff(np.append(edges[:-1], exact[-1])).reshape(counts.shape) / counts
+
+    cash = history.cash_log_returns
+    if cash is None:
+        cash = np.full(len(history), market.rate * dt / rows_a_period)
+    logs = np.stack([history.log_returns, cash])
+    means = logs.mean(axis=1)
+    sums = np.cumsum(logs - means[:, None], axis=1) - (logs - means[:, None])
+    mean_block = max(block * pieces / rows_a_period, 1.0)
+    spread = (market.loan_rate - market.rate) * dt
+    return Resampled._make((sums, means, counts.astype(np.int32), scales, mean_block, spread))
+
+
+def on_device(tree: Any) -> Any:
+    """Every leaf as an array, with floats in the working precision, whatever they were made in."""
+    dtype = jax.dtypes.canonicalize_dtype(float)
+
+    def converted(leaf: Any) -> Any:
+        leaf = leaf if isinstance(leaf, jax.Array) else np.asarray(leaf)
+        return np.asarray(leaf, dtype) if leaf.dtype.kind == "f" and leaf.dtype != dtype else leaf
+
+    return jax.device_put(jax.tree.map(converted, tree))
