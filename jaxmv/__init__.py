@@ -12,6 +12,7 @@ from jaxmv.history.history import History
 from jaxmv.history.market_file import load_market, save_market
 from jaxmv.history.reading import read_history
 from jaxmv.problem import GBM, Kou, Market, Merton, Plan
+from jaxmv.problem.schedules import growing
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.outcome import Outcome
@@ -41,6 +42,7 @@ __all__ = [
     "compare",
     "fit",
     "frontier",
+    "growing",
     "load_market",
     "read_history",
     "save_market",

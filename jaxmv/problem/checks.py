@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool
 
 from jaxmv.problem import poisson
 from jaxmv.problem.market import Market, require_model
-from jaxmv.problem.plan import Plan, require_schedule_length
+from jaxmv.problem.plan import Plan
 from jaxmv.problem.rules import Rule, all_hold, as_parameter, enforce, shown
 
 _JOINT_RULES = (
@@ -37,12 +37,12 @@ def check_problem(market: Market, plan: Plan) -> None:
     for part in (market.stock, market, plan):
         # Attributes of a plain namespace are read several times faster than a module's.
         fields = SimpleNamespace(**vars(part))
-        for name in _parameter_names(type(part)):
+        for name in () if part is plan else _parameter_names(type(part)):
             value = getattr(fields, name)
             if type(value) is not float and not (value is None and name == "borrow_rate"):
                 _require_single(name, value)
         if part is plan:
-            require_schedule_length(plan)
+            plan.require_shapes()
         enforce(fields, part.RULES)
     enforce(_joint(market, plan), _JOINT_RULES)
 
@@ -71,7 +71,7 @@ def _require_single(name: str, value: object) -> None:
         value = as_parameter(name, value)
         if not isinstance(value, float):
             raise TypeError(f"{name}={shown(value)} must be a number or a NumPy or JAX array")
-    elif value.ndim > (name == "contribution"):
+    elif value.ndim > 0:
         raise ValueError(
             f"{name} has shape {value.shape}, but one problem is solved at a time: "
             "map over a batch with jax.vmap or jaxmv.sweep"

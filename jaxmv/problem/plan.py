@@ -4,10 +4,12 @@ import math
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxmv.problem import ranges
 from jaxmv.problem.rules import (
     Parameter,
     Rule,
@@ -16,6 +18,7 @@ from jaxmv.problem.rules import (
     finite,
     fraction,
     is_concrete,
+    parameter,
     rule,
     shown,
 )
@@ -25,6 +28,17 @@ MAX_PERIODS = 20_000
 
 MAX_HORIZON = 200.0
 """In years. A longer horizon was most likely typed in months or days."""
+
+_SCALARS = (
+    "horizon",
+    "wealth",
+    "max_leverage",
+    "initial_stock",
+    "fixed_cost",
+    "proportional_cost",
+    "charge",
+)
+_SCHEDULES = ("contribution", "spending[0]", "spending[1]", "stock_bounds[0]", "stock_bounds[1]")
 
 
 def _has_money(wealth: Parameter, contribution: Parameter, periods: int) -> Any:
@@ -48,6 +62,12 @@ class Plan(eqx.Module):
         withdraw_surplus: whether wealth beyond what secures the target leaves the plan.
         fixed_cost: money paid for each trade.
         proportional_cost: fraction of the amount traded that is paid (0.001 for 0.1%).
+        spending: (least, most) to spend on each date, after the contribution; each a scalar or
+            one amount a date. `least` is always taken, as debt if need be, and nobody borrows
+            for more. A schedule of `periods` + 1 amounts also spends at the horizon.
+        stock_bounds: (least, most) share of wealth in stock after each date's trade; each a
+            scalar or one share a date. `max_leverage` binds as well.
+        charge: a continuous yearly fee on the stock and on positive cash (0.004 for 0.4%).
     """
 
     horizon: Parameter
@@ -60,6 +80,9 @@ class Plan(eqx.Module):
     withdraw_surplus: bool = eqx.field(static=True)
     fixed_cost: Parameter
     proportional_cost: Parameter
+    spending: tuple[Parameter, Parameter] | None
+    stock_bounds: tuple[Parameter, Parameter] | None
+    charge: Parameter
 
     RULES: ClassVar[tuple[Rule, ...]] = (
         rule(
@@ -81,6 +104,9 @@ class Plan(eqx.Module):
             _has_money,
             "leaves no money in the plan: raise wealth or contribution",
         ),
+        *ranges.RULES,
+        *fraction("charge", 0.1, "0.004 for 0.4% a year"),
+        rule("charge", lambda charge: charge >= 0, "must not be negative"),
     )
 
     def __init__(
@@ -95,6 +121,9 @@ class Plan(eqx.Module):
         withdraw_surplus: bool = False,
         fixed_cost: Parameter = 0.0,
         proportional_cost: Parameter = 0.0,
+        spending: tuple[Parameter, Parameter] | None = None,
+        stock_bounds: tuple[Parameter, Parameter] | None = None,
+        charge: Parameter = 0.0,
     ) -> None:
         if wealth is None:
             raise TypeError("wealth is missing: give the money held today (0 if there is none yet)")
@@ -110,6 +139,9 @@ class Plan(eqx.Module):
         self.withdraw_surplus = _as_switch("withdraw_surplus", withdraw_surplus)
         self.fixed_cost = as_parameter("fixed_cost", fixed_cost)
         self.proportional_cost = as_parameter("proportional_cost", proportional_cost)
+        self.spending = ranges.as_range("spending", spending)
+        self.stock_bounds = ranges.as_range("stock_bounds", stock_bounds)
+        self.charge = as_parameter("charge", charge)
         require_schedule_length(self)
         enforce(self, self.RULES)
 
@@ -123,15 +155,67 @@ class Plan(eqx.Module):
         """The contribution on each date."""
         return jnp.broadcast_to(jnp.asarray(self.contribution, float), (self.periods,))
 
+    @property
+    def spending_dates(self) -> int:
+        """The number of dates with spending: 0, `periods`, or one more for the horizon."""
+        if self.spending is None:
+            return 0
+        return max((self.periods, *(ranges.length(bound) for bound in self.spending)))
+
+    @property
+    def spending_range(self) -> tuple[Float[Array, " dates"], Float[Array, " dates"]]:
+        """The least and the most spending on each date and at the horizon; zero where none is."""
+        dates = self.spending_dates
+        least, most = (
+            jnp.pad(_by_date(bound, dates), (0, self.periods + 1 - dates))
+            for bound in self.spending or (0.0, 0.0)
+        )
+        return least, most
+
+    @property
+    def share_range(self) -> tuple[Float[Array, " periods"], Float[Array, " periods"]]:
+        """The least and the most share in stock on each date, under the bounds and the cap."""
+        least, most = self.stock_bounds or (0.0, math.inf)
+        most = jnp.where(most < self.max_leverage, most, self.max_leverage)
+        return _by_date(least, self.periods), _by_date(most, self.periods)
+
+    def require_shapes(self) -> None:
+        """Raise TypeError or ValueError unless this is one plan, with schedules that fit it."""
+        for name in ("spending", "stock_bounds"):
+            ranges.require_pair(name, getattr(self, name))
+        for name in _SCALARS + _SCHEDULES:
+            value = parameter(self, name)
+            if type(value) is not float and not (value is None and "[" in name):  # an unset pair
+                _require_single(name, value)
+        require_schedule_length(self)
+
+
+def _by_date(value: Parameter, dates: int) -> Array:
+    return jnp.broadcast_to(jnp.asarray(value, float), (dates,))
+
+
+def _require_single(name: str, value: Any) -> None:
+    if not (isinstance(value, jax.Array | np.ndarray) and value.dtype.kind in "iuf"):
+        if not isinstance(as_parameter(name, value), float):
+            raise TypeError(f"{name}={shown(value)} must be a number or a NumPy or JAX array")
+    elif value.ndim > (name in _SCHEDULES):
+        hint = ". For a least and a most share in stock, or shares by date, give stock_bounds"
+        raise ValueError(
+            f"{name} has shape {value.shape}, but one problem is solved at a time: "
+            f"map over a batch with jax.vmap or jaxmv.sweep{hint * (name == 'max_leverage')}"
+        )
+
 
 def require_schedule_length(plan: Plan) -> None:
-    """Raise ValueError unless the contribution is a scalar or has one amount a date."""
+    """Raise ValueError unless every schedule is a scalar or has one value a date."""
     shape = getattr(plan.contribution, "shape", ())
     if shape and shape[-1] != plan.periods:
         raise ValueError(
             f"contribution has {shape[-1]} amounts but periods={plan.periods}: "
             "give one amount a date, or a single number"
         )
+    ranges.require_lengths("spending", plan.spending, plan.periods, at_horizon=True)
+    ranges.require_lengths("stock_bounds", plan.stock_bounds, plan.periods, at_horizon=False)
 
 
 def _one_a_year(horizon: Parameter) -> int:

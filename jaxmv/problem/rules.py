@@ -78,12 +78,20 @@ def is_concrete(value: Any) -> bool:
     return not isinstance(value, jax.Array) or value.is_fully_addressable
 
 
+def parameter(owner: Any, name: str) -> Any:
+    """The attribute `name`, or an item of it if named like "spending[0]". None if it is unset."""
+    if name[-1] != "]":
+        return getattr(owner, name)
+    pair = getattr(owner, name[:-3])
+    return None if pair is None else pair[int(name[-2])]
+
+
 def enforce(owner: Any, rules: Iterable[Rule]) -> None:
     """Raise ValueError for the first rule that the concrete parameters of `owner` break."""
     for names, holds, demand in rules:
         values = []
         for name in names:
-            value = getattr(owner, name)
+            value = parameter(owner, name)
             if type(value) not in (float, int):
                 if value is None or not is_concrete(value):
                     break
@@ -93,7 +101,7 @@ def enforce(owner: Any, rules: Iterable[Rule]) -> None:
             try:
                 verdict = holds(*values)
             except ValueError:
-                shapes = " and ".join(f"{name} {np.shape(getattr(owner, name))}" for name in names)
+                shapes = " and ".join(f"{n} {np.shape(parameter(owner, n))}" for n in names)
                 raise ValueError(f"the batch shapes of {shapes} must agree") from None
             if verdict is not True and not np.all(verdict):
                 raise ValueError(f"{_culprits(names, values, verdict)} {demand}")
@@ -103,7 +111,7 @@ def all_hold(owner: Any, rules: Iterable[Rule]) -> jax.Array:
     """Whether every rule holds, as a boolean scalar; parameters may be traced."""
     verdict = jnp.asarray(True)
     for names, holds, _ in rules:
-        values = [getattr(owner, name) for name in names]
+        values = [parameter(owner, name) for name in names]
         if all(value is not None for value in values):
             verdict &= jnp.all(holds(*values))
     return verdict

@@ -114,7 +114,7 @@ def test_wrong_objects_are_refused():
 def test_defaults_and_static_fields():
     plan = Plan(20.0, wealth=10)
     assert (plan.periods, plan.dt, plan.solvency, plan.withdraw_surplus) == (20, 1, True, False)
-    assert jax.tree.leaves(plan) == [20, 10, 1, 0, 0, 0, 0]
+    assert jax.tree.leaves(plan) == [20, 10, 1, 0, 0, 0, 0, 0]
     assert Plan(1, np.int64(12), 1, None).max_leverage == math.inf
     other = Plan(7, 20.0, -1, None, np.True_, 5, [1] * 20, False, 0.1, 0.01)
     assert jax.tree.structure(other) == jax.tree.structure(plan)
