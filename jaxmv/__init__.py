@@ -11,7 +11,7 @@ from jaxmv.history.fitted import Fit
 from jaxmv.history.history import History
 from jaxmv.history.market_file import load_market, save_market
 from jaxmv.history.reading import read_history
-from jaxmv.problem import GBM, Kou, Market, Merton, Plan
+from jaxmv.problem import GBM, Kou, Market, Merton, Model, Plan, Provenance
 from jaxmv.problem.schedules import growing
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
@@ -32,9 +32,11 @@ __all__ = [
     "Kou",
     "Market",
     "Merton",
+    "Model",
     "Outcome",
     "Plan",
     "Policy",
+    "Provenance",
     "Sensitivities",
     "Status",
     "calibrate",

@@ -8,6 +8,7 @@ from jaxmv.problem.merton import Merton
 from jaxmv.problem.model import Model
 from jaxmv.problem.plan import Plan
 from jaxmv.problem.presets import PRESETS
+from jaxmv.problem.provenance import Provenance
 
 __all__ = [
     "GBM",
@@ -17,6 +18,7 @@ __all__ = [
     "Merton",
     "Model",
     "Plan",
+    "Provenance",
     "check_problem",
     "is_valid",
 ]

@@ -6,6 +6,7 @@ without them, and some limits concern the market and the plan at once.
 
 import dataclasses
 import functools
+import typing
 from types import SimpleNamespace
 
 import jax
@@ -13,16 +14,26 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from jaxmv.problem import poisson
-from jaxmv.problem.market import Market, require_model
+from jaxmv.problem.market import Market
+from jaxmv.problem.model import Model
 from jaxmv.problem.plan import Plan
-from jaxmv.problem.rules import Rule, all_hold, as_parameter, enforce, shown
+from jaxmv.problem.rules import Rule, all_hold, as_parameter, enforce, rule, shown
 
-_JOINT_RULES = (
+_SERIES_RULES = (
     Rule(
         ("lam", "horizon", "periods"),
         lambda lam, horizon, periods: poisson.within_limit(lam * horizon / periods),
         f"expects more than {poisson.MAX_JUMPS_A_PERIOD:g} jumps between two dates, the most "
         "that the density's series supports: raise periods or lower lam",
+    ),
+)
+
+_BOND_RULES = (
+    rule(
+        "max_leverage",
+        lambda cap: cap <= 1,
+        "cannot go with a bond, as nobody borrows in bonds to buy stock: "
+        "lower max_leverage to 1, or give the market a rate in place of the bond",
     ),
 )
 
@@ -33,37 +44,55 @@ def check_problem(market: Market, plan: Plan) -> None:
         raise TypeError(f"market={shown(market)} must be a jaxmv.Market(stock, rate)")
     if not isinstance(plan, Plan):
         raise TypeError(f"plan={shown(plan)} must be a jaxmv.Plan(horizon, periods, wealth)")
-    require_model(market.stock)
-    for part in (market.stock, market, plan):
-        # Attributes of a plain namespace are read several times faster than a module's.
-        fields = SimpleNamespace(**vars(part))
-        for name in () if part is plan else _parameter_names(type(part)):
-            value = getattr(fields, name)
-            if type(value) is not float and not (value is None and name == "borrow_rate"):
-                _require_single(name, value)
-        if part is plan:
-            plan.require_shapes()
-        enforce(fields, part.RULES)
-    enforce(_joint(market, plan), _JOINT_RULES)
+    market.require_assets()
+    _check_part(market.stock)
+    _check_part(market)
+    plan.require_shapes()
+    enforce(SimpleNamespace(**vars(plan)), plan.RULES)
+    enforce(_dated(market.stock, plan), _SERIES_RULES)
+    if market.bond is not None:
+        enforce(plan, _BOND_RULES)
+        try:
+            _check_part(market.bond)
+            enforce(_dated(market.bond, plan), _SERIES_RULES)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"the bond's {error}") from None
 
 
 def is_valid(market: Market, plan: Plan) -> Bool[Array, ""]:
     """Whether the values meet every rule of `check_problem`. Pure JAX, for use under `jit`."""
-    verdict = all_hold(_joint(market, plan), _JOINT_RULES)
-    for part in (market.stock, market, plan):
-        verdict &= all_hold(part, part.RULES)
+    verdict = all_hold(market, market.RULES) & all_hold(plan, plan.RULES)
+    for model in (market.stock, market.bond):
+        if model is not None:
+            verdict &= all_hold(model, model.RULES) & all_hold(_dated(model, plan), _SERIES_RULES)
+    if market.bond is not None:
+        verdict &= all_hold(plan, _BOND_RULES)
     return verdict
 
 
-def _joint(market: Market, plan: Plan) -> SimpleNamespace:
-    lam = vars(market.stock).get("lam")
-    return SimpleNamespace(lam=lam, horizon=plan.horizon, periods=plan.periods)
+def _check_part(part: Model | Market) -> None:
+    values = vars(part)
+    for name, optional in _parameters(type(part)):
+        value = values[name]
+        if type(value) is not float and not (value is None and optional):
+            _require_single(name, value)
+    # Attributes of a plain namespace are read several times faster than a module's.
+    enforce(SimpleNamespace(**values), part.RULES)
+
+
+def _dated(model: Model, plan: Plan) -> SimpleNamespace:
+    return SimpleNamespace(lam=vars(model).get("lam"), horizon=plan.horizon, periods=plan.periods)
 
 
 @functools.cache
-def _parameter_names(kind: type) -> tuple[str, ...]:
-    fields = dataclasses.fields(kind)
-    return tuple(f.name for f in fields if f.name != "stock" and not f.metadata.get("static"))
+def _parameters(kind: type) -> tuple[tuple[str, bool], ...]:
+    """The name of each numeric field, and whether its type allows None."""
+    assets = ("stock", "bond") if issubclass(kind, Market) else ()
+    return tuple(
+        (field.name, type(None) in typing.get_args(field.type))
+        for field in dataclasses.fields(kind)
+        if not field.metadata.get("static") and field.name not in assets
+    )
 
 
 def _require_single(name: str, value: object) -> None:
@@ -71,7 +100,7 @@ def _require_single(name: str, value: object) -> None:
         value = as_parameter(name, value)
         if not isinstance(value, float):
             raise TypeError(f"{name}={shown(value)} must be a number or a NumPy or JAX array")
-    elif value.ndim > 0:
+    elif value.ndim:
         raise ValueError(
             f"{name} has shape {value.shape}, but one problem is solved at a time: "
             "map over a batch with jax.vmap or jaxmv.sweep"

@@ -1,29 +1,52 @@
-"""The market: a stock index, and the rates at which cash is lent and borrowed."""
+"""The market: a stock index, and beside it either cash or a bond index."""
 
+import copy
 from typing import ClassVar
 
 import equinox as eqx
+import numpy as np
 
 from jaxmv.problem.model import Model
-from jaxmv.problem.rules import Parameter, Rule, as_parameter, enforce, fraction, shown
+from jaxmv.problem.provenance import Provenance
+from jaxmv.problem.rules import (
+    Parameter,
+    Rule,
+    as_parameter,
+    enforce,
+    fraction,
+    is_concrete,
+    rule,
+    shown,
+)
 
 _ROUNDING = 1e-7
 """Equal rates may differ by this much when one of them has been through float32."""
 
 
 class Market(eqx.Module):
-    """A stock index and a cash account. Rates are continuously compounded, a year, as fractions.
+    """A stock index, and either a cash account or a bond index.
+
+    Rates are continuously compounded, a year, as fractions.
 
     Args:
-        stock: the model of the index: `GBM`, `Merton` or `Kou`.
-        rate: what cash earns. It may be zero or negative.
+        stock: the model of the index, such as `GBM`, `Merton` or `Kou`.
+        rate: what cash earns. It may be zero or negative. Give this or `bond`.
         borrow_rate: what a loan costs, at least `rate`. None means the same as `rate`, and a
             derivative in `rate` then moves both.
+        bond: the model of a bond index that is held in place of cash. Debt follows it too, and
+            nobody borrows to buy stock.
+        correlation: that of the stock's and the bond's Brownian motions; jumps are independent.
+            Without a bond the attribute is None.
+        provenance: whether the returns are real or nominal, their source, dates and cautions.
+            `calibrate` and `load_market` set it. It is static: see `without_provenance`.
     """
 
     stock: Model
-    rate: Parameter
+    rate: Parameter | None = None
     borrow_rate: Parameter | None = None
+    bond: Model | None = None
+    correlation: Parameter | None = 0.0
+    provenance: Provenance | None = eqx.field(static=True, default=None)
 
     RULES: ClassVar[tuple[Rule, ...]] = (
         *fraction("rate", 0.5, "0.02 for 2% a year"),
@@ -33,22 +56,67 @@ class Market(eqx.Module):
             lambda borrow_rate, rate: borrow_rate >= rate - _ROUNDING,
             "makes loans cheaper than cash: raise borrow_rate to at least rate, or leave it out",
         ),
+        rule("correlation", lambda rho: abs(rho) <= 1, "must be from -1 to 1 (0.05 for 5%)"),
     )
 
     def __post_init__(self) -> None:
-        require_model(self.stock)
-        object.__setattr__(self, "rate", as_parameter("rate", self.rate))
-        if self.borrow_rate is not None:
-            object.__setattr__(self, "borrow_rate", as_parameter("borrow_rate", self.borrow_rate))
+        for name in ("rate", "borrow_rate", "correlation"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_parameter(name, value))
+        if self.bond is None:
+            if is_concrete(self.correlation) and not np.any(self.correlation):
+                object.__setattr__(self, "correlation", None)
+        elif self.correlation is None:
+            object.__setattr__(self, "correlation", 0.0)
+        if not isinstance(self.provenance, Provenance | None):
+            raise TypeError(f"provenance={shown(self.provenance)} must be a jaxmv.Provenance")
+        self.require_assets()
         enforce(self, self.RULES)
 
     @property
     def loan_rate(self) -> Parameter:
-        """The rate at which a loan grows: `borrow_rate`, or `rate` if that is None."""
+        """The rate at which a loan grows: `borrow_rate`, or else `rate`. None with a bond."""
         return self.rate if self.borrow_rate is None else self.borrow_rate
 
+    @property
+    def real(self) -> bool | None:
+        """Whether returns are after inflation, so amounts are in today's money. None if unknown."""
+        return None if self.provenance is None else self.provenance.real
 
-def require_model(stock: object) -> None:
-    """Raise TypeError unless `stock` is a model."""
-    if not isinstance(stock, Model):
-        raise TypeError(f"stock={shown(stock)} must be a model, such as jaxmv.GBM(0.08, 0.15)")
+    def without_provenance(self) -> "Market":
+        """The same market with no record of its origin.
+
+        Markets of different origin can then be stacked, and share one compiled program.
+        """
+        if self.provenance is None:
+            return self
+        bare = copy.copy(self)
+        object.__setattr__(bare, "provenance", None)
+        return bare
+
+    def require_assets(self) -> None:
+        """Raise TypeError or ValueError unless there is a stock and exactly one other asset."""
+        fields = vars(self)
+        if not isinstance(stock := fields["stock"], Model):
+            raise TypeError(f"stock={shown(stock)} must be a model, such as jaxmv.GBM(0.08, 0.15)")
+        if (bond := fields["bond"]) is None:
+            if fields["rate"] is None:
+                raise TypeError(
+                    "rate is missing: give what cash earns (0.02 for 2% a year), or a bond model"
+                )
+            if fields["correlation"] is not None:
+                raise ValueError(
+                    f"correlation={shown(self.correlation)} needs a bond: "
+                    "give bond in place of rate, or leave correlation out"
+                )
+            return
+        if not isinstance(bond, Model):
+            raise TypeError(f"bond={shown(bond)} must be a model, such as jaxmv.GBM(0.02, 0.05)")
+        for name in ("rate", "borrow_rate"):
+            if fields[name] is not None:
+                raise ValueError(
+                    f"{name}={shown(fields[name])} cannot go with a bond, which takes the place of "
+                    f"cash and of loans: leave out {name} or bond"
+                )
+        if fields["correlation"] is None:
+            raise TypeError("correlation=None must be a number when there is a bond")
