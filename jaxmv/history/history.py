@@ -24,6 +24,7 @@ LONGEST_HOLIDAY_DAYS = 31
 # So is a step of more periods than this, which is more than two missing rows.
 LONGEST_STEP = 3.5
 
+_RETURNS = ("log_returns", "cash_log_returns", "bond_log_returns")
 _NAMED_PERIOD = re.compile(r"(\d{4})(?:[-/.](\d{1,2})(?:[-/.](\d{1,2}))?)?(?:[T ]\d\d:.*)?")
 
 
@@ -44,7 +45,10 @@ class History:
         values, value_dates: the column as it stood in the file, in its own unit, oldest first.
         dropped: how many rows were left out, for each reason.
         notes: what else a reader should know.
-        deflator: the name of the CPI if the returns are real, or None.
+        deflator: the name of the CPI that `deflated` used, or None.
+        bond_log_returns, bond_column: (n,) a bond's log returns and its column, or None.
+        real: whether the returns are after inflation, or None if that is not known.
+        cautions: those of the notes that bear on a fit or a plan, such as a suspected split.
     """
 
     dates: Dates
@@ -62,9 +66,13 @@ class History:
     dropped: dict[str, int] = dataclasses.field(default_factory=dict)
     notes: tuple[str, ...] = ()
     deflator: str | None = None
+    bond_log_returns: Floats | None = None
+    bond_column: str | None = None
+    real: bool | None = None
+    cautions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("dates", "value_dates", "log_returns", "cash_log_returns", "values"):
+        for name in ("dates", "value_dates", "values", *_RETURNS):
             if getattr(self, name) is not None:
                 array = np.array(getattr(self, name), "datetime64[D]" if "dates" in name else float)
                 array.flags.writeable = False
@@ -73,14 +81,13 @@ class History:
             raise ValueError("dates must be one date for each return, and at least one")
         if (np.diff(self.dates) < DAY).any():
             raise ValueError("dates must increase; sort them, oldest first, without repeats")
-        for name in ("log_returns", "cash_log_returns"):
-            array = getattr(self, name)
-            if array is not None and (
-                array.shape != self.dates.shape or not np.isfinite(array).all()
-            ):
+        for name, array in self._returns().items():
+            if array.shape != self.dates.shape or not np.isfinite(array).all():
                 raise ValueError(f"{name} must be {len(self.dates)} finite numbers, one a date")
         if not 0 < self.periods_per_year < math.inf:
             raise ValueError(f"periods_per_year={self.periods_per_year} must be a positive number")
+        if self.deflator is not None:
+            object.__setattr__(self, "real", True)
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -97,11 +104,9 @@ class History:
     def summary(self) -> str:
         """Say what was read: column, kind, unit, frequency, dates and the rows dropped."""
         shown = self.dates if self.value_dates is None else self.value_dates
-        held = {"cpi": "a consumer price index", "returns": "simple returns"}.get(
-            self.kind, self.kind.replace("_", " ")
-        )
-        held += {"percent": " in percent", "fraction": " as fractions"}.get(self.unit or "", "")
-        returns = f"{len(self):,}" + (f", deflated by {self.deflator}" if self.deflator else "")
+        returns = f"{len(self):,}"
+        if self.real:
+            returns += f", deflated by {self.deflator}" if self.deflator else ", already real"
         if len(self) > 1:
             growth = self.log_returns.mean() * self.periods_per_year
             volatility = self.log_returns.std(ddof=1) * math.sqrt(self.periods_per_year)
@@ -110,8 +115,9 @@ class History:
         frequency = frequency_name(self.periods_per_year)
         rows = [
             ("Source", self.source),
-            ("Column", f"{self.column}, read as {held}"),
+            ("Column", f"{self.column}, read as {form_name(self.kind, self.unit)}"),
             *([("Cash", self.cash_column or "given")] if self.cash_log_returns is not None else []),
+            *([("Bond", self.bond_column or "given")] if self.bond_log_returns is not None else []),
             ("Frequency", f"{frequency}, {self.periods_per_year:g} a year"),
             ("Dates", f"{shown[0]} to {shown[-1]}, {len(shown):,} rows"),
             ("Returns", returns),
@@ -128,9 +134,7 @@ class History:
         """
         keep = within(self.dates, start, end)
         dates = self.dates[keep]
-        changes: dict[str, Any] = {"dates": dates, "log_returns": self.log_returns[keep]}
-        if self.cash_log_returns is not None:
-            changes["cash_log_returns"] = self.cash_log_returns[keep]
+        changes: dict[str, Any] = {name: array[keep] for name, array in self._returns().items()}
         if self.values is not None and self.value_dates is not None:
             first, last = np.searchsorted(self.value_dates, dates[[0, -1]])
             rows = slice(max(first - (self.kind in LEVELS), 0), last + 1)
@@ -138,10 +142,10 @@ class History:
         if not keep.all():
             why = "outside the dates asked for"
             changes["dropped"] = {**self.dropped, why: self.dropped.get(why, 0) + int(sum(~keep))}
-        return dataclasses.replace(self, **changes)
+        return dataclasses.replace(self, dates=dates, **changes)
 
     def deflated(self, cpi: Any) -> History:
-        """Real returns: each stock and cash log return less log(CPI_end / CPI_start).
+        """Real returns: each stock, cash and bond log return less log(CPI_end / CPI_start).
 
         `cpi` is a file, a pandas Series or DataFrame, or a History. A month's CPI counts as the
         level at that month's end, and its log is linear in between, so a month of daily returns
@@ -153,7 +157,7 @@ class History:
             from jaxmv.history.reading.reader import read_cpi
 
             cpi = read_cpi(cpi)
-        if re.search(r"\breal\b", self.column, re.IGNORECASE):
+        if self.real:
             warnings.warn(
                 f"{self.column!r} looks real already, and is deflated again", stacklevel=2
             )
@@ -179,13 +183,12 @@ class History:
             for dates in (starts, ends)
         )
         inflation = at_end - at_start
-        cash = self.cash_log_returns
-        return dataclasses.replace(
-            self,
-            log_returns=self.log_returns - inflation,
-            cash_log_returns=None if cash is None else cash - inflation,
-            deflator=cpi.source,
-        )
+        real: dict[str, Any] = {name: array - inflation for name, array in self._returns().items()}
+        return dataclasses.replace(self, deflator=cpi.source, **real)
+
+    def _returns(self) -> dict[str, Floats]:
+        """The series of returns that are present, by attribute."""
+        return {name: array for name in _RETURNS if (array := getattr(self, name)) is not None}
 
     def _months(self) -> int:
         """Whole months in a period, or 0 if it is shorter. The dates know best."""
@@ -230,6 +233,13 @@ class History:
             f"the CPI in {cpi.source} runs from {known[0]} to {known[-1]} and does not cover the "
             f"returns from {self.dates[0]} to {self.dates[-1]}; {remedy}"
         )
+
+
+def form_name(kind: str, unit: str | None) -> str:
+    """Such as "simple returns in percent"."""
+    names = {"cpi": "a consumer price index", "returns": "simple returns"}
+    units = {"percent": " in percent", "fraction": " as fractions"}
+    return names.get(kind, kind.replace("_", " ")) + units.get(unit or "", "")
 
 
 def frequency_name(periods_per_year: float) -> str:

@@ -6,7 +6,7 @@ from jaxmv.history.history import DAY, DAYS_A_YEAR, LEVELS, Floats
 from jaxmv.history.reading import frequency
 from jaxmv.history.reading.columns import Choice
 from jaxmv.history.reading.grid import Log, Refusal, quoted
-from jaxmv.history.reading.meaning import as_log_returns, names_yield
+from jaxmv.history.reading.meaning import Form, names_yield
 from jaxmv.history.reading.rows import Series
 
 # Cash outside these bounds, a year, was read in the wrong form. Treasury bills peaked at 16%.
@@ -39,7 +39,7 @@ def cash_log_returns(
             form = "a return each period, " + (
                 "in percent" if unit == "percent" else "as a fraction"
             )
-            returns = as_log_returns(values, kind, unit)
+            returns = Form(kind, unit).log_returns(values)
         rate, volatility = returns.mean() * rows_a_year, returns.std() * rows_a_year**0.5
     # Cash that is a term of the stock's sum shares its unit for certain.
     if np.isfinite(rate) and (

@@ -26,8 +26,9 @@ class Choice:
     """The stock is the sum of `terms`. Cash that nobody asked for may be given up."""
 
     terms: list[Column]
-    cash: Column | None
+    cash: Column | None = None
     cash_is_optional: bool = False
+    bond: Column | None = None
 
     @property
     def name(self) -> str:
@@ -38,10 +39,12 @@ def choose_columns(table: Table, options: Options, wants_cpi: bool, log: Log) ->
     """This also narrows `table` to one series, if it lists several under one another."""
     wanted = _narrow_to_series(table, options.column, log)
     columns = _spelled_out(table.numeric)
-    riskless = [c for c in columns if c.words.has("cash") and not c.words.has("excess")]
+    bond = None if options.bond is None else _one(table, columns, "bond", options.bond)
+    free = [column for column in columns if column != bond]
+    riskless = [c for c in free if c.words.has("cash") and not c.words.has("excess")]
     if wanted is not None:
         terms = _terms(table, columns, wanted)
-    elif not columns:
+    elif not free:
         raise Refusal(
             "no column beside the dates holds numbers",
             "give prices or returns, or pass the file's separator=",
@@ -49,15 +52,17 @@ def choose_columns(table: Table, options: Options, wants_cpi: bool, log: Log) ->
     elif not table.has_header and not (wants_cpi and len(columns) == 1):
         raise _no_header(table)
     else:
-        terms = _market(columns, riskless) or [_best(table, columns, wants_cpi)]
+        terms = _market(free, riskless) or [_best(table, free, wants_cpi)]
+    if terms == [bond]:
+        raise Refusal(f"{quoted(terms[0].name)} is both stock and bond", "pass another bond=")
     if len(terms) == 1 and terms[0].words.has("excess"):
-        log.note(
+        log.caution(
             f"{quoted(terms[0].name)} is in excess of cash; a sum such as column='A+B' adds it"
         )
     if options.cash_column is not None:
-        return Choice(terms, _one(table, columns, "cash_column", options.cash_column))
+        return Choice(terms, _one(table, columns, "cash_column", options.cash_column), bond=bond)
     cash = riskless[0] if len(riskless) == 1 and riskless != terms else None
-    return Choice(terms, cash, cash_is_optional=cash not in terms)
+    return Choice(terms, cash, cash_is_optional=cash not in terms, bond=bond)
 
 
 def _spelled_out(columns: list[Column]) -> list[Column]:

@@ -54,10 +54,11 @@ class Grid:
 
 @dataclass
 class Log:
-    """The rows dropped, by reason, and the notes that go into the summary."""
+    """The rows dropped, by reason, and the notes for the summary, of which some are cautions."""
 
     dropped: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
     def drop(self, count: int, why: str) -> None:
         if count:
@@ -66,6 +67,11 @@ class Log:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def caution(self, text: str) -> None:
+        """A note that should follow the data into a fit and a plan."""
+        self.note(text)
+        self.cautions.append(text)
 
 
 def check_size(size: int = 0, rows: int = 0, columns: int = 0, cells: int = 0) -> None:

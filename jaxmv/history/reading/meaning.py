@@ -1,13 +1,14 @@
-"""What a column's values are: prices or returns, simple or log, in percent or as fractions.
+"""What a column's values are: prices or returns, simple or log.
 
 The name and the values each give evidence. Where they disagree, or neither is clear, we ask.
 """
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxmv.history.history import LEVELS, Floats
+from jaxmv.history.history import LEVELS, Floats, form_name
 from jaxmv.history.reading import frequency
 from jaxmv.history.reading.columns import Choice
 from jaxmv.history.reading.grid import Log, Refusal, quoted, sample
@@ -26,7 +27,7 @@ _YIELD_CODE = re.compile(
 )
 _CPI_CODE = re.compile(r"cpi[a-z0-9]{3,}|cp\w{4}\w+nest|[a-z]{3}cpi\w+|pcepi|cu[us]r\d\w+", re.I)
 # FRED adds these to a series' code when it transforms the series.
-_RETURN_SUFFIXES = {"pch": "returns", "cch": "log_returns"}
+RETURN_SUFFIXES = {"pch": "returns", "cch": "log_returns"}
 _OTHER_SUFFIXES = {
     "pc1": "changes from a year before",
     "ch1": "changes from a year before",
@@ -44,17 +45,35 @@ _NEGATIVE_SHARE = 0.1
 # The correlation of each value with the next is near 0 for returns and near 1 for levels. It
 # takes some rows to tell.
 _FORGETFUL, _PERSISTENT, _ROWS_TO_TELL = 0.4, 0.85, 30
-# A yearly volatility of 0.8 as written is 80% or 0.8%, and one of 3 is 300% or 3%. Between them
-# neither reading is safe.
-_WILDEST_FRACTION, _CALMEST_PERCENT = 0.8, 3.0
-# Nor does anything gain 100% in a typical year: 0.3 a month is a cash return in percent.
-_FASTEST_FRACTION = 1.0
 
 # The falls of a CPI add up to a few percent a year at most, even in the 1870s. Those of a stock
 # index or of an inflation rate add up to about 15% or more.
 _MOST_DEFLATION = 0.10
 
-_KINDS = "pass kind='prices', kind='returns' or kind='log_returns'"
+KINDS = "pass kind='prices', kind='returns' or kind='log_returns'"
+
+
+class Form(NamedTuple):
+    """What a column holds. Levels have no unit."""
+
+    kind: str
+    unit: str | None = None
+
+    def __str__(self) -> str:
+        return form_name(*self)
+
+    def log_returns(self, values: Floats) -> Floats:
+        """Each row's own, for the kinds that are returns. NaN or -inf for a total loss."""
+        fractions = values / 100 if self.unit == "percent" else values
+        with np.errstate(all="ignore"):
+            if self.kind == "log_returns":
+                return fractions
+            return np.log(fractions) if self.kind == "gross_returns" else np.log1p(fractions)
+
+    def values(self, log_returns: Floats) -> Floats:
+        """The inverse of `log_returns`."""
+        fractions = log_returns if self.kind == "log_returns" else np.expm1(log_returns)
+        return (fractions + (self.kind == "gross_returns")) * (100 if self.unit == "percent" else 1)
 
 
 def names_yield(column: Column, source: str = "") -> bool:
@@ -65,7 +84,19 @@ def names_yield(column: Column, source: str = "") -> bool:
     return any(_YIELD_CODE.fullmatch(text) for text in (*column.parts, source))
 
 
-def _suffix(column: Column) -> str:
+def may_be_yield(column: Column, series: Series, kind: str | None) -> bool:
+    """Small values that drift, in a column of bonds. `kind` is what the user says they are."""
+    values = series.values
+    drifts = _is_smooth(values) or _memory(values) > _PERSISTENT
+    if not drifts or np.median(np.abs(values)) >= _HIGHEST_YIELD:
+        return False
+    if names_yield(column):
+        return True
+    says_other = column.words.has("return", "close", "price", "adjusted", "total")
+    return not (says_other or values[0] == 1 or (kind == "prices" and not series.percent))
+
+
+def suffix_of(column: Column) -> str:
     match = re.search(r"[_ ]([a-z0-9]{3})(?:_\d{8})?$", column.label.lower())
     return match[1] if match else ""
 
@@ -74,7 +105,7 @@ def decide_kind(
     table: Table, choice: Choice, series: Series, options: Options, source: str, log: Log
 ) -> str:
     column, name = choice.terms[0], quoted(choice.name)
-    words, suffix, values = column.words, _suffix(column), series.values
+    words, suffix, values = column.words, suffix_of(column), series.values
     if options.kind is not None:
         return options.kind
     if suffix in _OTHER_SUFFIXES and (suffix != "chg" or "_" in column.label) and words.subject:
@@ -91,28 +122,26 @@ def decide_kind(
     ):
         raise _yield(name, "is")
     if words.has("log") and smooth and not says_returns:
-        raise Refusal(
-            f"{name} holds the logs of prices", f"give the prices themselves, or {_KINDS}"
-        )
-    returns = _RETURN_SUFFIXES.get(suffix) or ("log_returns" if words.has("log") else "returns")
+        raise Refusal(f"{name} holds the logs of prices", f"give the prices themselves, or {KINDS}")
+    returns = RETURN_SUFFIXES.get(suffix) or ("log_returns" if words.has("log") else "returns")
     negative = np.mean(values < 0) >= _NEGATIVE_SHARE
     if negative or (not smooth and not says_prices):
         # pandas keeps a price's name on both its pct_change and the diff of its log.
         if says_prices:
-            raise Refusal(f"{name} is named like prices but is often negative", _KINDS)
+            raise Refusal(f"{name} is named like prices but is often negative", KINDS)
         if memory > _PERSISTENT or words.has("cumulative"):
             raise Refusal(
                 f"{name} drifts like a yield or a running total, and is neither prices nor the "
                 "return of each period",
-                f"give prices or returns, or if that is wrong {_KINDS}",
+                f"give prices or returns, or if that is wrong {KINDS}",
             )
         if not (negative or says_returns or series.percent or options.unit):
-            raise Refusal(f"{name} is never far below 0, but too rough for prices", _KINDS)
+            raise Refusal(f"{name} is never far below 0, but too rough for prices", KINDS)
         if words.has("change") and not (series.percent or words.has("percent", "return", "log")):
-            raise Refusal(f"{name} could hold changes in points", f"if they are returns, {_KINDS}")
-        if returns == "returns" and not words.has("excess") and suffix not in _RETURN_SUFFIXES:
+            raise Refusal(f"{name} could hold changes in points", f"if they are returns, {KINDS}")
+        if returns == "returns" and not words.has("excess") and suffix not in RETURN_SUFFIXES:
             if {"log", "return"} <= read_words(source).tags:
-                raise Refusal(f"the file is named for log returns, but {name} is not", _KINDS)
+                raise Refusal(f"the file is named for log returns, but {name} is not", KINDS)
             log.note("returns were taken as simple ones; kind='log_returns' reads them as logs")
         return returns
     if says_prices and not words.has("cpi"):
@@ -138,7 +167,7 @@ def _kind_of_levels(
     ):
         raise Refusal(
             f"{name} is always positive and smooth, like a yield or an index and unlike returns",
-            _KINDS,
+            KINDS,
         )
     beside_inflation = words.has("level") and any(c.words.has("inflation") for c in table.numeric)
     if (
@@ -188,91 +217,36 @@ def _memory(values: Floats) -> float:
     return float(centred[1:] @ centred[:-1] / (centred @ centred))
 
 
-def decide_unit(
-    choice: Choice, series: Series, kind: str, options: Options, log: Log
-) -> str | None:
-    name = quoted(choice.name)
-    if kind in LEVELS:
-        if options.unit is not None:
-            raise Refusal(f"{name} holds prices, which have no unit=", _KINDS)
-        return None
-    if options.unit is not None or series.percent:
-        return options.unit or "percent"
-    values = series.values
-    if kind == "gross_returns":
-        return "percent" if np.median(values) > 10 else "fraction"
-    column = choice.terms[0]
-    # pandas' pct_change gives fractions, so "pct" is no evidence.
-    says_percent = _suffix(column) in _RETURN_SUFFIXES or any(
-        read_words(re.sub("(?i)pct", "", part)).has("percent") for part in column.parts
-    )
-    # Nine in ten normal values lie within 1.645 sigma. Neither one wild return nor many
-    # days without trading move this.
-    moves = values[values != 0] if values.any() else values
-    sigma = np.quantile(np.abs(moves - np.median(moves)), 0.9, method="lower") / 1.645
-    rows_a_year = options.periods_per_year or frequency.rows_a_year(series.dates)
-    volatility = sigma * rows_a_year**0.5
-    calm = volatility <= _WILDEST_FRACTION
-    if says_percent and (not calm or _suffix(column) in _RETURN_SUFFIXES):
-        return "percent"
-    if volatility >= _CALMEST_PERCENT or (not calm and kind == "returns" and values.min() < -1):
-        unit = "percent"
-    elif calm and not says_percent and abs(np.median(values)) * rows_a_year < _FASTEST_FRACTION:
-        unit = "fraction"
-    else:
-        raise Refusal(
-            f"the unit of {name} is unclear: its volatility is {volatility:.0%} a year as "
-            f"fractions and {volatility / 100:.2%} in percent",
-            "pass unit='percent' or unit='fraction'",
-        )
-    log.note(f"the size of the returns shows that the unit is {unit}; unit= overrides this")
-    return unit
-
-
-def decide_inflation(choice: Choice, series: Series) -> tuple[str, str | None]:
+def decide_inflation(choice: Choice, series: Series) -> Form:
     """The kind and unit of a series that is offered as a CPI.
 
     A column of "inflation" is as often over a year as over a period, so only a level, or FRED's
     change in each period, is safe.
     """
     column, values = choice.terms[0], series.values
-    if (suffix := _suffix(column)) in _RETURN_SUFFIXES:
-        return _RETURN_SUFFIXES[suffix], "percent"
+    if (suffix := suffix_of(column)) in RETURN_SUFFIXES:
+        return Form(RETURN_SUFFIXES[suffix], "percent")
     rates = series.percent or suffix in _OTHER_SUFFIXES or names_yield(column)
     if not rates and not column.words.has("inflation", "change", "percent") and values.min() >= 0:
         moves = np.diff(np.log(values[values > 0]))
         rows_a_year = frequency.rows_a_year(series.dates)
         if len(moves) and np.mean(np.maximum(-moves, 0)) * rows_a_year < _MOST_DEFLATION:
-            return "cpi", None
+            return Form("cpi")
     raise Refusal(
         f"{quoted(choice.name)} moves like a rate or a market, not like the level of prices",
         "give the index's level",
     )
 
 
-def as_log_returns(values: Floats, kind: str, unit: str | None) -> Floats:
-    """Each row's own log return, for the kinds that are returns. NaN or -inf for a total loss."""
-    fractions = values / 100 if unit == "percent" else values
-    with np.errstate(all="ignore"):
-        if kind == "log_returns":
-            return fractions
-        return np.log(fractions) if kind == "gross_returns" else np.log1p(fractions)
-
-
-def from_log_returns(log_returns: Floats, kind: str, unit: str | None) -> Floats:
-    """The inverse of `as_log_returns`."""
-    fractions = log_returns if kind == "log_returns" else np.expm1(log_returns)
-    return (fractions + (kind == "gross_returns")) * (100 if unit == "percent" else 1)
-
-
-def usable(series: Series, kind: str, unit: str | None, log: Log) -> Series:
+def usable(series: Series, form: Form, log: Log) -> Series:
     """Drop prices of 0, which stand for none, and refuse what has no logarithm."""
+    kind, unit = form
     if kind in LEVELS:
         series = series.without(series.values == 0, "with a price of 0", log)
         bad, what = series.values < 0, "a negative price"
         remedy = "correct it, or if these are returns pass kind='returns'"
     else:
-        bad = ~np.isfinite(as_log_returns(series.values, kind, unit))
+        bad = ~np.isfinite(form.log_returns(series.values))
         what, remedy = "a loss of 100% or more", "correct it"
         remedy += ", or pass unit='percent'" if unit == "fraction" else ", or pass the right kind="
     if bad.any():

@@ -44,6 +44,7 @@ class Options:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | int | None = None
+    bond: str | int | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
@@ -65,7 +66,7 @@ class Options:
         self._check_text()
 
     def _check_names(self) -> None:
-        for name in ("column", "date_column", "cash_column", "sheet"):
+        for name in ("column", "date_column", "cash_column", "sheet", "bond"):
             value = getattr(self, name)
             is_sum = name == "column" and isinstance(value, list | tuple) and len(value) > 0
             for term in value if is_sum else [] if value is None else [value]:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from jaxmv.history.history import LEVELS, Dates, Floats, History, frequency_name
-from jaxmv.history.reading import frequency, meaning
+from jaxmv.history.reading import frequency, meaning, units
+from jaxmv.history.reading.bond import with_bond
 from jaxmv.history.reading.cash import cash_log_returns
 from jaxmv.history.reading.columns import choose_columns
 from jaxmv.history.reading.grid import Log, Refusal
 from jaxmv.history.reading.layout import find_table
 from jaxmv.history.reading.options import ColumnChoice, Options
-from jaxmv.history.reading.remarks import remarks
+from jaxmv.history.reading.remarks import is_real, remark
 from jaxmv.history.reading.rows import Series, read_series, without_repeats
 from jaxmv.history.reading.sources import load, source_name
 
@@ -41,6 +42,7 @@ def read_history(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    bond: str | int | None = None,
 ) -> History:
     """Read dated prices or returns, and give their log returns. Print the result to check it.
 
@@ -64,6 +66,7 @@ def read_history(
         separator: one character, "tab" or "space".
         encoding: such as "cp1250".
         sheet: a workbook's sheet, by name or by number from 1.
+        bond: a column of a bond's prices or total returns, by name or by number from 1.
     """
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
     name = source_name(source)
@@ -93,25 +96,31 @@ def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
     series = read_series(table, choice, options, log)
     _require_rows(series, 2 if options.periods_per_year else frequency.FEWEST_ROWS)
     if for_cpi:
-        kind, unit = meaning.decide_inflation(choice, series)
+        form = meaning.decide_inflation(choice, series)
     else:
         kind = meaning.decide_kind(table, choice, series, options, name, log)
-        unit = meaning.decide_unit(choice, series, kind, options, log)
-    series = without_repeats(meaning.usable(series, kind, unit, log), options.duplicates, log)
+        form = meaning.Form(kind, units.decide_unit(choice, series, kind, options, log))
+    series = without_repeats(meaning.usable(series, form, log), options, log)
     _require_rows(series, 2)
     if options.resample is None and frequency.ends_with_extra_row(series.dates):
         log.drop(1, "added within the last period")
         series = series.take(slice(-1))
-    series.cash = cash_log_returns(series, choice, kind, unit, log)
+    if choice.bond is not None:
+        series = with_bond(series, form, table, choice.bond, options, log)
+    series.cash = cash_log_returns(series, choice, *form, log)
     if options.resample is not None:
-        series = _resampled(series, kind, unit, options.resample, log)
+        series = _resampled(series, form, options.resample, log)
         _require_rows(series, 2)
     periods = _periods_per_year(series.dates, options, log)
-    ends, log_returns = _returns(series, kind, unit, log)
+    ends, log_returns = _returns(series, form, log)
+    if ends.bond is not None:
+        known = np.isfinite(ends.bond)
+        ends, log_returns = ends.without(~known, "with no bond return", log), log_returns[known]
+        _require_rows(ends, 2)
     size = max(abs(log_returns.mean()) * periods, log_returns.std() * periods**0.5)
     if size > _WILDEST and (options.kind or options.unit):
         doubt = f"growth or volatility comes to {size:.0%} a year; check kind= and unit="
-        log.note(doubt)
+        log.caution(doubt)
         warnings.warn(doubt, stacklevel=3)
     history = History(
         ends.dates,
@@ -121,13 +130,19 @@ def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
         source=name,
         column=choice.name,
         cash_column=None if ends.cash is None or choice.cash is None else choice.cash.name,
-        kind=kind,
-        unit=unit,
+        kind=form.kind,
+        unit=form.unit,
         values=series.values,
         value_dates=series.dates,
         dropped=dict(log.dropped),
+        bond_log_returns=ends.bond,
+        bond_column=None if choice.bond is None else choice.bond.name,
+        real=is_real(choice.terms[0], name),
     )
-    return dataclasses.replace(history, notes=(*remarks(history, table, choice), *log.notes))
+    found = remark(history, table, choice)
+    return dataclasses.replace(
+        history, notes=(*found.notes, *log.notes), cautions=(*found.cautions, *log.cautions)
+    )
 
 
 def _require_rows(series: Series, fewest: int) -> None:
@@ -139,19 +154,20 @@ def _require_rows(series: Series, fewest: int) -> None:
         )
 
 
-def _resampled(series: Series, kind: str, unit: str | None, resample: str, log: Log) -> Series:
-    """Each period's last price, or its compounded return. `series.cash` holds log returns."""
+def _resampled(series: Series, form: meaning.Form, resample: str, log: Log) -> Series:
+    """Each period's last price, or its compounded return. Cash and bond are log returns."""
     starts = frequency.period_starts(series.dates, resample)
     last = np.flatnonzero(np.r_[starts[1:] > starts[:-1], True])
     first = np.r_[0, last[:-1] + 1]
     merged = series.take(last)
     if series.cash is not None:
         merged.cash = np.add.reduceat(series.cash, first)
-    if kind not in LEVELS:
-        total = np.add.reduceat(meaning.as_log_returns(series.values, kind, unit), first)
-        merged.values = meaning.from_log_returns(total, kind, unit)
+    if series.bond is not None:
+        merged.bond = np.add.reduceat(series.bond, first)
+    if form.kind not in LEVELS:
+        merged.values = form.values(np.add.reduceat(form.log_returns(series.values), first))
     whole = np.ones(len(last), bool)
-    whole[0] = kind in LEVELS or frequency.is_whole(series.dates[5::-1], resample)
+    whole[0] = form.kind in LEVELS or frequency.is_whole(series.dates[5::-1], resample)
     whole[-1] &= frequency.is_whole(series.dates[-6:], resample)
     log.drop(np.sum((last - first + 1)[~whole]), "in incomplete periods")
     log.note(f"{len(series.dates):,} rows were resampled to {resample} ones")
@@ -171,15 +187,15 @@ def _periods_per_year(dates: Dates, options: Options, log: Log) -> float:
         return given
     if not 1 / _LARGEST_MISMATCH < given / found < _LARGEST_MISMATCH:
         doubt = f"periods_per_year={given:g} was used, but the dates are {frequency_name(found)}"
-        log.note(doubt)
+        log.caution(doubt)
         warnings.warn(doubt, stacklevel=4)
     return given
 
 
-def _returns(series: Series, kind: str, unit: str | None, log: Log) -> tuple[Series, Floats]:
+def _returns(series: Series, form: meaning.Form, log: Log) -> tuple[Series, Floats]:
     """The rows at which a return ends, and the log returns."""
-    if kind not in LEVELS:
-        return series, meaning.as_log_returns(series.values, kind, unit)
+    if form.kind not in LEVELS:
+        return series, form.log_returns(series.values)
     holes = frequency.holes(series.dates)
     if holes.any():
         at = holes.argmax()

@@ -1,6 +1,6 @@
 """From a table to a clean series: oldest first, one row a date, with nothing missing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,11 +33,11 @@ class Series:
     cash: Floats | None
     percent: bool
     cash_percent: bool
+    bond: Floats | None = None
 
     def take(self, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Series":
-        cash = None if self.cash is None else self.cash[rows]
-        kept = self.dates[rows], self.values[rows], self.lines[rows]
-        return Series(*kept, cash, self.percent, self.cash_percent)
+        fields = vars(self).items()
+        return replace(self, **{k: v[rows] for k, v in fields if isinstance(v, np.ndarray)})
 
     def without(self, rows: NDArray[np.bool_], why: str, log: Log) -> "Series":
         log.drop(int(rows.sum()), why)
@@ -125,14 +125,14 @@ def _oldest_first(series: Series, log: Log) -> Series:
     return series.take(np.argsort(series.dates, kind="stable"))
 
 
-def without_repeats(series: Series, duplicates: str | None, log: Log) -> Series:
+def without_repeats(series: Series, options: Options, log: Log) -> Series:
     """Keep one row for each date. "last" is the newer of two, also in a newest-first file."""
     repeat = series.dates[1:] == series.dates[:-1]
     differs = np.zeros_like(repeat)
     for values in (series.values, series.cash):
         if values is not None:
             differs |= ~np.isclose(values[1:], values[:-1], rtol=_SAME_VALUE, atol=0)
-    if duplicates is None and (conflicts := np.flatnonzero(repeat & differs)).size:
+    if options.duplicates is None and (conflicts := np.flatnonzero(repeat & differs)).size:
         at = conflicts[0]
         more = f", and {len(conflicts) - 1:,} more rows conflict" if len(conflicts) > 1 else ""
         raise Refusal(
@@ -141,5 +141,5 @@ def without_repeats(series: Series, duplicates: str | None, log: Log) -> Series:
             f"{series.values[at + 1]:.10g}){more}",
             "pass duplicates='first' or duplicates='last'",
         )
-    drop = np.r_[False, repeat] if duplicates == "first" else np.r_[repeat, False]
+    drop = np.r_[False, repeat] if options.duplicates == "first" else np.r_[repeat, False]
     return series.without(drop, "with a duplicate date", log)

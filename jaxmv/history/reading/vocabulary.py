@@ -69,7 +69,9 @@ _WORDS = {
         инфляция""",
     "cash": "rf, rfree, riskfree, risk free, cash, tbill, tbills, t bill, t bills, risikolos",
     "excess": "mkt rf, mktrf, rm rf, rmrf, mkt minus rf, excess",
-    "real": "real, reel, reale, reell",
+    "real": """real, reel, reale, reell, deflated, inflation adjusted, adjusted for inflation,
+        after inflation, inflationsbereinigt""",
+    "nominal": "nominal, nominale, nominell",
     "total": "total, tr, tri, totalreturn, gesamt, net, gross",
     "cumulative": """cumulative, cum, cumul, cumulé, kumuliert, kumulierte, acumulado, 累计,
         累積""",
@@ -108,6 +110,8 @@ _MONTHS = (
     "december dezember décembre diciembre dicembre dezembro desember grudzień grudnia aralık "
     "декабрь декабря",
 )
+# Here "real" is part of a name, and says nothing of inflation.
+_NOT_REAL = re.compile(r"\breal (estate|assets?|property|time)\b")
 _UNACCENTED = str.maketrans({"\N{LATIN SMALL LETTER DOTLESS I}": "i", "ł": "l", "ø": "o"})
 # From here up, scripts do not put spaces between words.
 _FIRST_UNSPACED = "\u1100"
@@ -141,6 +145,7 @@ def tokens(text: str) -> list[str]:
 def read_words(label: str) -> Words:
     # Some vendors number their labels, as in "4. close".
     text = " ".join(tokens(re.sub(r"^\d\. ", "", label)))
+    text = _NOT_REAL.sub(r"real\1", text)
     tags = frozenset(tag for word in _KNOWN.findall(text) for tag in _TAGS[word] if tag)
     return Words(tags, " ".join(_KNOWN.sub(" ", text).split()))
 
