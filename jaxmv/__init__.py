@@ -1,5 +1,6 @@
 """Dynamic mean-variance frontiers for long-horizon investing, on JAX."""
 
+from jaxmv import _process  # noqa: F401 (first, as the command must hear Ctrl-C while JAX loads)
 from jaxmv.frontiers.device_check import check_device
 from jaxmv.frontiers.frontier import Frontier, frontier
 from jaxmv.frontiers.grid import Grid

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from jaxmv import _process
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")  # and full-width
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
 
@@ -49,16 +51,14 @@ def atomic_write(path: str | os.PathLike[str], mode: str = "w") -> Iterator[IO[A
         if target.exists() and not os.access(target, os.W_OK):
             raise _refusal(path, "the file is read-only; choose another name")
         draft = target.with_name(f".jaxmv-{secrets.token_hex(8)}.tmp")
-        try:
-            with open(draft, mode.replace("w", "x"), **options) as stream:
+        with _process.draft(draft):
+            with open(draft, mode.replace("w", "r+"), **options) as stream:
                 if target.exists():
                     draft.chmod(stat.S_IMODE(target.stat().st_mode))
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise _refusal(path, str(error.strerror or error)) from error
 

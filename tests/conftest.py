@@ -5,11 +5,13 @@ import os
 from importlib.metadata import version
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-if version("jaxlib").startswith("0.10."):
-    # Most of the suite's time is compilation. Concrete calls set their own options over these.
-    flags = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
-    flags += " --xla_cpu_parallel_codegen_split_count=1"  # each core already has a worker
-    os.environ.setdefault("XLA_FLAGS", flags)
+# Most of the suite's time is compilation. Concrete calls set their own options over these. Each
+# core already has a worker, and XLA aborts on a flag that its version does not know.
+os.environ.setdefault(
+    "XLA_FLAGS",
+    "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+    + " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10."),
+)
 
 import jax
 import pytest

@@ -15,10 +15,11 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxmv import _process
 from jaxmv.cli import outputs, runtime, terminal
 from jaxmv.cli.commands import COMMANDS
 from jaxmv.cli.flags import OUTPUT, STOCK, Flag, Given, read_flags, spelled
-from jaxmv.cli.wording import as_flags
+from jaxmv.cli.wording import as_flags, in_plain_words
 
 FAILED, BAD_INPUT = 1, 2
 EXAMPLES = (
@@ -34,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot show
     if arguments is None:
+        _process.take_over()
         gc.freeze()  # spares the collector JAX's many objects, which is much of the time to exit
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
@@ -44,6 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             terminal.say("error", usage())
             return BAD_INPUT
         terminal.say("error", f"{type(error).__name__}: {error}")
+        terminal.abandon(sys.stdout)
         return FAILED
 
 
@@ -76,6 +79,8 @@ def _run(command: ModuleType, **typed: Any) -> int:
 
 
 def _reworded(message: str, flags: list[Flag], given: Given) -> str:
+    if message.startswith("cannot load"):  # about the fields of a file, which are not flags
+        return in_plain_words(message)
     if "history" in given:  # a fitted value is not one that the user typed
         flags = [flag for flag in flags if flag not in STOCK.flags or flag.name in given]
     return as_flags(message, flags, [given[name] for name in outputs.INPUTS if name in given])

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from jaxmv import _process
 from jaxmv._files import as_text, atomic_write
 from jaxmv.cli.document import Result
 from jaxmv.cli.flags import OUTPUT, Given, listed, spelled
@@ -42,6 +43,8 @@ def check(given: Given) -> None:
     """Raise ValueError for an output that cannot be written or would replace another file here."""
     if len(streamed := takes_stdout(given)) > 1:
         raise ValueError(f"{listed(streamed)} cannot share standard output: name a file")
+    if sys.stdout is None and (streamed or not OUTPUT.among(given)):
+        raise ValueError("standard output is closed: name a file, as in --json results.json")
     if streamed == ["plot"] and sys.stdout.isatty():
         raise ValueError("--plot - would send a picture to the terminal: name a file")
     taken = {name: given[name] for name in INPUTS if name in given}
@@ -152,6 +155,6 @@ def _report(result: Result, cautions: Sequence[str]) -> bytes:
 
 def _saved(result: Result) -> bytes:
     assert result.save is not None
-    with tempfile.TemporaryDirectory() as folder:
+    with _process.uninterrupted, tempfile.TemporaryDirectory() as folder:
         save_market(result.save, path := Path(folder, "market.json"))
         return path.read_bytes()

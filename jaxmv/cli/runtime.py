@@ -15,8 +15,6 @@ from jaxmv.frontiers import compiled
 
 # Room for a few hundred programs. Those that were used longest ago make way.
 CACHE_BYTES = 256 * 2**20
-# Our programs, which need no tracing, and JAX's cache for all else. Only these files are removed.
-_STORES = {"programs": "*.program", "xla": "*-cache"}
 _EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
 
 
@@ -76,11 +74,10 @@ def _cache_folder() -> Path | None:
         chosen = os.environ.get("JAXMV_CACHE")
         folder = Path(chosen or (base if base.is_absolute() else Path("~/.cache")) / "jaxmv")
         folder = folder.expanduser()
-        stores = [folder / name for name in _STORES]
-        for place in (folder, *stores):
+        for place in (folder, store := folder / "programs"):
             place.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if all(map(_is_private, stores)):
-            return folder
+        if _is_private(store):
+            return store
     except (OSError, RuntimeError):  # a read-only disk, or no home: each run compiles
         return None
     warnings.warn(
@@ -101,15 +98,9 @@ def _is_private(folder: Path) -> bool:
 
 @contextlib.contextmanager
 def _caching(folder: Path) -> Iterator[None]:
-    # A cache that fails costs time and nothing else.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-    own = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
-    compiled.store_in(folder / "programs")
+    compiled.store_in(folder)
     try:
-        with _settings(
-            jax_compilation_cache_dir=own or str(folder / "xla"),
-            jax_persistent_cache_min_compile_time_secs=0.0,
-        ):
+        with _settings(jax_enable_compilation_cache=False):
             compilation_cache.reset_cache()
             yield
     finally:
@@ -120,7 +111,7 @@ def _caching(folder: Path) -> Iterator[None]:
 
 
 def _prune(folder: Path) -> None:
-    files = [(p.stat(), p) for name, kind in _STORES.items() for p in (folder / name).glob(kind)]
+    files = [(path.stat(), path) for path in folder.glob("*.program")]
     kept = 0
     for status, path in sorted(files, key=lambda file: -max(file[0].st_atime, file[0].st_mtime)):
         kept += status.st_size

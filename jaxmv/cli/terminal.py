@@ -1,11 +1,13 @@
 """Writing to the terminal: results on standard output; progress and messages on standard error."""
 
 import contextlib
+import os
 import sys
 import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from typing import TextIO
 
 from rich.console import Console
 from rich.table import Table as RichTable
@@ -22,7 +24,21 @@ LOG_SECONDS = 10.0
 
 def say(kind: str, message: str) -> None:
     """One plain line on standard error."""
-    print(f"{kind}: {printable(message)}", file=sys.stderr)
+    try:
+        if sys.stderr:
+            print(f"{kind}: {printable(message)}", file=sys.stderr)
+    except OSError:  # a message that nobody can read must not change the outcome
+        abandon(sys.stderr)
+
+
+def abandon(stream: TextIO | None) -> None:
+    """Drop what a broken stream cannot take, or Python would fail on it again as it exits."""
+    if stream is None:
+        return
+    try:
+        stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def show(blocks: Iterable[Block]) -> None:
@@ -74,7 +90,7 @@ def _show_table(block: Table, console: Console) -> None:
 @contextlib.contextmanager
 def working(task: str) -> Iterator[Callable[[int, int], None]]:
     """Show that `task` is under way. The value is a `progress(done, total)` for the library."""
-    if sys.stderr.isatty() and (console := Console(stderr=True)).is_interactive:
+    if sys.stderr and sys.stderr.isatty() and (console := Console(stderr=True)).is_interactive:
         with _spinner(task, console) as progress:
             yield progress
         return
@@ -108,6 +124,7 @@ def _spinner(task: str, console: Console) -> Iterator[Callable[[int, int], None]
         progress.TimeElapsedColumn(),
     )
     with progress.Progress(*columns, console=console, transient=True) as display:
+        console.show_cursor(True)  # Ctrl-C leaves no time to bring it back
         waiting = f"{task} (a first run also compiles)"
         line = display.add_task(waiting, total=None)
 

@@ -27,9 +27,7 @@ def as_flags(message: str, flags: Iterable[Flag], files: Collection[str] = ()) -
 
     Quoted text and the names of `files` are the user's own, and stay as they are.
     """
-    for phrase, replacement in _PHRASES.items():
-        message = re.sub(phrase, replacement, message)
-    message = without_exponents(message)
+    message = in_plain_words(message)
     known = {flag.name: flag for flag in flags}
     own = [rf"(?<!\w){re.escape(Path(file).name)}(?![\w=])" for file in files if Path(file).name]
     argument = rf"(?<![\w./-])(?P<name>{'|'.join(known)})"
@@ -49,6 +47,13 @@ def as_flags(message: str, flags: Iterable[Flag], files: Collection[str] = ()) -
         )
 
     return re.sub("|".join([*own, _QUOTED, argument + ending]), rewrite, message)
+
+
+def in_plain_words(message: str) -> str:
+    """A message without the advice that only Python can follow."""
+    for phrase, replacement in _PHRASES.items():
+        message = re.sub(phrase, replacement, message)
+    return without_exponents(message)
 
 
 def without_exponents(message: str) -> str:

@@ -10,8 +10,8 @@ import functools
 import hashlib
 import pickle
 import platform
-import secrets
-from collections.abc import Callable, Hashable
+import threading
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from jax.experimental import serialize_executable
 from jaxmv._files import atomic_write
 from jaxmv.problem import PRESETS
 
-# On the CPU, XLA's older emitters compile the sweep in half the time, and it runs as fast.
+# On the CPU, XLA's older emitters compile a recursion in half the time, and it runs as fast.
 CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
@@ -31,11 +31,15 @@ CPU_OPTIONS: dict[str, Any] = {
 }
 
 _programs: dict[Hashable, Callable[..., Any]] = {}
+_locks: dict[Hashable, threading.Lock] = {}
 _folder: Path | None = None
 
 
 def store_in(folder: Path | None) -> None:
-    """Keep programs in `folder` for later processes. They run as code, so it must be private."""
+    """Keep programs in `folder` for later processes. They run as code, so it must be private.
+
+    JAX's own cache must be off: a program read from it loses its kernels when serialised again.
+    """
     global _folder
     _folder = folder
     if folder and type(marker := _equinox_marker()).__module__.startswith("equinox"):
@@ -58,28 +62,48 @@ def device() -> Any:
     return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
 
 
+@contextlib.contextmanager
+def standard_tracing() -> Iterator[None]:
+    """Trace by JAX's default rules, whichever checks the caller uses for their own code."""
+    with (
+        jax.disable_jit(False),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
+
+
 def call(function: Callable[..., Any], static: Hashable, *arguments: Any) -> Any:
     """`function(*arguments, static)`, compiled. Every leaf of the arguments is an array."""
-    return _find(function, static, arguments)(*jax.tree.leaves(arguments))
+    with standard_tracing():
+        return _find(function, static, arguments)(*jax.tree.leaves(arguments))
+
+
+def together(*thunks: Callable[[], Any]) -> list[Any]:
+    """The result of each thunk, run in a thread of its own with the caller's precision and device.
+
+    The operations of a recursion are too small for XLA to spread over CPU cores, and JAX compiles
+    and runs one thread's calls in turn.
+    """
+    if len(thunks) < 2:
+        return [thunk() for thunk in thunks]
+    x64, chosen = jax.enable_x64.value, jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def as_the_caller(thunk: Callable[[], Any]) -> Any:
+        with jax.enable_x64(x64), jax.default_device(chosen):
+            return jax.block_until_ready(thunk())
+
+    with ThreadPoolExecutor(len(thunks) - 1) as pool:
+        others = [pool.submit(as_the_caller, thunk) for thunk in thunks[1:]]
+        return [thunks[0](), *(other.result() for other in others)]
 
 
 def call_twice(
     function: Callable[..., Any], static: Hashable, first: tuple[Any, ...], second: tuple[Any, ...]
-) -> tuple[Any, Any]:
-    """`call` for two sets of like arguments at once, with the results as NumPy arrays.
-
-    The operations of a sweep are too small for XLA to spread over CPU cores, and JAX runs one
-    thread's calls in turn. So the second call gets a thread of its own.
-    """
-    program, x64 = _find(function, static, first), jax.enable_x64.value
-
-    def run(arguments: tuple[Any, ...]) -> Any:
-        with jax.enable_x64(x64):  # the caller may have chosen the precision for its thread alone
-            return jax.tree.map(np.asarray, program(*jax.tree.leaves(arguments)))
-
-    with ThreadPoolExecutor(1) as pool:
-        later = pool.submit(run, second)
-        return run(first), later.result()
+) -> list[Any]:
+    """`call` for two sets of like arguments at once, with the results as NumPy arrays."""
+    calls = (functools.partial(call, function, static, *each) for each in (first, second))
+    return jax.tree.map(np.asarray, together(*calls))
 
 
 def _find(
@@ -88,46 +112,67 @@ def _find(
     leaves, tree = jax.tree.flatten(arguments)
     types = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     key = function, static, tree, types, device(), jax.dtypes.canonicalize_dtype(float)
-    if key not in _programs:
-        name = f"{function.__module__}.{function.__name__}", *key[1:], device().device_kind
-        _programs[key] = _program(
-            lambda *flat: function(*jax.tree.unflatten(tree, flat), static), leaves, name
-        )
+    if program := _programs.get(key):
+        return program
+
+    def flat(*leaves: Any) -> Any:
+        return function(*jax.tree.unflatten(tree, leaves), static)
+
+    with _locks.setdefault(key, threading.Lock()):
+        if key not in _programs:
+            path = _path(function, key[1:])
+            if not (program := path and _load(path)):
+                program = _compile(flat, leaves)
+                if path:
+                    _store(program, path)
+            _programs[key] = program
     return _programs[key]
 
 
-def _program(
-    function: Callable[..., Any], leaves: list[np.ndarray], name: Hashable
-) -> Callable[..., Any]:
-    path = _folder / f"{_digest(name)}.program" if _folder else None
-    if path and path.exists():
-        # Whatever is wrong with a stored program, compiling again mends it.
-        with contextlib.suppress(Exception):
-            code, inputs, outputs = pickle.loads(path.read_bytes())
+def _compile(function: Callable[..., Any], leaves: list[np.ndarray]) -> Any:
+    lowered = jax.jit(function).lower(*leaves)
+    while True:
+        options = dict(CPU_OPTIONS) if device().platform == "cpu" else {}
+        try:
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            # XLA names an option that this version lacks. The others still apply.
+            if not (unknown := [name for name in options if name in str(error)]):
+                raise
+            CPU_OPTIONS.pop(unknown[0], None)
+
+
+def _path(function: Callable[..., Any], key: Hashable) -> Path | None:
+    """Where the program is stored. A key with an address in it means nothing to a later process."""
+    if not _folder or " at 0x" in (text := repr(key)):
+        return None
+    name = f"{function.__module__}.{function.__name__} {text} {device().device_kind}"
+    return _folder / f"{hashlib.sha256((name + _environment()).encode()).hexdigest()[:32]}.program"
+
+
+def _digest(path: Path, content: bytes) -> bytes:
+    """It covers the name too, so that one program cannot pass for another."""
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+def _load(path: Path) -> Any:
+    """The stored program, or None if it is missing or damaged: compiling then replaces it."""
+    with contextlib.suppress(Exception), open(path, "rb") as file:
+        digest, content = file.read(hashlib.sha256().digest_size), file.read()
+        if digest == _digest(path, content):
+            code, inputs, outputs = pickle.loads(content)
             return serialize_executable.deserialize_and_load(
                 code, inputs, outputs, execution_devices=[device()]
             )
-
-    if path:
-        # A program read from JAX's own cache loses its kernels when it is serialised again. The
-        # name is part of that cache's key, so a new one makes sure of a fresh compilation.
-        function.__name__ = f"stored_{secrets.token_hex(8)}"
-    lowered = jax.jit(function).lower(*leaves)
-    try:
-        program = lowered.compile(CPU_OPTIONS if device().platform == "cpu" else None)
-    except jax.errors.JaxRuntimeError:  # a version of XLA that does not know the options
-        program = lowered.compile()
-    if path:
-        # A full disk or a back end that cannot serialise costs time on the next run, and no more.
-        with contextlib.suppress(OSError, ValueError, NotImplementedError):
-            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with atomic_write(path, "wb") as file:
-                pickle.dump(serialize_executable.serialize(program), file)
-    return program
+    return None
 
 
-def _digest(name: Hashable) -> str:
-    return hashlib.sha256(f"{name}{_environment()}".encode()).hexdigest()[:32]
+def _store(program: Any, path: Path) -> None:
+    # A full disk or a program that cannot be serialised costs time on the next run, and no more.
+    with contextlib.suppress(Exception):
+        content = pickle.dumps(serialize_executable.serialize(program))
+        with atomic_write(path, "wb") as file:
+            file.write(_digest(path, content) + content)
 
 
 @functools.cache

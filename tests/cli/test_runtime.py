@@ -1,11 +1,9 @@
 import os
-import shutil
 import subprocess
 import sys
 import time
 
 import jax
-import numpy as np
 import pytest
 
 import jaxmv
@@ -21,8 +19,11 @@ def test_a_later_process_runs_stored_code_quietly_in_any_locale(run, tmp_path, m
     monkeypatch.setattr(compiled, "_programs", {})
     compiled._environment.cache_clear()
     first = run(line)
-    (program,) = (tmp_path / "cache/programs").iterdir()
-    stored = program.stat().st_mtime_ns
+
+    def stored():
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*.*")}
+
+    before = stored()
 
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     later = subprocess.run(
@@ -33,28 +34,11 @@ def test_a_later_process_runs_stored_code_quietly_in_any_locale(run, tmp_path, m
     )
     assert later.returncode == 0
     assert later.stdout.splitlines()[-3:] == first.out.splitlines()[-3:]
-    assert list(program.parent.iterdir()) == [program] and program.stat().st_mtime_ns == stored
+    assert before and stored() == before
     lines = [line for line in later.stderr.splitlines() if not line.startswith("progress:")]
     assert all(line.startswith("import time:") for line in lines)
     loaded = {line.split("|")[-1].strip() for line in lines}
     assert not loaded & {"pandas", "matplotlib", "jinja2", "optax", "scipy"}
-
-
-def test_a_program_stored_again_still_runs(tmp_path, monkeypatch):
-    """As after an upgrade, when JAX's own cache has it. Like a policy, it returns a module."""
-    monkeypatch.setenv("JAXMV_CACHE", str(tmp_path))
-
-    def doubled(stock, _):
-        return jax.tree.map(lambda x: 2 * x, stock)
-
-    stock = jax.tree.map(np.asarray, jaxmv.GBM(0.05, 0.1))
-
-    for forget in (True, True, False):
-        if forget:
-            shutil.rmtree(tmp_path / "programs", ignore_errors=True)
-        monkeypatch.setattr(compiled, "_programs", {})
-        with runtime.configured({}, caches=True):
-            assert compiled.call(doubled, None, stock).sigma == 0.2
 
 
 def test_an_unusable_cache_does_not_fail_the_run(run, tmp_path, monkeypatch):
