@@ -1,0 +1,57 @@
+"""One period's log return as a finite set of values with chances, from its density."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxmv.problem.model import Model
+from jaxmv.problem.rules import Parameter
+
+# Exponents tried in Chernoff's bound: from Kou's heaviest tail to a daily Gaussian.
+_EXPONENTS = np.geomspace(0.25, 2000.0, 48)
+# Each tail that is cut holds at most exp(-this) of the chance, or of the mean.
+_TAIL_DEPTH = 16.0
+# The nodes are evenly spaced within this many standard deviations of the diffusion's peak.
+_EVEN_WIDTH = 3.0
+# The last value lies so far out that it adds at most this share to the mean.
+_FAR_SHARE = 1e-7
+
+
+def quadrature(
+    model: Model, dt: Parameter, points: int
+) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
+    """Rising log returns x_q and chances p_q, with E[f(log X)] close to sum_q p_q f(x_q).
+
+    This is the trapezoidal rule in t, for x = peak + width sinh(t), which converges faster than any
+    power of the step. The last value lies far out and holds what is missing of E[X^2], as much of
+    that can come from returns beyond any grid. Only the chances have derivatives.
+    """
+    fixed, years = lax.stop_gradient((model, dt))
+    u = jnp.asarray(_EXPONENTS, float)
+    exponents = fixed.cumulant(jnp.stack([-u, 1 + u]), years)
+    fall = jnp.min((exponents[0] + _TAIL_DEPTH) / u)
+    rise = jnp.min((exponents[1] - fixed.mu * years + _TAIL_DEPTH) / u)
+    # Whatever falls further than this has lost everything.
+    total_loss = _TAIL_DEPTH - jnp.minimum(fixed.mu * years, 0)
+
+    peak, width = fixed.drift * years, _EVEN_WIDTH * fixed.sigma * jnp.sqrt(years)
+    ends = jnp.arcsinh((jnp.stack([-jnp.minimum(fall, total_loss), rise]) - peak) / width)
+    step = (ends[1] - ends[0]) / (points - 2)
+    t = ends[0] + step * jnp.arange(points - 1, dtype=float)
+    x = peak + width * jnp.sinh(t)
+    chances = model.density(x, dt) * (step * width * jnp.cosh(t))
+    lost = jnp.where(fall > total_loss, jnp.maximum(1 - chances.sum(), 0), 0)
+    chances += jnp.where(np.arange(points - 1) == 0, lost, 0)
+    chances /= chances.sum()
+
+    # A variance above the limit leaves nothing to gain from stock, and would overflow.
+    limit = 0.2 * np.log(float(jnp.finfo(x.dtype).max))
+    log_mean = model.mu * dt
+    variance = jnp.expm1(jnp.minimum(model.cumulant(2.0, dt) - 2 * log_mean, limit))
+    seen = jnp.sum(chances * jnp.expm1(jnp.minimum(x - log_mean, 2 * limit)) ** 2)
+    missing = jnp.maximum(variance - seen, 0)
+    far = jnp.maximum(jnp.log(missing / _FAR_SHARE), x[-1] - log_mean + 1)
+    far = lax.stop_gradient(jnp.minimum(far, 2 * limit))
+    last = jnp.maximum(far + fixed.mu * years, x[-1])
+    return jnp.append(x, last), jnp.append(chances, missing * jnp.exp(-2 * far))
