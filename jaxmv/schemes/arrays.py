@@ -1,0 +1,143 @@
+"""Array operations that the schemes need in a cheaper or safer form than `jax.numpy` gives."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, ArrayLike, Float, Int
+
+try:
+    from jax.experimental.xla_metadata import set_xla_metadata
+except ImportError:  # only speed depends on it
+    set_xla_metadata = None  # type: ignore[assignment]
+
+T = TypeVar("T")
+
+
+@contextlib.contextmanager
+def standard_promotion() -> Iterator[None]:
+    """NumPy's broadcasting and type promotion, whatever the caller has set. Also a decorator."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+@jax.jit
+def _barrier(values: T) -> T:
+    # One barrier a leaf: a shared one would give constants a derivative to carry.
+    return jax.tree.map(lax.optimization_barrier, values)
+
+
+def _not_inlined(values: T) -> T:
+    with set_xla_metadata(inlineable="false"):
+        return _barrier(values)
+
+
+@jax.jit
+def fusion_barrier(values: T) -> T:
+    """The same arrays, computed once and kept in memory.
+
+    Left alone, XLA's CPU back end fuses whole chains into each loop that uses them. It then repeats
+    logarithms and look-ups, and cannot vectorise the loop. It does not fuse across a call that is
+    marked as not to be inlined. Programs for other devices get neither the call nor the mark.
+    """
+    if set_xla_metadata is None:
+        return values
+    return lax.platform_dependent(values, cpu=_not_inlined, default=lambda values: values)
+
+
+def runs(table: Float[Array, "*rows n"], start: Int[Array, "*points"], length: int) -> Array:
+    """`table[..., start : start + length]` for each start, shaped (*points, *rows, length).
+
+    The caller keeps the runs in range.
+    """
+    axes = lax.GatherDimensionNumbers(
+        offset_dims=tuple(range(start.ndim, start.ndim + table.ndim)),
+        collapsed_slice_dims=(),
+        start_index_map=(table.ndim - 1,),
+    )
+    sizes = (*table.shape[:-1], length)
+    return lax.gather(table, start[..., None], axes, sizes, mode="promise_in_bounds")
+
+
+def take(table: Array, index: ArrayLike) -> Array:
+    """`table[index]` for indices that the caller keeps in range."""
+    return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def divide(top: Array | float, bottom: Array, valid: Array) -> Array:
+    """`top / bottom` where `valid` and 0 elsewhere, with a finite derivative everywhere."""
+    return jnp.where(valid, top / jnp.where(valid, bottom, 1), 0)
+
+
+def index(position: Array, low: Array | int, high: Array | int) -> Int[Array, "..."]:
+    """The whole part of `position`, kept from `low` to `high` even if it is NaN."""
+    return lax.clamp(jnp.int32(low), position.astype(jnp.int32), jnp.int32(high))
+
+
+def between(values: Float[Array, " n"], place: Array) -> Array:
+    """`values[place]`, linear between whole places."""
+    cell = index(place, 0, values.size - 2)
+    before = take(values, cell)
+    return before + (place - cell.astype(place.dtype)) * (take(values, cell + 1) - before)
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """The logarithm of positive, finite numbers.
+
+    XLA's CPU back end does not vectorise the float64 logarithm. This one takes the power of 2 from
+    the bits, and sums the series of 2 artanh((m - 1) / (m + 1)) for the rest, m.
+    """
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    power = (bits - np.float64(0.5**0.5).view(np.int64)) >> 52
+    rest = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
+    ratio = (rest - 1) / (rest + 1)
+    series = functools.reduce(
+        lambda sum, k: sum * ratio**2 + 2 / k, range(15, 0, -2), 2 / 17 + 0 * x
+    )
+    return power.astype(jnp.int32).astype(x.dtype) * np.log(2) + ratio * series
+
+
+log.defjvp(lambda primals, tangents: (log(primals[0]), tangents[0] / primals[0]))
+
+
+@jax.custom_jvp
+def following(value: Array, slope: Array, x: Array) -> Array:
+    """`value`, whose derivative is `slope` times that of `x`. All three have the same shape.
+
+    Only derivatives evaluate `slope`. `value` must be computed from all that the other two are, so
+    that `vmap` batches them alike.
+    """
+    return value
+
+
+def _following_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Any]:
+    (value, slope, _), (*_, moved) = primals, tangents
+    return value, moved if isinstance(moved, SymbolicZero) else slope * moved
+
+
+following.defjvp(_following_jvp, symbolic_zeros=True)
+
+
+def change(x: Array) -> Array:
+    """Zero, with the derivative of the finite `x`."""
+    return x - lax.stop_gradient(x)
+
+
+def in_chunks(function: Callable[..., T], arrays: tuple[Array, ...], size: int) -> T:
+    """Apply `function` to `size` entries of `arrays` at a time, and join its results."""
+    count = len(arrays[0])
+    if count <= size:
+        return function(*arrays)
+    chunks = tuple(jnp.pad(a, (0, -count % size), mode="edge").reshape(-1, size) for a in arrays)
+    # Derivatives redo each chunk, so that their memory is bounded too.
+    results = lax.map(jax.checkpoint(lambda chunk: function(*chunk), prevent_cse=False), chunks)
+    return jax.tree.map(lambda x: x.reshape(-1)[:count], results)

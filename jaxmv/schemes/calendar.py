@@ -1,0 +1,136 @@
+"""What a plan gives in closed form: interest, the all-cash outcome, and guides to the strategy."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmv import _loops
+from jaxmv.problem import Market, Plan
+from jaxmv.schemes.arrays import fusion_barrier, standard_promotion
+
+Scalar = Float[Array, ""]
+
+# In sizing a grid this stands for no cap, since infinity would spoil derivatives.
+NO_CAP = 1e6
+# The most growth that the default frontier asks of the stock, and its highest `target_excess`.
+MOST_GROWTH, MOST_TARGET_EXCESS = 30.0, 1e6
+# Guides cut the log of a return's moments off here, so that they are finite in float32.
+LARGEST_LOG_MOMENT = 20.0
+
+
+class Terms(NamedTuple):
+    """The terms of one period, which are the same on every date."""
+
+    lend: Scalar  # growth factor of cash
+    loan: Scalar  # growth factor of debt
+    cap: Scalar
+    fixed_cost: Scalar
+    proportional_cost: Scalar
+
+    def interest(self, cash: Array) -> Array:
+        """Cash one period later."""
+        return cash * jnp.where(cash < 0, self.loan, self.lend)
+
+    def discount(self, cash: Array) -> Array:
+        """Cash one period earlier."""
+        return cash / jnp.where(cash < 0, self.loan, self.lend)
+
+    def grown_gap(self, target: Array, cash: Array, gap: Array) -> Array:
+        """`interest(target) - interest(cash)`, from `gap = target - cash` and with its digits."""
+        debts = jnp.where(target < 0, target, 0) - jnp.where(cash < 0, cash, 0)
+        return self.lend * gap + (self.loan - self.lend) * debts
+
+
+def terms(market: Market, plan: Plan, unit: Scalar | float) -> Terms:
+    """The terms, with amounts as multiples of `unit`."""
+    return Terms(
+        jnp.exp(market.rate * plan.dt),
+        jnp.exp(market.loan_rate * plan.dt),
+        jnp.asarray(plan.max_leverage),
+        jnp.asarray(plan.fixed_cost / unit),
+        jnp.asarray(plan.proportional_cost),
+    )
+
+
+def inflows(plan: Plan) -> Float[Array, " periods"]:
+    """The contribution at the end of each period. There is none at the horizon."""
+    return jnp.append(plan.schedule[1:], 0.0)
+
+
+def cash_growth(market: Market, plan: Plan) -> Float[Array, " periods"]:
+    """What one unit of cash grows to, from each date to the horizon."""
+    return jnp.exp(market.rate * plan.dt * jnp.arange(plan.periods, 0, -1, dtype=float))
+
+
+class Money(NamedTuple):
+    """A plan's amounts at the horizon. They measure a target free of any currency:
+
+    target_excess = (gamma / 2 - all_cash) / paid_in.
+    """
+
+    all_cash: Scalar  # final wealth if any initial stock is sold at once and none is ever bought
+    paid_in: Scalar  # wealth and contributions, before debts and withdrawals, grown in cash
+
+    def gamma(self, target_excess: Array) -> Array:
+        """The gamma whose target exceeds all cash by this multiple of the money paid in."""
+        return 2 * (self.all_cash + target_excess * self.paid_in)
+
+    def target_excess(self, gamma: Array) -> Array:
+        """The inverse of `gamma`."""
+        return (gamma / 2 - self.all_cash) / self.paid_in
+
+
+@jax.jit
+@standard_promotion()
+def money(market: Market, plan: Plan) -> Money:
+    """The amounts of a plan."""
+    period, growth = terms(market, plan, 1.0), cash_growth(market, plan)
+    selling = plan.proportional_cost * plan.initial_stock
+    selling += jnp.where(plan.initial_stock > 0, plan.fixed_cost, 0.0)
+    cash, _ = _loops.scan(
+        lambda cash, inflow: (period.interest(cash) + inflow, None),
+        plan.wealth + plan.schedule[0] - selling,
+        inflows(plan),
+    )
+    deposits = jnp.sum(jnp.maximum(plan.schedule, 0) * growth)
+    paid_in = jnp.maximum(plan.wealth, 0) * growth[0] + deposits
+    return fusion_barrier(Money(cash - plan.fixed_cost, paid_in))
+
+
+class Outlook(NamedTuple):
+    """Guides to the optimal strategy, from one period's excess return R = X exp(-rate dt) - 1."""
+
+    exposure: Scalar  # E[R] / E[R^2]: stock for each unit of shortfall, were there no constraints
+    volatility: Scalar  # Std[R]
+    sharpe: Scalar  # over the whole horizon
+    growth: Scalar  # of a lucky path at the cap, by the last date
+    max_target_excess: Scalar  # where the default frontier ends
+
+
+@jax.jit
+@standard_promotion()
+def outlook(market: Market, plan: Plan) -> Outlook:
+    """The guides. They are finite even where a moment of the return overflows."""
+    stock, dt = market.stock, plan.dt
+    premium = jnp.minimum((stock.mu - market.rate) * dt, LARGEST_LOG_MOMENT)
+    spread = jnp.minimum(stock.cumulant(2.0, dt) - 2 * stock.mu * dt, LARGEST_LOG_MOMENT)
+    excess = jnp.maximum(jnp.expm1(premium), 1e-6 * dt)
+    variance = (1 + excess) ** 2 * jnp.expm1(spread)
+    exposure = excess / (variance + excess**2)
+    cap, later = jnp.minimum(plan.max_leverage, NO_CAP), plan.periods - 1
+    share = jnp.minimum(cap, exposure)
+    log_growth = later * share * (excess - share * variance / 2)
+    log_growth += share * later**0.5 * jnp.sqrt(variance)
+    growth = jnp.minimum(jnp.exp(log_growth), MOST_GROWTH)
+    # The cap binds once the shortfall is max_leverage / exposure times wealth. When even a lucky
+    # path is still there on the last date, a higher target changes little.
+    binding = jnp.minimum(cap / exposure, jnp.maximum(2.0, 2 / exposure))
+    return Outlook(
+        exposure,
+        jnp.sqrt(variance),
+        excess * jnp.sqrt(plan.periods / variance),
+        growth,
+        jnp.minimum((1 + binding) * growth - 1, MOST_TARGET_EXCESS),
+    )

@@ -1,0 +1,79 @@
+"""The grid that every date shares (section 4.1), and what the steps hand to each other."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+from jaxtyping import Array, Float
+
+from jaxmv.problem import Model, Plan
+from jaxmv.schemes.arrays import fusion_barrier
+from jaxmv.schemes.calendar import Scalar, Terms
+from jaxmv.schemes.holdings.axis import Axis, axis
+from jaxmv.schemes.holdings.columns import Columns, columns
+from jaxmv.schemes.holdings.convolution import Window, window
+from jaxmv.schemes.holdings.dates import Date
+from jaxmv.schemes.holdings.domain import Domain
+from jaxmv.schemes.holdings.fields import ALL_FIELDS
+from jaxmv.schemes.holdings.kernel import kernel
+from jaxmv.schemes.holdings.search import Table
+from jaxmv.schemes.holdings.sizes import Sizes
+
+# The stock step can be no longer than one period's diffusion, and its error is of high order. So
+# where the other steps double, it grows by only this share.
+STOCK_COARSENING = 0.45
+
+
+class Discretisation(eqx.Module):
+    """The terms and the grid."""
+
+    terms: Terms
+    domain: Domain
+    axis: Axis
+    columns: Columns
+    window: Window
+    costs: bool = eqx.field(static=True)  # without them every date trades, and only wealth matters
+    fields: int = eqx.field(static=True)  # how many the recursion carries
+    solvency: bool = eqx.field(static=True)
+    withdraw_surplus: bool = eqx.field(static=True)
+
+    def fee(self, date: Date) -> Scalar:
+        """The fixed cost in a date's amounts."""
+        return self.terms.fixed_cost * date.stretch
+
+
+def discretise(
+    stock: Model,
+    plan: Plan,
+    terms: Terms,
+    domain: Domain,
+    sizes: Sizes,
+    stride: Scalar,
+    *,
+    costs: bool,
+    fields: int,
+) -> Discretisation:
+    """Lay out a grid whose steps are `stride` times the finest that `sizes` allows."""
+    step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock
+    # Costs take the nodes far over the target, and derivatives need the most digits.
+    apart = costs and fields < ALL_FIELDS and not jax.enable_x64.value
+    weights = window(domain, fusion_barrier(kernel(stock, plan.dt, step, sizes.stock)), step, apart)
+    cash = columns(domain, sizes, stride, terms.loan > terms.lend, costs)
+    grid = fusion_barrier((axis(domain, sizes, stride), cash, weights))
+    return Discretisation(terms, domain, *grid, costs, fields, plan.solvency, plan.withdraw_surplus)
+
+
+class Holding(NamedTuple):
+    """Holdings on a date, after its contribution and before its trade."""
+
+    stock: Array
+    cash: Array
+    gap: Array  # the date's target less the cash
+
+
+class PostTradeValue(NamedTuple):
+    """The fields just after a date's trade."""
+
+    date: Date
+    table: Table
+    all_cash: Float[Array, "fields nodes"]  # with no stock, at the wealth nodes

@@ -1,0 +1,80 @@
+"""Rebalancing when trades are free: every date trades, so V(s, b, t) = M V(s + b)."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxmv.schemes.arrays import (
+    fusion_barrier,
+    index,
+    log,
+)
+from jaxmv.schemes.holdings import trading
+from jaxmv.schemes.holdings.control import CAP_TOLERANCE
+from jaxmv.schemes.holdings.dates import Date
+from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, PostTradeValue
+from jaxmv.schemes.holdings.fields import (
+    SHORTFALL_MEAN,
+    VALUE,
+    Fields,
+    is_field,
+)
+from jaxmv.schemes.holdings.trading import BestTrade, Trades
+
+
+def at_points(grid: Discretisation, date: Date, trades: Trades, holding: Holding) -> Fields:
+    """The fields before the trade."""
+    wealth, shortfall = trading.conserved(holding, 0.0, 0.0)
+    return grid.axis.interpolate(date, trades.polynomials[:, 0], wealth, shortfall)
+
+
+def over_cells(grid: Discretisation, date: Date, trades: Trades, holding: Holding) -> Fields:
+    """The same at the stock nodes (last axis) of each column, with two kinks accounted for.
+
+    Where wealth changes sign there is a kink, or with no cap a jump. That cell is averaged over its
+    two parts, or the kink's place in it would show as noise from column to column. At the target
+    the mean has a kink between two nodes. The midpoint rule overstates an integral by 1/24 of each
+    jump in slope per cell, and the mean and the square give that back.
+    """
+    stock, cash, gap = holding
+    n, step, over_target = stock.shape[-1], grid.window.step, grid.window.over_unit
+    owed = jnp.maximum(-cash, 0)
+    crossing = log(jnp.where(cash < 0, owed / stock[..., :1], 1e-9)) / step
+    cell = jnp.round(crossing)
+    solvent = cell + 0.5 - crossing
+    parts = owed * jnp.exp(step / 2 * (solvent - np.arange(2)))
+    cell, solvent, parts = fusion_barrier((index(cell, -1, n), solvent, parts))
+
+    # The last node is padding, so it is free to carry the insolvent part of the cell.
+    nodes = np.arange(n, dtype=np.int32)
+    split = (nodes == cell) & (nodes > 0) & (nodes < n - 2)
+    stock = jnp.where(split, parts[..., :1], jnp.where(nodes == n - 1, parts[..., 1:], stock))
+    fields = at_points(grid, date, trades, Holding(stock, cash, gap))
+
+    around = jnp.clip(cell, 1, n - 2) + np.arange(-1, 2, dtype=np.int32)
+    fixed = jnp.broadcast_to(
+        jnp.stack([jnp.int32(n - 1), over_target - 1, over_target]), around.shape
+    )
+    places = jnp.concatenate([around, fixed], axis=-1)[None]
+    picked = fusion_barrier(jnp.take_along_axis(fields, places, axis=-1, mode="promise_in_bounds"))
+    before, upper, after, lower, under, over = jnp.split(picked, 6, axis=-1)
+
+    is_mean = is_field(SHORTFALL_MEAN, fields)
+    refined = ~is_field(VALUE, fields)
+    bend = (after - upper) / (0.5 + solvent / 2) - (lower - before) / (1 - solvent / 2)
+    at_floor = solvent * upper + (1 - solvent) * lower - bend * (refined / 24)
+    half = jnp.expm1(step / 2)
+    bend = (over + under * (1 + half)) * (step / half)
+    on_nodes = jnp.abs(holding.stock[..., :1] / grid.window.stock[0] - gap) < CAP_TOLERANCE * gap
+    at_target = jnp.where(is_mean & on_nodes, bend * (-1 / 48), 0)
+    at_floor, at_target = fusion_barrier((at_floor, at_target))
+    beside_target = (nodes == over_target) | (nodes == over_target - 1)
+    return jnp.where(split, at_floor, fields) + jnp.where(beside_target, at_target, 0)
+
+
+def first_trade(
+    grid: Discretisation, post: PostTradeValue, holding: Holding
+) -> tuple[BestTrade, Array]:
+    """The fields before the first trade, and the stock and the cash after it."""
+    (best,) = trading.searched(grid, post, holding, jnp.zeros(()))
+    return best, holding.cash + holding.stock - best.stock

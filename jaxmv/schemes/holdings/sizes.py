@@ -1,0 +1,96 @@
+"""How many nodes a grid has (section 4.1). Compiled code depends on no other numerical setting."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+DEFAULT_LEVEL = 3
+
+# Counts at the default level for up to `BASE_PERIODS` dates.
+STOCK_NODES, WEALTH_CELLS, CASH_CELLS = 160, 96, 48
+BASE_PERIODS = 20
+# Long plans magnify the error from the cash columns, which grow in number up to this factor.
+MOST_CASH_FACTOR = 5 / 3
+# With costs, stock nodes and cash columns must resolve the edges of the no-trade band as well.
+COSTLY_FACTOR = 2
+
+
+class Sizes(NamedTuple):
+    """Node counts of a grid.
+
+    All are even. A coarser grid fills part of the same arrays, so one compiled program serves both.
+    """
+
+    stock: int  # the FFT length
+    debt: int  # wealth cells below zero,
+    wealth: int  # from there to the target,
+    surplus: int  # and above it
+    cash: int  # cells between cash columns, up to the target
+    spare_cash: int  # cells above the target, where only costs make stock worth holding
+
+    @property
+    def segments(self) -> tuple[int, int, int]:
+        """Cells in each segment of the wealth axis."""
+        return self.debt, self.wealth, self.surplus
+
+    def segment_and_count(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each wealth node, its segment and its number within it."""
+        counts = [np.arange(cells + 1, dtype=np.int32) for cells in self.segments]
+        segment = [np.full_like(count, k) for k, count in enumerate(counts)]
+        return np.concatenate(segment), np.concatenate(counts)
+
+    @property
+    def nodes(self) -> int:
+        """Wealth nodes in all."""
+        return sum(self.segments) + 3
+
+    @property
+    def corners(self) -> int:
+        """The most corners that get columns of their own."""
+        return self.cash // 5
+
+    @property
+    def columns(self) -> int:
+        """Cash columns in all. The last stands for all cash."""
+        return self.cash + self.spare_cash + 2
+
+
+def _fast_length(count: float) -> int:
+    """The least product of 2, 3 and 5 that is at least `count`: FFTs of such lengths are fast."""
+    return next(n for n in itertools.count(math.ceil(count - 1e-9)) if 30**32 % n == 0)
+
+
+def sizes(periods: int, level: int, costs: bool) -> Sizes:
+    """The grid at `level`. Each level halves every step, down to the least usable counts.
+
+    One period's returns narrow as 1 / sqrt(periods), and the stock and wealth steps follow them.
+    """
+    narrowing = math.sqrt(max(periods / BASE_PERIODS, 1))
+
+    def count(at_default: float, least: int) -> int:
+        return max(2 * round(at_default * 2.0 ** (level - DEFAULT_LEVEL - 1)), least)
+
+    stock = STOCK_NODES * narrowing * (COSTLY_FACTOR if costs else 1)
+    cash = CASH_CELLS * (COSTLY_FACTOR if costs else min(narrowing**2, MOST_CASH_FACTOR))
+    return Sizes(
+        stock=max(_fast_length(stock / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1), 32),
+        debt=count(12, 6),
+        wealth=count(WEALTH_CELLS * narrowing, 6),
+        surplus=count(32 if costs else 12, 6),
+        cash=count(cash, 12),
+        spare_cash=count(12, 4) if costs else 0,
+    )
+
+
+def table_size(periods: int, level: int, costs: bool) -> int:
+    """Nodes in the larger of the two tables that each date fills."""
+    counts = sizes(periods, level, costs)
+    return counts.columns * max(counts.stock, counts.nodes)
+
+
+def stored_size(periods: int, level: int) -> int:
+    """Numbers that a policy with costs keeps, to within a few percent."""
+    counts = sizes(periods, level, costs=True)
+    return periods * (counts.columns * (counts.stock + 9) + 48 * counts.nodes)

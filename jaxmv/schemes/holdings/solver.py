@@ -1,0 +1,173 @@
+"""Frontier points on one grid: the recursion, then the first trade (section 4.4)."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxmv.problem import Market, Plan
+from jaxmv.schemes import calendar
+from jaxmv.schemes.arrays import divide, fusion_barrier, in_chunks, standard_promotion
+from jaxmv.schemes.calendar import Scalar, money
+from jaxmv.schemes.holdings import costly, frictionless
+from jaxmv.schemes.holdings.dates import Date, dates, widened
+from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, discretise
+from jaxmv.schemes.holdings.domain import domain
+from jaxmv.schemes.holdings.fields import ALL_FIELDS, SHORTFALL_MEAN, SHORTFALL_SQUARED, Fields
+from jaxmv.schemes.holdings.kernel import excess_variance
+from jaxmv.schemes.holdings.recursion import Stage, backward
+from jaxmv.schemes.holdings.sizes import DEFAULT_LEVEL, sizes
+
+# The steps of the two grids, as multiples of the finest that a level allows.
+COARSE, FINE = 2.0, 1.0
+# Points that share a recursion make their first trades this many at a time.
+CHUNK = 50
+
+
+class Method(NamedTuple):
+    """The choices that compiled code depends on."""
+
+    level: int
+    costs: bool
+    homogeneous: bool  # no amount in the plan but its wealth, so one recursion serves every gamma
+
+
+class Moments(NamedTuple):
+    """Final wealth and the first trade, on one grid."""
+
+    mean: Float[Array, " points"]
+    std: Float[Array, " points"]
+    stock_weight: Float[Array, " points"]
+    hidden_error: Float[Array, " points"]  # what comparing two grids would miss, in either figure
+    on_edge: Bool[Array, " points"]  # some trade would borrow more than the columns allow
+
+
+class Solution(NamedTuple):
+    """A finished recursion on one grid."""
+
+    grid: Discretisation
+    first: Stage
+    unit: Scalar  # the amount of money that it calls 1, unless the plan is homogeneous
+    on_edge: Bool[Array, ""]
+    kept: Any
+
+
+def solve(
+    market: Market,
+    plan: Plan,
+    gamma: Scalar,
+    max_target_excess: Scalar,
+    stride: Scalar | float,
+    method: Method,
+    *,
+    fields: int = ALL_FIELDS,
+    keep: Callable[[Discretisation, Stage], Any] = lambda grid, stage: None,
+) -> Solution:
+    """Run the recursion for one gamma, or for all if the plan is homogeneous."""
+    level, costs, homogeneous = method
+    stationary, stride, unit = homogeneous and not costs, jnp.asarray(stride), jnp.ones(())
+    if not homogeneous:
+        unit = lax.stop_gradient(money(market, plan).paid_in * (1 + max_target_excess))
+    terms, stock = calendar.terms(market, plan, unit), market.stock
+    if stationary:  # in units of the lending account, the target stands still
+        each = Date(*jnp.ones((5, plan.periods)))
+        terms = terms._replace(lend=unit, loan=terms.loan / terms.lend)
+        stock = eqx.tree_at(lambda model: model.mu, stock, stock.mu - market.rate)
+    else:
+        each = dates(terms, plan, 2 * unit if homogeneous else gamma, unit)
+
+    # If the target is ever a debt, dear loans bend the fields above the target, as costs do.
+    non_quadratic_tail = costs or (terms.loan > terms.lend) & jnp.any(each.target < 0)
+    if not (costs or homogeneous):
+        each = widened(each, jnp.asarray(non_quadratic_tail))
+    fineness = 2.0 ** (level - DEFAULT_LEVEL) / stride
+    extent = fusion_barrier(domain(market, plan, max_target_excess, fineness, non_quadratic_tail))
+    counts = sizes(plan.periods, level, costs)
+    grid = discretise(stock, plan, terms, extent, counts, stride, costs=costs, fields=fields)
+    first, (edges, kept) = backward(
+        grid, each, lambda stage: (stage.trades.on_edge, keep(grid, stage)), stationary=stationary
+    )
+    return Solution(grid, first, unit, jnp.any(edges), kept)
+
+
+def _first_trade(plan: Plan, solution: Solution, unit: Array) -> tuple[Fields, Array]:
+    """Today's fields, and the stock weight after today's trade, if 1 stands for `unit` today."""
+    grid, post = solution.grid, solution.first.post
+    cash = (plan.wealth + plan.schedule[0] - plan.initial_stock) / unit
+    holding = fusion_barrier(Holding(plan.initial_stock / unit, cash, post.date.target - cash))
+    best, cash = (costly if grid.costs else frictionless).first_trade(grid, post, holding)
+    fields, stock = fusion_barrier(tuple(best))
+    return fields, divide(stock, stock + cash, stock > 0)
+
+
+class Solver(eqx.Module):
+    """Frontier points as a function of gamma, on the grid of one `stride`.
+
+    A homogeneous plan is solved once, on a grid sized for `max_target_excess`, and each point is
+    then one first trade. Any other is solved for each gamma in turn, on a grid sized for it.
+    """
+
+    market: Market
+    plan: Plan
+    stride: Scalar | float
+    method: Method = eqx.field(static=True)
+    shared: Solution | None
+
+    @standard_promotion()
+    def __init__(
+        self,
+        market: Market,
+        plan: Plan,
+        max_target_excess: Scalar,
+        stride: Scalar | float,
+        method: Method,
+    ) -> None:
+        self.market, self.plan, self.stride, self.method = market, plan, stride, method
+        problem = market, plan, jnp.ones(()), max_target_excess, stride, method
+        self.shared = solve(*problem) if method.homogeneous else None
+
+    @standard_promotion()
+    def __call__(self, gamma: Float[Array, " points"]) -> Moments:
+        """The points at these gammas, whose targets must exceed all cash."""
+        return in_chunks(self._points, (gamma,), CHUNK if self.method.homogeneous else 1)
+
+    def _points(self, gamma: Float[Array, " points"]) -> Moments:
+        """mean = gamma/2 - E[D] and variance = E[D^2] - E[D]^2."""
+        market, plan, solution = self.market, self.plan, self.shared
+        if solution is None:
+            excess = money(market, plan).target_excess(gamma[0])
+            solution = solve(market, plan, gamma[0], excess, self.stride, self.method)
+            today = final = jnp.broadcast_to(solution.unit, gamma.shape)
+        else:
+            final = gamma / 2
+            today = final * jnp.exp(-market.rate * plan.horizon) / solution.first.post.date.target
+        fields, stock_weight = _first_trade(plan, solution, today)
+
+        shortfall, square = fields[SHORTFALL_MEAN], fields[SHORTFALL_SQUARED]
+        variance = square - shortfall**2
+        rounding = 2 * plan.periods**0.5 * jnp.finfo(square.dtype).eps * jnp.abs(square)
+        std = jnp.sqrt(jnp.where(variance > rounding, variance, 0))
+        too_smooth = excess_variance(market.stock, plan.dt, solution.grid.window.step)
+        hidden = jnp.sqrt(std**2 + rounding) - std + std * too_smooth
+        hidden = jnp.where((stock_weight > 0) | (std > 0), hidden, 0)
+        on_edge = jnp.broadcast_to(solution.on_edge, gamma.shape)
+        mean = gamma / 2 - final * shortfall
+        return Moments(mean, final * std, stock_weight, final * hidden, on_edge)
+
+
+@standard_promotion()
+def value(market: Market, plan: Plan, gamma: Scalar, level: int) -> tuple[Scalar, Scalar]:
+    """V = E[(W - gamma/2)^2] with costs, and the first stock weight, for reverse mode.
+
+    The strategy is held still, which by the envelope theorem gives V its true derivative. The
+    weight's follows the minimum of the first date's V.
+    """
+    excess = lax.stop_gradient(money(market, plan).target_excess(gamma))
+    method = Method(level, costs=True, homogeneous=False)
+    solution = solve(market, plan, gamma, excess, FINE, method, fields=1)
+    today = solution.unit / solution.first.post.date.stretch
+    fields, stock_weight = _first_trade(plan, solution, today[None])
+    return solution.unit**2 * fields[SHORTFALL_SQUARED, 0], stock_weight[0]
