@@ -1,6 +1,7 @@
 """What is to be solved: the stock's model, the market around it and the investor's plan."""
 
 from jaxmv.problem.checks import check_problem, is_valid
+from jaxmv.problem.empirical import Empirical
 from jaxmv.problem.gbm import GBM
 from jaxmv.problem.kou import Kou
 from jaxmv.problem.market import Market
@@ -13,6 +14,7 @@ from jaxmv.problem.provenance import Provenance
 __all__ = [
     "GBM",
     "PRESETS",
+    "Empirical",
     "Kou",
     "Market",
     "Merton",

@@ -71,7 +71,7 @@ def density(
         rows += [row(0, -1), row(0, -2), row(1, 0), row(2, 0), row(0, 1), row(0, 2)]
     z = jnp.stack([gap, -gap]) / std
     count = _term_count(jnp.maximum(up, down))
-    sums = _weighted_sums(jnp.stack(rows), z, (eta * std)[:, None], count) * eta[:, None]
+    sums = _weighted_sums(jnp.stack(rows), z, (eta * std)[:, None], count) * eta[None, :, None]
     value = no_jump + sums[0, 0] + sums[0, 1]
     if not derivatives:
         return (value,)
@@ -80,16 +80,16 @@ def density(
     # function gives  d f / d jumps = f1 - f  and  d f / d eta = (f1 - f2) jumps / eta.
     plain, own_one, own_two, opposed_one, opposed_two, fewer, two_fewer = sums
     one_more, two_more = own_one + opposed_one[::-1], own_two + opposed_two[::-1]
-    d_jumps = one_more - value
+    d_jumps = one_more - value[None]
     d_log_eta = jumps[:, None] * (one_more - two_more)
     # In the gap, d g_n = eta (g_(n-1) - g_n), and eta g_(-1) is the normal density.
     first, second, rate = rows[0][:, :1], rows[0][:, 1:2], eta[:, None]
-    slopes = rate * (fewer - plain + first * normal)
+    slopes = rate * (fewer - plain + first * normal[None])
     d_gap = slopes[0] - slopes[1] - no_jump * z[0] / std
     # There are two routes to d f / d std, and each cancels where the other does not: the heat
     # equation when jumps are smaller than std, and scaling gap, std and 1 / eta when larger.
     bends = rate * (
-        rate * (two_fewer - fewer + second * normal) - slopes - first * normal * z / std
+        rate * (two_fewer - fewer + second * normal[None]) - slopes - first * normal[None] * z / std
     )
     by_heat = std * (bends[0] + bends[1]) + no_jump * (z[0] ** 2 - 1) / std
     by_scale = (d_log_eta[0] + d_log_eta[1] - value - gap * d_gap) / std
@@ -148,34 +148,33 @@ def _weighted_sums(
         order = n.astype(z.dtype)
         weight = lax.dynamic_index_in_dim(weights, n, axis=2, allow_negative_indices=False)
         one, two = (
-            lax.dynamic_index_in_dim(reciprocals, n + i, allow_negative_indices=False)
+            lax.dynamic_index_in_dim(reciprocals, n + i, 0, False, allow_negative_indices=False)
             for i in (0, 1)
         )
-        carried = c * jnp.where(forward, c * two * previous - one * y * total, ratio * total)
+        ahead = (c * two)[None] * previous - (one * y)[None] * total
+        carried = c[None] * jnp.where(forward[None], ahead, ratio[None] * total)
         large = functools.reduce(jnp.add, total) > huge
-        shrink = jnp.where(large, 1 / huge, 1)
+        shrink = jnp.where(large, 1 / huge, 1)[None]
         return (
             n - 1,
             1 / (y + (order + 1) * ratio),
-            (weight * (rescalings == 0) + carried) * shrink,
+            (jnp.where(rescalings[None] == 0, weight, 0) + carried) * shrink,
             total * shrink,
-            rescalings + large,
+            jnp.where(large, rescalings + 1, rescalings),
         )
 
-    reciprocals = (1 / np.arange(1, _TERMS + 2)).astype(z.dtype)
+    reciprocals = jnp.asarray(1 / np.arange(1, _TERMS + 2), z.dtype)
     ratio = _hh_ratio(count.astype(z.dtype), y)
     zeros = jnp.zeros_like(ratio, shape=(len(weights), *z.shape))
     start: tuple[Array, ...] = count - 1, ratio, zeros, zeros, jnp.zeros_like(ratio)
     _, ratio, total, previous, rescalings = _loops.while_loop(lambda s: s[0] >= 0, add_term, start)
 
     root = math.sqrt(2 * math.pi)
-    multiple = jnp.where(
-        forward,
-        total * lax.erfc(y / math.sqrt(2)) / 2 + previous * c * jnp.exp(-y * y / 2) / root,
-        total * ratio / root,
-    )
+    of_total = jnp.where(forward, lax.erfc(y / math.sqrt(2)) / 2, ratio / root)
+    of_previous = jnp.where(forward, c * jnp.exp(-y * y / 2) / root, 0)
+    multiple = total * of_total[None] + previous * of_previous[None]
     log_size = jnp.where(forward, c * (c / 2 - z), -z * z / 2) + rescalings * math.log(huge)
-    half = jnp.exp(log_size / 2)
+    half = jnp.exp(log_size / 2)[None]
     return jnp.where(half == 0, 0, multiple * half * half)
 
 

@@ -1,12 +1,15 @@
 """The market: a stock index, and beside it either cash or a bond index."""
 
-import copy
+from types import SimpleNamespace
 from typing import ClassVar
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Array, PRNGKeyArray
 
-from jaxmv.problem.model import Model
+from jaxmv.problem.empirical import Empirical
+from jaxmv.problem.joint import joint_sample
+from jaxmv.problem.model import Model, with_fields
 from jaxmv.problem.provenance import Provenance
 from jaxmv.problem.rules import (
     Parameter,
@@ -22,6 +25,15 @@ from jaxmv.problem.rules import (
 _ROUNDING = 1e-7
 """Equal rates may differ by this much when one of them has been through float32."""
 
+_UNPAIRED_RULES = (
+    rule(
+        "correlation",
+        lambda rho: rho == 0,
+        "cannot join an empirical model to a parametric one: "
+        "make both empirical or both parametric, or leave correlation out",
+    ),
+)
+
 
 class Market(eqx.Module):
     """A stock index, and either a cash account or a bond index.
@@ -36,7 +48,7 @@ class Market(eqx.Module):
         bond: the model of a bond index that is held in place of cash. Debt follows it too, and
             nobody borrows to buy stock.
         correlation: that of the stock's and the bond's Brownian motions; jumps are independent.
-            Without a bond the attribute is None.
+            For two `Empirical` models it is that of their rows. Without a bond it becomes None.
         provenance: whether the returns are real or nominal, their source, dates and cautions.
             `calibrate` and `load_market` set it. It is static: see `without_provenance`.
     """
@@ -72,6 +84,8 @@ class Market(eqx.Module):
             raise TypeError(f"provenance={shown(self.provenance)} must be a jaxmv.Provenance")
         self.require_assets()
         enforce(self, self.RULES)
+        if self.bond is not None:
+            _require_pairing(self.stock, self.bond, self.correlation)
 
     @property
     def loan_rate(self) -> Parameter:
@@ -88,11 +102,15 @@ class Market(eqx.Module):
 
         Markets of different origin can then be stacked, and share one compiled program.
         """
-        if self.provenance is None:
-            return self
-        bare = copy.copy(self)
-        object.__setattr__(bare, "provenance", None)
-        return bare
+        return self if self.provenance is None else with_fields(self, provenance=None)
+
+    def sample(
+        self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]
+    ) -> tuple[Array, Array | None]:
+        """Joint draws of the stock's and the bond's log returns over `dt` years; None for cash."""
+        if self.bond is None:
+            return self.stock.sample(key, dt, shape), None
+        return joint_sample(self.stock, self.bond, self.correlation, key, dt, shape)
 
     def require_assets(self) -> None:
         """Raise TypeError or ValueError unless there is a stock and exactly one other asset."""
@@ -120,3 +138,18 @@ class Market(eqx.Module):
                 )
         if fields["correlation"] is None:
             raise TypeError("correlation=None must be a number when there is a bond")
+
+
+def _require_pairing(stock: Model, bond: Model, correlation: Parameter) -> None:
+    if isinstance(stock, Empirical) and isinstance(bond, Empirical):
+        sizes = [(len(model.log_returns), model.periods_per_year) for model in (stock, bond)]
+        if sizes[0] != sizes[1]:
+            has = ["{:,} rows, {:g} a year".format(*size) for size in sizes]
+            raise ValueError(
+                f"bond has {has[1]}, and stock has {has[0]}: give both the same dates, "
+                "as they are drawn from the same rows"
+            )
+        if abs(np.mean(stock.shocks * bond.shocks)) > 1 - 1e-9:
+            raise ValueError("bond has the stock's own rows, or a multiple: give it other returns")
+    elif isinstance(stock, Empirical) or isinstance(bond, Empirical):
+        enforce(SimpleNamespace(correlation=correlation), _UNPAIRED_RULES)

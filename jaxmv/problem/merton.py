@@ -53,7 +53,9 @@ class Merton(Model):
     def sample(self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]) -> Array:
         count_key, normal_key = jax.random.split(key)
         (expected,) = in_common_precision(self.lam * dt)
-        count = poisson.sample_counts(count_key, poisson.tail(expected), shape)
+        count = poisson.sample_counts(count_key, poisson.tail(expected), shape).astype(
+            expected.dtype
+        )
         std = jnp.sqrt(self.sigma**2 * dt + count * self.jump_std**2)
         x = self.drift * dt + count * self.jump_mean + std * jax.random.normal(normal_key, shape)
         return jnp.where(poisson.within_limit(expected), x, jnp.nan)
@@ -90,7 +92,7 @@ def _density(
         k = (first + jnp.arange(_BLOCK, dtype=jnp.int32)).astype(gap.dtype)[:, None]
         chance = lax.dynamic_slice_in_dim(chances, first, _BLOCK)[:, None]
         inverse = 1 / (variance + k * jump_variance)
-        offset = gap - k * mean
+        offset = gap[None] - k * mean
         normal = jnp.exp(-0.5 * inverse * offset**2) * jnp.sqrt(inverse / (2 * jnp.pi))
         terms = [chance * normal]
         if derivatives:

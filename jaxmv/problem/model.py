@@ -1,30 +1,42 @@
-"""What every model of the stock provides, and the part that they share.
+"""What every model of an index provides, and the part that they share.
 
 Over `dt` years the log return is
 
-    x = log X = drift dt + sigma sqrt(dt) Z + (the sum of the log jumps in that time),
+    x = log X = drift dt + sigma sqrt(dt) Z + J,     log E[exp(u J)] = dt jump_exponent(u),
 
-with Z standard normal and the drift set so that E[X] = exp(mu dt).
+with Z standard normal, J the sum of the log jumps, and the drift set so that E[X] = exp(mu dt).
 """
 
-import abc
 import dataclasses
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Inexact, PRNGKeyArray
 
-from jaxmv.problem.rules import Parameter, Rule, as_parameter, enforce, fraction, rule
+from jaxmv.problem import lattice
+from jaxmv.problem.rules import Parameter, Rule, as_parameter, enforce, fraction, is_concrete, rule
+
+_POSITIVE_SIGMA = rule("sigma", lambda sigma: sigma > 0, "must be positive (0.15 for 15% a year)")
+_ANY_SIGMA = rule("sigma", lambda sigma: sigma >= 0, "must be positive, or 0 for no diffusion")
 
 
 class Model(eqx.Module):
-    """A stock index whose log returns are independent from one period to the next.
+    """An index whose log returns are independent from one period to the next: a Levy process.
 
-    A new jump law is a subclass that adds its parameters as fields, extends `RULES`, and gives
-    `density`, `sample`, `_jump_exponent` and `_jump_moments`. Every method is pure JAX, and takes
-    traced parameters and a traced `dt` (years). A model with array parameters is a batch, whose
-    methods are called under `jax.vmap`.
+    A new law is a subclass that adds its parameters as fields and gives `jump_exponent`. All else
+    follows by Fourier inversion; override `sample`, `density` or `quadrature` if you have better.
+    Every method is pure JAX, and takes traced parameters and a traced `dt` (years). A model with
+    array parameters is a batch, whose methods are called under `jax.vmap`.
+
+    A jump diffusion with its density in closed form, as GBM, Merton and Kou are, may give instead
+    `density`, `sample`, `_jump_exponent` and `_jump_moments`. Its sigma must then be positive.
+
+    Args:
+        mu: expected return, jumps included, continuously compounded, a year (0.08 for 8%).
+        sigma: volatility of the Brownian part, a year. It may be 0.
     """
 
     mu: Parameter
@@ -33,46 +45,89 @@ class Model(eqx.Module):
     RULES: ClassVar[tuple[Rule, ...]] = (
         *fraction("mu", 1.0, "0.08 for 8% a year"),
         *fraction("sigma", 3.0, "0.15 for 15% a year"),
-        rule("sigma", lambda sigma: sigma > 0, "must be positive (0.15 for 15% a year)"),
+        _ANY_SIGMA,
     )
 
-    def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            value = as_parameter(field.name, getattr(self, field.name))
-            object.__setattr__(self, field.name, value)
-        enforce(self, self.RULES)
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if in_closed_form(cls):
+            cls.RULES = tuple(_POSITIVE_SIGMA if r is _ANY_SIGMA else r for r in cls.RULES)
 
-    @abc.abstractmethod
+    def __post_init__(self) -> None:
+        for name, value in self.parameters.items():
+            object.__setattr__(self, name, as_parameter(name, value))
+        enforce(self, self.RULES)
+        if not in_closed_form(type(self)):
+            self._require_law()
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The parameters by name: every field that is not static."""
+        fields = dataclasses.fields(self)
+        return {f.name: getattr(self, f.name) for f in fields if not f.metadata.get("static")}
+
+    @property
+    def has_diffusion(self) -> bool:
+        """Whether sigma is known to be positive, so that the density is smooth.
+
+        Only the holdings scheme needs that. A traced sigma is not known, unless the class says so.
+        """
+        if in_closed_form(type(self)):
+            return True
+        return is_concrete(self.sigma) and bool(np.all(np.asarray(self.sigma) > 0))
+
+    def jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+        """log E[exp(u J)] for one year's log jumps J, at real or complex `u`.
+
+        At a real `u` where that expectation is infinite, give inf or NaN.
+        """
+        return self._jump_exponent(u)
+
     def density(self, x: ArrayLike, dt: Parameter) -> Float[Array, "..."]:
         """The density of the log return over `dt` years at `x`, shaped like `x`."""
+        return lattice.density(*self._lattice(dt), x)
 
-    @abc.abstractmethod
     def sample(self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]) -> Array:
-        """Independent log returns over `dt` years, drawn from their exact law.
+        """Independent log returns over `dt` years.
 
         The number of jumps is discrete, so do not differentiate a sample in the jump parameters.
         """
+        return lattice.sample(*self._lattice(dt), key, shape)
 
-    @abc.abstractmethod
-    def _jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
-        """lam (E[exp(u Y)] - 1) for a log jump Y and real or imaginary `u`; inf if it diverges."""
+    def quadrature(
+        self, dt: Parameter, points: int
+    ) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
+        """Rising log returns x_q over `dt` years and chances p_q, with E[f(x)] = sum_q p_q f(x_q).
 
-    @abc.abstractmethod
-    def _jump_moments(self) -> tuple[Parameter, Parameter]:
-        """lam E[Y] and lam E[Y^2]: what jumps add to a year's log mean and log variance."""
+        E[X] and E[X^2] are exact. Both results may have derivatives.
+        """
+        if in_closed_form(type(self)):
+            from jaxmv.problem.quadrature import quadrature
+
+            return quadrature(self, dt, points)
+        x, chances = lattice.coarsened(*self._lattice(dt), points)
+        return lattice.matched(x, chances, self.mu * dt, self.cumulant(2.0, dt)), chances
+
+    def charged(self, charge: Parameter) -> Self:
+        """The same law with every return times exp(-charge dt). It is not validated again."""
+        return with_fields(self, mu=self.mu - charge)
 
     @property
     def drift(self) -> Float[Array, ""]:
-        """The yearly log drift between jumps: mu - lam kappa - sigma^2 / 2, kappa = E[e^Y] - 1."""
-        return self.mu - self._jump_exponent(jnp.asarray(1.0)) - self.sigma**2 / 2
+        """The yearly log drift between jumps: mu - jump_exponent(1) - sigma^2 / 2."""
+        return self.mu - self.jump_exponent(self._real(1.0)) - self.sigma**2 / 2
 
     def cumulant(self, u: ArrayLike, dt: Parameter) -> Float[Array, "..."]:
         """log E[X^u] for real `u`, shaped like `u`; +inf where that moment does not exist."""
-        return dt * self._exponent(1.0 * jnp.asarray(u))
+        exponent = self._exponent(self._real(u))
+        if not in_closed_form(type(self)):
+            exponent = jnp.where(jnp.isnan(exponent), jnp.inf, exponent)
+        return dt * exponent
 
     def characteristic(self, w: ArrayLike, dt: Parameter) -> Complex[Array, "..."]:
         """E[exp(i w log X)], shaped like `w`."""
-        return jnp.exp(dt * self._exponent(1j * jnp.asarray(w)))
+        with jax.numpy_dtype_promotion("standard"):
+            return jnp.exp(dt * self._exponent(1j * jnp.asarray(w)))
 
     def log_mean(self, dt: Parameter) -> Float[Array, ""]:
         """E[log X]."""
@@ -82,8 +137,57 @@ class Model(eqx.Module):
         """Var[log X]."""
         return jnp.asarray(dt * (self.sigma**2 + self._jump_moments()[1]))
 
+    def _jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+        raise TypeError(
+            f"{type(self).__name__} has no law: use GBM, Merton or Kou, "
+            "or a subclass of Model that defines jump_exponent(self, u)"
+        )
+
+    def _jump_moments(self) -> tuple[Parameter, Parameter]:
+        """What jumps add to a year's log mean and log variance: the exponent's derivatives at 0."""
+        zero, one = self._real(0.0), self._real(1.0)
+        return jax.jvp(lambda u: jax.jvp(self.jump_exponent, (u,), (one,))[1], (zero,), (one,))
+
     def _exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
-        return u * (self.drift + u * self.sigma**2 / 2) + self._jump_exponent(u)
+        return u * (self.drift + u * self.sigma**2 / 2) + self.jump_exponent(u)
+
+    def _lattice(self, dt: Parameter) -> tuple[Float[Array, " cells"], Float[Array, " cells"]]:
+        """The log return's law on a fine, even lattice: its values and their chances."""
+        return lattice.by_inversion(self, dt)
+
+    def _real(self, u: ArrayLike) -> Array:
+        """`u` as floats. A Python number stays weakly typed, so parameters set the precision."""
+        array = jnp.asarray(float(u) if isinstance(u, int) else u)
+        return array if jnp.issubdtype(array.dtype, jnp.inexact) else array.astype(float)
+
+    def _require_law(self) -> None:
+        at_zero, at_two = (self.jump_exponent(self._real(u)) for u in (0.0, 2.0))
+        if not is_concrete(at_two):
+            return
+        listed = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+        law = f"{type(self).__name__}({' '.join(listed.split())})"
+        if not np.all(np.abs(at_zero) < 1e-4):
+            raise ValueError(
+                f"{law} has jump_exponent(0)={at_zero}, but log E[exp(0 J)] is 0: "
+                "check the formula and its parameters"
+            )
+        if not np.all(np.isfinite(at_two)):
+            raise ValueError(
+                f"{law} has no finite jump_exponent(2), so the variance of wealth is infinite: "
+                "choose parameters with a thinner upper tail"
+            )
+
+
+def in_closed_form(kind: type[Model]) -> bool:
+    """Whether this class is a jump diffusion that gives its own density."""
+    return kind._jump_exponent is not Model._jump_exponent and kind.density is not Model.density
+
+
+def with_fields(module: Any, **changes: Any) -> Any:
+    """A copy of `module` with other values in some fields, made without its constructor."""
+    changed = object.__new__(type(module))
+    vars(changed).update(vars(module), **changes)
+    return changed
 
 
 def normal_density(x: Parameter, std: Parameter) -> Float[Array, "..."]:

@@ -37,8 +37,9 @@ def probabilities(
     mean: Float[Array, "*batch"], padding: tuple[int, int] = (0, 0)
 ) -> Float[Array, "*batch terms"]:
     """P(k jumps) for k < MAX_TERMS, with `padding` zeros before and after."""
-    k = np.pad(np.arange(MAX_TERMS), padding).astype(mean.dtype)
-    stirling = np.pad(_STIRLING, padding, constant_values=np.inf).astype(mean.dtype)
+    row = (1,) * mean.ndim + (-1,)
+    k = np.pad(np.arange(MAX_TERMS), padding).astype(mean.dtype).reshape(row)
+    stirling = np.pad(_STIRLING, padding, constant_values=np.inf).astype(mean.dtype).reshape(row)
     mean = mean[..., None]
     ratio = mean * np.where(k > 0, 1 / np.maximum(k, 1), 0) + (k == 0).astype(k.dtype)  # 1 at k = 0
     return jnp.exp(k * jnp.log(ratio) + (k - mean) - stirling)

@@ -1,0 +1,149 @@
+"""A log return's law on a fine, even lattice, and the density, sampler and quadrature it gives.
+
+This serves laws that have no density in closed form, or none at all.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from jaxmv import _loops
+from jaxmv.problem.rules import Parameter
+
+if TYPE_CHECKING:
+    from jaxmv.problem.model import Model
+
+CELLS = 8192
+
+TAIL_DEPTH = 16.0
+"""Each tail that is cut holds at most exp(-this) of the chance, or of E[X^2]."""
+
+_EXPONENTS = np.geomspace(0.05, 5000.0, 64)
+"""Those tried in Chernoff's bound."""
+
+_FURTHEST = 20.0
+"""No lattice reaches further from its centre, in log return."""
+
+_BLUR = 2.0
+"""A normal law with a std of this many steps has no frequency beyond the lattice's."""
+
+
+def by_inversion(model: Model, dt: Parameter) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+    """Log returns x_j and their chances, by an FFT of the characteristic function.
+
+    For any tilt t, chance_j exp(t x_j) has the Fourier transform E[exp((t - i w) x)]. Each side is
+    taken from a tilt towards it, so that its tail stays above the rounding error. A diffusion
+    narrower than the lattice resolves is widened, which keeps the chances non-negative and the mean
+    exact, even for a law with atoms. Only the chances have derivatives.
+    """
+    fixed, years = lax.stop_gradient((model, dt))
+    centre = 2 * fixed.mu * years - fixed.cumulant(2.0, years) / 2
+    fall, down = _reach(fixed, years, centre, 0.0, -1.0)
+    rise, up = _reach(fixed, years, centre, 2.0, 1.0)
+    step = 2 * jnp.maximum(fall, rise) / CELLS
+    gap = step * (jnp.arange(CELLS, dtype=float) - CELLS // 2)
+    blur = jnp.maximum((_BLUR * step) ** 2 - fixed.sigma**2 * years, 0)
+
+    tilts = jnp.stack([down, up])[:, None]
+    w = 2 * jnp.pi / (CELLS * step) * jnp.arange(CELLS // 2 + 1, dtype=float)
+    with jax.numpy_dtype_promotion("standard"):
+        z = tilts - 1j * w[None]
+        exponent = dt * model._exponent(z) - z * centre + blur * z * (z - 1) / 2
+        log_size = lax.stop_gradient(exponent[:, :1].real)
+        tilted = jnp.fft.fftshift(jnp.fft.irfft(jnp.exp(exponent - log_size), CELLS), axes=1)
+    untilt = log_size - tilts * gap[None]
+    chances = jnp.where(untilt[0] < untilt[1], *tilted) * jnp.exp(untilt.min(0))
+    chances = jnp.where((chances <= 0) | (gap < -fall) | (gap > rise), 0, chances)
+    return centre + gap, chances / chances.sum()
+
+
+def _reach(
+    model: Model, dt: Array, centre: Array, power: float, side: float
+) -> tuple[Array, Array]:
+    """How far from `centre` one tail of E[X^power] goes, by Chernoff's bound, and a tilt for it."""
+    u = jnp.asarray(np.append(0, _EXPONENTS), float)
+    exponents = power + side * u
+    cumulants = model.cumulant(exponents, dt) - exponents * centre
+    excess = cumulants[1:] - cumulants[0]
+    # A cumulant is convex. Past a pole, a formula gives numbers that are not.
+    slopes = excess / u[1:]
+    broken = jnp.append(False, slopes[1:] < slopes[:-1] - 0.01 * jnp.abs(slopes[:-1]) - 1e-4)
+    bounds = jnp.where(jnp.cumsum(broken) == 0, slopes + TAIL_DEPTH / u[1:], jnp.inf)
+    best = jnp.where(jnp.isfinite(bounds.min()), u[1:][jnp.argmin(bounds)], 0)
+    return jnp.minimum(bounds.min(), _FURTHEST), power + side * best / 2
+
+
+def density(values: Float[Array, " n"], chances: Float[Array, " n"], x: ArrayLike) -> Array:
+    """The density at `x`, linear between the lattice's values."""
+    last = len(values) - 1
+    step = (values[-1] - values[0]) / last
+    place = jnp.clip((jnp.asarray(x) - values[0]) / step, -1, last + 1)
+    below = jnp.clip(jnp.floor(place), 0, last - 1)
+    left, right = (chances[below.astype(jnp.int32) + k] for k in (0, 1))
+    return (
+        jnp.where((place < 0) | (place > last), 0, left + (place - below) * (right - left)) / step
+    )
+
+
+def sample(
+    values: Float[Array, " n"],
+    chances: Float[Array, " n"],
+    key: PRNGKeyArray,
+    shape: tuple[int, ...],
+) -> Array:
+    """Draws by inversion, each spread evenly over its cell."""
+    cell_key, place_key = jax.random.split(key)
+    cumulative = jnp.cumsum(chances)
+    level = cumulative[-1] * (1 - jax.random.uniform(cell_key, shape, chances.dtype))
+    step = (values[-1] - values[0]) / (len(values) - 1)
+    place = jax.random.uniform(place_key, shape, values.dtype) - 0.5
+    return values[jnp.searchsorted(cumulative, level)] + step * place
+
+
+def coarsened(
+    values: Float[Array, " n"], chances: Float[Array, " n"], points: int
+) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
+    """The law on frozen nodes, centre + width sinh(t) for even t, each value split between two."""
+    x, p = lax.stop_gradient((values, chances))
+    centre = jnp.sum(p * x)
+    width = 4 * jnp.sum(p * jnp.abs(x - centre))
+    t = jnp.arcsinh((x - centre) / width)
+    first, last = jnp.where(p > 0, t, jnp.inf).min(), jnp.where(p > 0, t, -jnp.inf).max()
+    step = (last - first) / (points - 1)
+    nodes = centre + width * jnp.sinh(first + step * jnp.arange(points, dtype=x.dtype))
+    below = jnp.clip(((t - first) / step).astype(jnp.int32), 0, points - 2)
+    upper = chances * jnp.clip((values - nodes[below]) / jnp.diff(nodes)[below], 0, 1)
+    return nodes, jnp.zeros_like(nodes).at[below].add(chances - upper).at[below + 1].add(upper)
+
+
+def matched(x: Array, chances: Array, log_mean: Parameter, log_square: Parameter) -> Array:
+    """a + b x, with a and b set so that log E[X] is `log_mean` and log E[X^2] is `log_square`.
+
+    log(E[X^2] / E[X]^2) grows about as b^2, so each pass gains more than a digit.
+    """
+
+    def improve(scale: Array, _: None) -> tuple[Array, None]:
+        seen = jnp.log1p(jnp.sum(chances * excess(scale * x, chances) ** 2))
+        return scale * jnp.sqrt((log_square - 2 * log_mean) / seen), None
+
+    x = x - jnp.sum(chances * x)
+    scale = _loops.scan(improve, jnp.ones((), x.dtype), None, length=3)[0]
+    return with_mean(scale * x, chances, log_mean)
+
+
+def with_mean(x: Array, chances: Array, log_mean: Parameter) -> Array:
+    """`x`, whose mean is near 0, shifted so that log E[X] is `log_mean`."""
+    return x + (log_mean - jnp.log1p(jnp.sum(chances * jnp.expm1(x))))
+
+
+def excess(x: Array, chances: Array) -> Array:
+    """X / E[X] - 1, for an `x` whose mean is near 0."""
+    growth = jnp.expm1(x)
+    mean = jnp.sum(chances * growth)
+    return (growth - mean) / (1 + mean)
