@@ -15,15 +15,18 @@ from jaxmv.history.reading import read_history
 from jaxmv.problem import GBM, Kou, Market, Merton, Model, Plan, Provenance
 from jaxmv.problem.schedules import growing
 from jaxmv.strategies.comparison import Comparison, compare
+from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.outcome import Outcome
 from jaxmv.strategies.policy import Policy, solve
 from jaxmv.strategies.simulation import simulate
+from jaxmv.strategies.spending import SpendingRule
 
 __all__ = [
     "GBM",
     "Comparison",
     "ConstantMix",
+    "CustomStrategy",
     "Fit",
     "Frontier",
     "FrontierWarning",
@@ -39,6 +42,7 @@ __all__ = [
     "Policy",
     "Provenance",
     "Sensitivities",
+    "SpendingRule",
     "Status",
     "calibrate",
     "check_device",

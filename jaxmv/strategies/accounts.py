@@ -1,51 +1,31 @@
 """One investor's account on each of many paths, carried through a plan's dates. Pure JAX.
 
-Each date adds the contribution, takes out any surplus, and trades. Amounts are in money.
+Each date adds the contribution, spends, takes out any surplus, and trades. Amounts are in money.
 """
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Int
 
-from jaxmv.problem import Plan
-from jaxmv.schemes.decisions import Decisions
+from jaxmv.schemes.decisions import Period
+from jaxmv.strategies.books import Amounts, Books
+from jaxmv.strategies.traders import Optimal, Trader
 
-Amounts = Float[Array, " paths"]
-Period = Int[Array, ""]
+NEVER = -1
+"""The date of ruin of a path that has not been ruined."""
 
 # A secured target drifts by rounding, but by far less than this share of itself.
 _TARGET_ROUNDING = 1e-4
-
-
-class Books(NamedTuple):
-    """The amounts of a plan that every strategy shares."""
-
-    wealth: Float[Array, ""]
-    initial_stock: Float[Array, ""]
-    schedule: Float[Array, " periods"]
-    fixed_cost: Float[Array, ""]
-    proportional_cost: Float[Array, ""]
-
-    def liquidation_value(self, stock: Amounts, cash: Amounts) -> Amounts:
-        """(1 - proportional_cost) S + B - fixed_cost."""
-        return (1 - self.proportional_cost) * stock + cash - self.fixed_cost
-
-
-def books(plan: Plan) -> Books:
-    """The books of a concrete plan."""
-    schedule = np.broadcast_to(plan.contribution, plan.periods)
-    amounts = plan.wealth, plan.initial_stock, schedule, plan.fixed_cost, plan.proportional_cost
-    return Books._make(np.asarray(amount, float) for amount in amounts)
+# Spending within this many roundings of all the wealth is all the wealth.
+_ROUNDINGS = 64
 
 
 class Returns(NamedTuple):
     """One period's simple returns. Unlike growth factors, they keep their digits when small."""
 
     stock: Amounts
-    cash: Array
+    cash: Array  # or the bond
     loan: Array
 
 
@@ -56,59 +36,32 @@ class Account(NamedTuple):
     cash: Amounts
     surplus: Amounts  # withdrawn, with the interest that it has earned since
     costs: Amounts
+    asked: Amounts  # what the strategy would have spent on the last date
+    spent: Amounts  # and what it did spend
     had_money: Bool[Array, " paths"]
-    ruined: Bool[Array, " paths"]
+    overruled: Bool[Array, " paths"]
+    ruined_on: Int[Array, " paths"]  # the first date of ruin, or NEVER
 
-
-class Optimal(eqx.Module):
-    """Trades by a solved strategy."""
-
-    rules: Decisions
-    final_target: Float[ArrayLike, ""]
-    withdraws: bool = eqx.field(static=True)
-
-    def trade(self, _: Books, period: Period, stock: Amounts, cash: Amounts) -> tuple[Array, Array]:
-        """The stock and the cash after the trade and its costs."""
-        return self.rules.rebalance(period, stock, cash)
-
-
-class Weighted(NamedTuple):
-    """Trades back to a given share of wealth in stock on each date."""
-
-    weights: Float[Array, " periods"]
-
-    def trade(
-        self, books: Books, period: Period, stock: Amounts, cash: Amounts
-    ) -> tuple[Array, Array]:
-        """The stock and the cash after the trade, whose share is met once its costs are paid."""
-        weight, kept = self.weights[period], stock + cash - books.fixed_cost
-        slope = jnp.where(weight * kept > stock, 1, -1) * books.proportional_cost
-        liquid = books.liquidation_value(stock, cash)
-        wealth = jnp.where(liquid > 0, (kept + slope * stock) / (1 + slope * weight), liquid)
-        wanted = weight * jnp.maximum(wealth, 0)
-
-        # No fee is paid to stay all in cash, or at a share that is met already.
-        rounding = 4 * jnp.finfo(stock.dtype).eps * stock
-        on_share = (jnp.abs(stock - weight * (stock + cash)) <= rounding) & (liquid > 0)
-        holds = on_share | ((stock == 0) & (wanted == 0))
-        return jnp.where(holds, stock, wanted), jnp.where(holds, cash, wealth - wanted)
-
-
-Trader = Optimal | Weighted
+    def ruined(self, period: Period, now: Bool[Array, " paths"]) -> "Account":
+        """The account with the paths marked that are ruined `now` for the first time."""
+        first = now & (self.ruined_on == NEVER)
+        return self._replace(ruined_on=jnp.where(first, period, self.ruined_on).astype(jnp.int32))
 
 
 def opened(books: Books, paths: int) -> Account:
     """The account before the first date."""
-    zeros, no = jnp.zeros(paths, books.wealth.dtype), jnp.zeros(paths, bool)
-    stock, cash = zeros + books.initial_stock, zeros + (books.wealth - books.initial_stock)
-    return Account(stock, cash, zeros, zeros, no | (books.wealth > 0), no)
+    zeros, no = jnp.zeros(paths, books.cash.dtype), jnp.zeros(paths, bool)
+    amounts = zeros + books.stock, zeros + books.cash, zeros, zeros, zeros, zeros
+    return Account(*amounts, no | books.had_money, no, jnp.full(paths, NEVER, jnp.int32))
 
 
 def rebalanced(account: Account, trader: Trader, books: Books, period: Period) -> Account:
-    """The account after a date's contribution, withdrawal of surplus and trade."""
-    stock, cash, surplus = account.stock, account.cash + books.schedule[period], account.surplus
+    """The account after a date's contribution, spending, withdrawal of surplus and trade."""
+    account = account._replace(cash=account.cash + books.schedule[period])
+    account = _after_spending(account, trader, books, period)
+    stock, cash, surplus = account.stock, account.cash, account.surplus
     liquid = books.liquidation_value(stock, cash)
-    broke = liquid <= 0
+    broke = _is_broke(account, books) & (account.had_money | (books.spending is not None))
 
     if isinstance(trader, Optimal) and trader.withdraws:
         target = trader.rules.targets[period]
@@ -116,35 +69,82 @@ def rebalanced(account: Account, trader: Trader, books: Books, period: Period) -
         surplus, cash = surplus + taken, cash - taken
         after = trader.trade(books, period, stock, cash)
         # What is left meets the target exactly, however the subtraction was rounded.
-        after = jnp.where(taken > 0, 0, after[0]), jnp.where(taken > 0, target, after[1])
+        after = after._replace(
+            stock=jnp.where(taken > 0, 0, after.stock),
+            cash=jnp.where(taken > 0, target, after.cash),
+        )
         # Later contributions can make the target a debt, and to be on target is not ruin.
         broke &= liquid + books.fixed_cost < target - _TARGET_ROUNDING * jnp.abs(target)
-        traded = jnp.where(taken > 0, stock > 0, (after[0] != stock) | (after[1] != cash))
+        traded = jnp.where(taken > 0, stock > 0, (after.stock != stock) | (after.cash != cash))
     else:
         after = trader.trade(books, period, stock, cash)
-        traded = (after[0] != stock) | (after[1] != cash)
+        traded = (after.stock != stock) | (after.cash != cash)
 
-    paid = traded * books.fixed_cost + books.proportional_cost * jnp.abs(after[0] - stock)
-    ruined = account.ruined | (broke & account.had_money)
-    return Account(*after, surplus, account.costs + paid, account.had_money | (liquid > 0), ruined)
+    paid = traded * books.fixed_cost + books.proportional_cost * jnp.abs(after.stock - stock)
+    return account.ruined(period, broke)._replace(
+        stock=after.stock,
+        cash=after.cash,
+        surplus=surplus,
+        costs=account.costs + paid,
+        had_money=account.had_money | (liquid > 0),
+        overruled=account.overruled | after.overruled,
+    )
 
 
-def grown(account: Account, returns: Returns) -> Account:
-    """The account one period later."""
-    stock, cash, surplus = account.stock, account.cash, account.surplus
+def _after_spending(account: Account, trader: Trader, books: Books, period: Period) -> Account:
+    """Spend from `least` to clip(wealth, least, most), where wealth is the liquidation value."""
+    if books.spending is None:
+        return account
+    least, most = books.spending[:, period]
+    wealth = books.liquidation_value(account.stock, account.cash)
+    asked = trader.asks(books, period, wealth, account.asked).astype(wealth.dtype)
+    spent = jnp.clip(asked, least, jnp.clip(wealth, least, most))
+    # To spend exactly all is no ruin, so rounding must leave no debt: the stock is sold, and only
+    # the fee of the final sale stays.
+    is_all = jnp.abs(wealth - spent) < _ROUNDINGS * jnp.finfo(wealth.dtype).eps * spent
     return account._replace(
-        stock=stock + stock * returns.stock,
-        cash=cash + cash * jnp.where(cash < 0, returns.loan, returns.cash),
+        stock=jnp.where(is_all, 0, account.stock),
+        cash=jnp.where(is_all, books.fixed_cost, account.cash - spent),
+        costs=account.costs + is_all * books.proportional_cost * account.stock,
+        asked=asked,
+        spent=spent,
+    )
+
+
+def _is_broke(account: Account, books: Books) -> Bool[Array, " paths"]:
+    """Whether nothing is left; or, in a plan that may spend all, whether there is a debt."""
+    if books.spending is None:
+        return books.liquidation_value(account.stock, account.cash) <= 0
+    return (1 - books.proportional_cost) * account.stock + account.cash < 0
+
+
+def net_of_charge(returns: Returns, books: Books) -> Returns:
+    """The returns that the investor gets. Debt pays no charge."""
+    stock, cash = (gross - books.charge * (1 + gross) for gross in returns[:2])
+    return Returns(stock, cash, returns.loan)
+
+
+def grown(account: Account, returns: Returns, books: Books) -> Account:
+    """The account one period later. Surplus has left the plan, so it pays no charge."""
+    stock, cash, surplus = account.stock, account.cash, account.surplus
+    net = net_of_charge(returns, books)
+    return account._replace(
+        stock=stock + stock * net.stock,
+        cash=cash + cash * jnp.where(cash < 0, net.loan, net.cash),
         surplus=surplus + surplus * returns.cash,
     )
 
 
 def closed(account: Account, trader: Trader, books: Books) -> Account:
     """The account at the horizon, with the stock sold. Its cash is the final wealth."""
+    horizon = jnp.int32(books.schedule.size)
+    account = _after_spending(account, trader, books, horizon)
     wealth, surplus = books.liquidation_value(account.stock, account.cash), account.surplus
     if isinstance(trader, Optimal) and trader.withdraws:
         surplus += jnp.maximum(wealth - trader.final_target, 0)
         wealth = jnp.minimum(wealth, trader.final_target)
     costs = account.costs + books.fixed_cost + books.proportional_cost * account.stock
-    ruined = account.ruined | (wealth <= 0)
-    return Account(jnp.zeros_like(wealth), wealth, surplus, costs, account.had_money, ruined)
+    account = account.ruined(
+        horizon, wealth <= 0 if books.spending is None else _is_broke(account, books)
+    )
+    return account._replace(stock=jnp.zeros_like(wealth), cash=wealth, surplus=surplus, costs=costs)

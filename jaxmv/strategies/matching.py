@@ -2,11 +2,12 @@
 
 With shares w_n, no costs, and wealth that cannot turn negative, the mean follows
 
-    E W_{n+1} = (E W_n + contribution_n) g_n,    g_n = w_n E[X] + (1 - w_n) exp(rate dt).
+    E W_{n+1} = (E W_n + contribution_n) g_n,    g_n = w_n E[X] + (1 - w_n) E[Y],
 
-Other plans are simulated on fixed draws, less the sum of S_n (X_n - E[X]) g_{n+1} ... g_{N-1}.
-That sum has mean zero and holds all the noise of the linear case, so only the noise of costs and
-of ruin is left.
+where X and Y are the growth of the stock and of cash or the bond, after the charge. Other plans
+are simulated on fixed draws, less the sum of (S_n (X_n - E[X]) + B_n (Y_n - E[Y])) g_{n+1} ...
+g_{N-1}. That sum has mean zero and holds all the noise of the linear case, so only the noise of
+costs and of ruin is left. A plan with `spending` spends its least.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,8 +22,10 @@ from numpy.typing import NDArray
 from jaxmv.frontiers import compiled
 from jaxmv.problem import Market, Plan
 from jaxmv.strategies import accounts, returns
-from jaxmv.strategies.accounts import Account, Books, Weighted
+from jaxmv.strategies.accounts import Account, Returns
+from jaxmv.strategies.books import Books, books, share_range
 from jaxmv.strategies.policy import Policy
+from jaxmv.strategies.traders import Weighted
 
 Floats = NDArray[np.floating]
 
@@ -48,7 +51,7 @@ def with_mean(
 
     def shares(along: Floats) -> Floats:
         start, end = ends(along)
-        return np.linspace(start, end, plan.periods, axis=1)
+        return np.clip(np.linspace(start, end, plan.periods, axis=1), *share_range(plan))
 
     def means(along: Floats) -> Floats:
         weights = shares(along)
@@ -102,13 +105,18 @@ def _is_linear(plan: Plan, weights: Floats) -> bool:
     schedule = np.broadcast_to(plan.contribution, plan.periods)
     stays_solvent = weights.max() <= 1 and plan.wealth + schedule[0] >= 0
     free = plan.fixed_cost == 0 and plan.proportional_cost == 0
-    return bool(free and stays_solvent and (schedule[1:] >= 0).all())
+    return bool(plan.spending is None and free and stays_solvent and (schedule[1:] >= 0).all())
 
 
 def _growth(market: Market, plan: Plan, weights: Floats) -> Floats:
-    rate = np.where(weights > 1, float(market.loan_rate), float(market.rate))
-    dt = float(plan.dt)
-    return weights * np.exp(float(market.stock.mu) * dt) + (1 - weights) * np.exp(rate * dt)
+    stock, cash, loan = 1 + np.array(_mean_returns(market, plan))
+    kept = np.exp(-float(plan.charge) * float(plan.dt))
+    return weights * kept * stock + (1 - weights) * np.where(weights > 1, loan, kept * cash)
+
+
+def _mean_returns(market: Market, plan: Plan) -> Returns:
+    rates = np.array([market.stock.mu, *returns.rates(market)], float)
+    return Returns._make(np.expm1(rates * float(plan.dt)))
 
 
 def _to_horizon(growth: Floats) -> Floats:
@@ -122,9 +130,8 @@ def _exact_means(market: Market, plan: Plan, weights: Floats) -> Floats:
 
 def _simulated_means(market: Market, plan: Plan, weights: Floats) -> Floats:
     growth = _growth(market, plan, weights)
-    mean_return = np.expm1(float(market.stock.mu * plan.dt))
-    inputs = weights, _to_horizon(growth) / growth, mean_return
-    arguments = returns.on_device((*inputs, accounts.books(plan), returns.sampled(market, plan)))
+    inputs = weights, _to_horizon(growth) / growth, _mean_returns(market, plan)
+    arguments = returns.on_device((*inputs, books(plan), returns.sampled(market, plan)))
     paths = max(min(_DRAWS // plan.periods, _DRAWS // 16), _LEAST_PATHS)
     return np.asarray(compiled.call(_steadied_wealth, paths, *arguments), float).mean(axis=1)
 
@@ -132,7 +139,7 @@ def _simulated_means(market: Market, plan: Plan, weights: Floats) -> Floats:
 def _steadied_wealth(
     weights: Float[Array, "tried periods"],
     later_growth: Float[Array, "tried periods"],
-    mean_return: Float[Array, ""],
+    mean: Returns,
     books: Books,
     source: returns.Sampled,
     paths: int,
@@ -140,16 +147,20 @@ def _steadied_wealth(
     key = jax.random.key(0, impl="threefry2x32")
     rows = source.first_rows(key, paths)
 
-    def follow(trader: Weighted, later: Array) -> Array:
+    def follow(shares: Array, later: Array) -> Array:
+        trader = Weighted(shares)
+
         def date(period: Array, state: tuple[Account, Array]) -> tuple[Account, Array]:
             account, noise = state
             account = accounts.rebalanced(account, trader, books, period)
             drawn, _ = source.draw(jax.random.fold_in(key, period), period, rows)
-            noise += account.stock * (drawn.stock - mean_return) * later[period]
-            return accounts.grown(account, drawn), noise
+            luck = account.stock * (drawn.stock - mean.stock)
+            luck += account.cash * (drawn.cash - mean.cash)
+            noise += luck * (1 - books.charge) * later[period]
+            return accounts.grown(account, drawn, books), noise
 
         start = accounts.opened(books, paths), jnp.zeros(paths, later.dtype)
         account, noise = lax.fori_loop(0, later.size, date, start)
         return accounts.closed(account, trader, books).cash - noise
 
-    return jax.vmap(follow)(Weighted(weights), later_growth)
+    return jax.vmap(follow)(weights, later_growth)

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.rules import as_parameter, shown
+from jaxmv.strategies.books import share_range
 from jaxmv.strategies.matching import with_mean
 from jaxmv.strategies.policy import Policy, require_concrete
+from jaxmv.strategies.spending import SpendingRule, check_rule
 
 MAX_SEARCHED = 8.0
 """The largest share that `matching` tries when the plan allows more. No saver borrows so much."""
@@ -19,21 +21,26 @@ MAX_SEARCHED = 8.0
 class ConstantMix:
     """Trade back to the same share of wealth in stock on every date, paying the plan's costs.
 
-    It has no target, so it withdraws no surplus. While its wealth is gone it holds no stock.
+    It has no target, so it withdraws no surplus. While its wealth is gone it holds no stock. On a
+    date whose `stock_bounds` exclude the share, it holds the nearer bound.
 
     Args:
         market, plan: the problem.
         weight: the share, from 0 to `plan.max_leverage` (0.6 for 60%).
+        spending: a `SpendingRule`. With none, a plan that has `spending` spends its least.
     """
 
     market: Market
     plan: Plan
     weight: float
+    spending: SpendingRule | None = None
 
     def __post_init__(self) -> None:
         _check(self, "weight")
 
     def __str__(self) -> str:
+        if self.spending is not None:
+            return f"{self.spending}, mix {self.weight:.0%}"
         return f"Constant mix {self.weight:.0%}"
 
     @classmethod
@@ -43,8 +50,8 @@ class ConstantMix:
         Raises:
             ValueError: if there is none, with the means that can be reached.
         """
-        top = _most(policy)
-        weight, _ = with_mean(policy, [(0, 0), (top, top)], "constant mix")
+        low, top = _searched(policy)
+        weight, _ = with_mean(policy, [(low, low), (top, top)], "constant mix")
         return cls(policy.market, policy.plan, weight)
 
 
@@ -55,18 +62,21 @@ class GlidePath:
     Args:
         market, plan: the problem.
         start, end: the shares on the first and on the last date, from 0 to `plan.max_leverage`.
+        spending: a `SpendingRule`. With none, a plan that has `spending` spends its least.
     """
 
     market: Market
     plan: Plan
     start: float
     end: float
+    spending: SpendingRule | None = None
 
     def __post_init__(self) -> None:
         _check(self, "start", "end")
 
     def __str__(self) -> str:
-        return f"Glide path {self.start:.0%} to {self.end:.0%}"
+        name = "Glide path" if self.spending is None else f"{self.spending}, glide"
+        return f"{name} {self.start:.0%} to {self.end:.0%}"
 
     @classmethod
     def matching(
@@ -75,40 +85,42 @@ class GlidePath:
         """The glide path that has the policy's mean, in its market and plan.
 
         Give `start` or `end`, and the other is found. With neither, the path falls as steeply as
-        it can: to 0, or else from the cap.
+        it can: to the least share that the plan allows, or else from the most.
 
         Raises:
             ValueError: if there is none, with the means that can be reached.
         """
-        top, name = _most(policy), "glide path"
+        (low, top), name = _searched(policy), "glide path"
         if start is not None and end is not None:
             raise ValueError("start and end were given together: leave out the one to be found")
         if start is not None:
             start = _as_weight("start", start, policy.plan)
-            route, name = [(start, 0.0), (start, top)], f"{name} with start={start:g}"
+            route, name = [(start, low), (start, top)], f"{name} with start={start:g}"
         elif end is not None:
             end = _as_weight("end", end, policy.plan)
-            route, name = [(0.0, end), (top, end)], f"{name} with end={end:g}"
+            route, name = [(low, end), (top, end)], f"{name} with end={end:g}"
         else:
-            route = [(0.0, 0.0), (top, 0.0), (top, top)]
+            route = [(low, low), (top, low), (top, top)]
         return cls(policy.market, policy.plan, *with_mean(policy, route, name))
 
 
 def weights(mix: ConstantMix | GlidePath) -> NDArray[np.float64]:
-    """The share in stock on each date."""
+    """The share in stock on each date, before the plan's bounds."""
     ends = (mix.weight, mix.weight) if isinstance(mix, ConstantMix) else (mix.start, mix.end)
     return np.linspace(*ends, mix.plan.periods)
 
 
-def _most(policy: Policy) -> float:
+def _searched(policy: Policy) -> tuple[float, float]:
     if not isinstance(policy, Policy):
         raise TypeError(f"policy={shown(policy)} must be a Policy, from jaxmv.solve")
     require_concrete("policy", policy, policy.mean)
-    return min(float(policy.plan.max_leverage), MAX_SEARCHED)
+    least, most = share_range(policy.plan)
+    return float(least.min()), float(max(min(most.max(), MAX_SEARCHED), least.min()))
 
 
 def _check(mix: ConstantMix | GlidePath, *names: str) -> None:
     check_problem(mix.market, mix.plan)
+    check_rule(mix.spending, mix.plan)
     for name in names:
         object.__setattr__(mix, name, _as_weight(name, getattr(mix, name), mix.plan))
 

@@ -3,14 +3,16 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxmv.problem.rules import as_parameter, shown
-from jaxmv.strategies import intervals
+from jaxmv.strategies import intervals, scores
+from jaxmv.strategies.custom import CustomStrategy
+from jaxmv.strategies.income import Income
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.policy import Policy
 
@@ -19,17 +21,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Floats = NDArray[np.floating]
-Strategy = Policy | ConstantMix | GlidePath
+Strategy = Policy | ConstantMix | GlidePath | CustomStrategy
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 """Those of the tables and of the fan chart."""
 
+_OLDEST = 120
+
 
 class Fan(NamedTuple):
-    """The `QUANTILES` of wealth through time."""
+    """The `QUANTILES` of wealth and of spending through time."""
 
+    periods: NDArray[np.integer]  # (dates,)
     years: Floats  # (dates,)
     wealth: Floats  # (quantiles, dates)
+    spending: Floats | None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -42,9 +48,15 @@ class Outcome:
         surplus: (paths,) the surplus withdrawn, with the interest of cash up to the horizon.
         costs: (paths,) the sum of trading costs, those of the final sale too, without interest.
         ruined: (paths,) whether the money ran out on any date, or was gone at the horizon.
+            With `spending`, whether wealth after spending was ever negative.
         constant_mix: in a back-test of a policy, the outcome of the constant mix that has the same
-            mean in the policy's own market, on the same returns. Otherwise None.
+            mean in the policy's own market, on the same returns; with a range of spending, that
+            of the 4% rule. Otherwise None.
         notes: cautions, as sentences.
+        chance_of_ruin_by_date: (periods + 1,) the share of paths ruined by each date and by the
+            horizon.
+        income: what was spent, if the plan has `spending`: for each path its `total`, the share
+            of dates `at_least`, and the `largest_cut` from one year to the next. Otherwise None.
     """
 
     strategy: Strategy
@@ -55,6 +67,9 @@ class Outcome:
     _fan: Fan
     constant_mix: "Outcome | None" = None
     notes: tuple[str, ...] = ()
+    chance_of_ruin_by_date: Floats = dataclasses.field(default_factory=lambda: np.zeros(1))
+    income: Income | None = None
+    _objective: Any = None
 
     @functools.cached_property
     def mean(self) -> float:
@@ -70,6 +85,22 @@ class Outcome:
     def chance_of_ruin(self) -> float:
         """The share of paths that are `ruined`, even if a later contribution revived them."""
         return float(self.ruined.mean())
+
+    @property
+    def ruin_year(self) -> float:
+        """The median time of ruin among the ruined paths, in years from date 0. NaN if none."""
+        chances = self.chance_of_ruin_by_date
+        if not chances[-1]:
+            return math.nan
+        return float(np.argmax(chances >= chances[-1] / 2) * self.strategy.plan.dt)
+
+    @property
+    def value(self) -> float | None:
+        """The policy's objective on these paths, to set beside `Policy.value`.
+
+        Rivals are judged by the same objective. It is None for mean-variance, or with no policy.
+        """
+        return next(reversed(self._figures.values()), None)
 
     def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
         """A confidence interval for the mean: the error from the finite number of paths."""
@@ -90,7 +121,7 @@ class Outcome:
 
     def expected_shortfall(self, share: float = 0.05) -> float:
         """The mean final wealth of the worst `share` of paths. Higher is better."""
-        share = _as_number("share", share)
+        share = as_number("share", share)
         if not 0 < share <= 1:
             raise ValueError(f"share={share:g} must be above 0 and at most 1 (0.05 for 5%)")
         count = share * self.wealth.size
@@ -106,17 +137,40 @@ class Outcome:
         amounts = amounts.astype(self.wealth.dtype)
         return _unwrapped(np.searchsorted(self._sorted, amounts) / self.wealth.size)
 
-    def table(self, below: float | None = None) -> "pd.DataFrame":
-        """One row a statistic, one column a strategy. `below` adds the chance of less than it."""
-        return as_table(self._columns(), below)
+    def table(self, below: float | None = None, age: float | None = None) -> "pd.DataFrame":
+        """One row a statistic, one column a strategy.
 
-    def plot(self, axes: "Sequence[Axes] | None" = None) -> "tuple[Axes, Axes]":
-        """Draw the fan chart and the distribution of final wealth, on two `axes` or new ones."""
+        Args:
+            below: adds the chance of ending with less than this.
+            age: the age on the first date simulated, to give ages in place of years.
+        """
+        from jaxmv.strategies.tables import as_table
+
+        return as_table(self._columns(), below, age)
+
+    def by_date(self, age: float | None = None) -> "pd.DataFrame":
+        """The fan charts as a table: quantiles of wealth and spending, and the chance of ruin."""
+        from jaxmv.strategies.tables import by_date
+
+        return by_date(self, age)
+
+    def plot(
+        self, axes: "Sequence[Axes] | None" = None, age: float | None = None
+    ) -> "tuple[Axes, Axes]":
+        """Draw the fan of wealth and its final distribution, and return those two Axes.
+
+        Args:
+            axes: two, a third for the chance of ruin by date, and a fourth for the fan of
+                spending. By default, a new figure with the panels that suit the plan.
+            age: the age on the first date simulated, to give ages in place of years.
+        """
         from jaxmv.plot.outcome import plot_outcomes
 
-        return plot_outcomes(self._columns(), axes)
+        return plot_outcomes(self._columns(), axes, age)
 
     def __str__(self) -> str:
+        from jaxmv.strategies.tables import as_text
+
         return as_text(self._columns(), self.notes)
 
     def __repr__(self) -> str:
@@ -127,6 +181,10 @@ class Outcome:
     @functools.cached_property
     def _sorted(self) -> Floats:
         return np.sort(self.wealth).astype(float)
+
+    @functools.cached_property
+    def _figures(self) -> dict[str, float]:
+        return scores.figures(self._objective, self)
 
     def _columns(self) -> dict[str, "Outcome"]:
         return named([self] if self.constant_mix is None else [self, self.constant_mix])
@@ -141,75 +199,26 @@ def named(outcomes: Sequence[Outcome]) -> dict[str, Outcome]:
     return result
 
 
-def as_table(outcomes: Mapping[str, Outcome], below: float | None) -> "pd.DataFrame":
-    """The statistics of outcomes on the same paths, side by side."""
-    import pandas as pd
-
-    return pd.DataFrame(_statistics(outcomes, below)).rename_axis("statistic")
-
-
-def as_text(outcomes: Mapping[str, Outcome], notes: Sequence[str]) -> str:
-    """The same table for a reader, with its notes."""
-    columns = _statistics(outcomes, None)
-    first = next(iter(outcomes.values()))
-    size = max(abs(first.mean), first.std)
-    decimals = max(4 - math.floor(math.log10(size)), 0) if size > 0 else 2
-
-    def cell(label: str, value: float) -> str:
-        if math.isnan(value):
-            return "-"
-        return f"{value:.2%}" if label.startswith("chance") else f"{value:,.{decimals}f}"
-
-    rows = [[f"Final wealth, {first.wealth.size:,} paths", *columns]]
-    for label in next(iter(columns.values())):
-        rows.append([label, *(cell(label, column[label]) for column in columns.values())])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]
-    return "\n".join([*lines, *notes])
-
-
 def total(outcome: Outcome) -> Floats:
     """All that each path ends with: its final wealth and its surplus."""
     return outcome.wealth.astype(float) + outcome.surplus
 
 
-def _statistics(outcomes: Mapping[str, Outcome], below: float | None) -> dict[str, dict]:
-    first, *others = every = list(outcomes.values())
-    withdraws = any(outcome.surplus.any() for outcome in every)
-    pays = any(outcome.costs.any() for outcome in every)
-
-    def column(outcome: Outcome) -> dict[str, float]:
-        rows = {"mean": outcome.mean}
-        rows["mean, 95% low"], rows["mean, 95% high"] = outcome.mean_interval()
-        rows["std"] = outcome.std
-        rows["std, 95% low"], rows["std, 95% high"] = outcome.std_interval()
-        rows |= {f"{share:.0%} quantile": outcome.quantile(share) for share in QUANTILES}
-        rows["expected shortfall, 5%"] = outcome.expected_shortfall()
-        rows["chance of ruin"] = outcome.chance_of_ruin
-        if below is not None:
-            amount = _as_number("below", below)
-            rows[f"chance below {amount:,.10g}"] = outcome.chance_below(amount)
-        if withdraws:
-            rows["mean surplus"] = float(outcome.surplus.mean(dtype=float))
-            rows["mean with surplus"] = float(total(outcome).mean())
-            rows["std with surplus"] = float(total(outcome).std(ddof=1))
-        if pays:
-            rows["mean costs"] = float(outcome.costs.mean(dtype=float))
-        if others:
-            ahead = math.nan if outcome is first else float(np.mean(total(outcome) > total(first)))
-            rows["chance of beating the first"] = ahead
-        return rows
-
-    return {name: column(outcome) for name, outcome in outcomes.items()}
+def clock(outcome: Outcome, age: float | None) -> tuple[str, float]:
+    """What time is called, and what to add to the years since the plan's first date."""
+    if age is None:
+        return "year", 0.0
+    if not 0 <= (age := as_number("age", age)) <= _OLDEST:
+        raise ValueError(f"age={age:g} must be today's age in years, from 0 to {_OLDEST}")
+    return "age", age - float(outcome._fan.years[0])
 
 
 def _unwrapped(values: Any) -> Any:
     return values if np.ndim(values) else float(values)
 
 
-def _as_number(name: str, value: Any) -> float:
+def as_number(name: str, value: Any) -> float:
+    """The argument as one float that is not NaN."""
     number = as_parameter(name, value)
     if not isinstance(number, float):
         raise TypeError(f"{name}={shown(value)} must be one number")
@@ -219,6 +228,6 @@ def _as_number(name: str, value: Any) -> float:
 
 
 def _as_level(level: Any) -> float:
-    if not 0 < (level := _as_number("level", level)) < 1:
+    if not 0 < (level := as_number("level", level)) < 1:
         raise ValueError(f"level={level:g} must be between 0 and 1 (0.95 for 95%)")
     return float(level)

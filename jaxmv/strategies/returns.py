@@ -11,8 +11,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxmv.history.bootstrap import next_rows
 from jaxmv.history.history import History, frequency_name
-from jaxmv.problem import Market, Model, Plan
-from jaxmv.strategies.accounts import Period, Returns
+from jaxmv.problem import Market, Plan
+from jaxmv.schemes.decisions import Period
+from jaxmv.strategies.accounts import Returns
 
 Rows = Int[Array, " paths"]
 
@@ -27,9 +28,9 @@ _FREQUENCY_SLACK = 0.02
 class Sampled(NamedTuple):
     """Independent returns from a market's model."""
 
-    model: Model
+    market: Market
     dt: Float[Array, ""]
-    cash: Float[Array, ""]
+    cash: Float[Array, ""]  # this and the next are drawn instead if there is a bond
     loan: Float[Array, ""]
 
     def first_rows(self, key: PRNGKeyArray, paths: int) -> Rows:
@@ -38,12 +39,13 @@ class Sampled(NamedTuple):
 
     def draw(self, key: PRNGKeyArray, period: Period, rows: Rows) -> tuple[Returns, Rows]:
         """The returns from one date to the next."""
-        stock = jnp.expm1(self.model.sample(key, self.dt, rows.shape))
-        return Returns(stock, self.cash, self.loan), rows
+        stock, bond = jax.tree.map(jnp.expm1, self.market.sample(key, self.dt, rows.shape))
+        others = (self.cash, self.loan) if bond is None else (bond, bond)
+        return Returns(stock, *others), rows
 
 
 class Resampled(NamedTuple):
-    """Stock and cash returns from the same rows of a history, in blocks of geometric length.
+    """Stock and cash or bond returns from the same rows of a history, in blocks of random length.
 
     A period is a few pieces, each of consecutive rows. A block ends only between two pieces.
     """
@@ -82,11 +84,17 @@ class Resampled(NamedTuple):
 Source = Sampled | Resampled
 
 
+def rates(market: Market) -> tuple[float, float]:
+    """The yearly rates at which B is expected to grow, when held and when owed."""
+    both: Any = (market.rate, market.loan_rate) if market.bond is None else (market.bond.mu,) * 2
+    return float(both[0]), float(both[1])
+
+
 def sampled(market: Market, plan: Plan) -> Sampled:
     """The returns of a concrete market over the plan's periods."""
     dt = float(plan.dt)
-    cash, loan = (math.expm1(rate * dt) for rate in (market.rate, market.loan_rate))
-    return Sampled._make((market.stock, dt, cash, loan))
+    cash, loan = (math.expm1(rate * dt) for rate in rates(market))
+    return Sampled._make((market.without_provenance(), dt, cash, loan))
 
 
 def resampled(history: History, market: Market, plan: Plan, block_years: float) -> Resampled:
@@ -108,15 +116,29 @@ def resampled(history: History, market: Market, plan: Plan, block_years: float) 
     counts = np.diff(edges).reshape(plan.periods, pieces)
     scales = np.diff(np.append(edges[:-1], exact[-1])).reshape(counts.shape) / counts
 
-    cash = history.cash_log_returns
-    if cash is None:
-        cash = np.full(len(history), market.rate * dt / rows_a_period)
-    logs = np.stack([history.log_returns, cash])
+    other, spread = _other_asset(history, market, dt, rows_a_period)
+    logs = np.stack([history.log_returns, other])
     means = logs.mean(axis=1)
     sums = np.cumsum(logs - means[:, None], axis=1) - (logs - means[:, None])
     mean_block = max(block * pieces / rows_a_period, 1.0)
-    spread = (market.loan_rate - market.rate) * dt
     return Resampled._make((sums, means, counts.astype(np.int32), scales, mean_block, spread))
+
+
+def _other_asset(
+    history: History, market: Market, dt: float, rows_a_period: float
+) -> tuple[np.ndarray, float]:
+    """The log returns of the bond or of cash by row, and what a loan costs above them a period."""
+    if market.bond is not None:
+        if history.bond_log_returns is None:
+            raise ValueError(
+                "history has no bond returns, but the market holds a bond: "
+                "read the history with its bond column, or give market= a market with cash"
+            )
+        return history.bond_log_returns, 0.0
+    cash, (rate, loan_rate) = history.cash_log_returns, rates(market)
+    if cash is None:
+        cash = np.full(len(history), rate * dt / rows_a_period)
+    return cash, (loan_rate - rate) * dt
 
 
 def on_device(tree: Any) -> Any:

@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from jaxmv import ConstantMix, compare, simulate
+from jaxmv import ConstantMix, Plan, SpendingRule, compare, simulate
 from tests.strategies.policies import MARKET, policy
 
 KEY = jax.random.key(0)
@@ -56,3 +56,24 @@ def test_a_comparison_draws_every_strategy_even_a_certain_one():
     assert low < comparison.outcomes[1].mean < high
     with pytest.raises(TypeError, match=r"^axes"):
         comparison.plot(axes[0])
+
+
+def test_a_wide_rival_leaves_the_fan_readable_and_millions_are_short():
+    plan = Plan(20, wealth=1e6)
+    narrow, wide = (ConstantMix(MARKET, plan, weight) for weight in (0.3, 1))
+    comparison = compare(narrow, KEY, 2000, against=wide)
+    fan, distribution = comparison.plot()
+    ours, theirs = comparison.outcomes
+    assert theirs.quantile(0.5) < fan.get_ylim()[1] < 2 * ours.quantile(0.99)
+    assert theirs.quantile(0.95) > 2 * fan.get_ylim()[1]
+    assert distribution.xaxis.get_major_formatter()(2.5e6) == "2.5M"
+
+
+def test_a_retiree_sees_spending_and_ruin_by_age():
+    plan = Plan(20, wealth=100, spending=(5, 9))
+    outcome = simulate(ConstantMix(MARKET, plan, 0.6, SpendingRule.fixed(0.07)), KEY, 2000)
+    panels = {ax.get_ylabel(): ax for ax in outcome.plot(age=65)[0].figure.axes}
+    ages, spending = panels["Spending on each date"].lines[0].get_data()
+    assert (ages[0], ages[-1], spending[0]) == pytest.approx((65, 84, 7))
+    ages, chances = panels["Chance that the money has run out"].lines[0].get_data()
+    assert (ages[-1], chances[-1]) == (85, outcome.chance_of_ruin)

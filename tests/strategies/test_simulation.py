@@ -9,7 +9,7 @@ import pytest
 import jaxmv
 from jaxmv import GBM, ConstantMix, GlidePath, Market, Plan, simulate
 from jaxmv.problem import PRESETS
-from jaxmv.strategies.simulation import CHUNK, FAN_DATES
+from jaxmv.strategies.paths import CHUNK, FAN_DATES
 from tests.strategies.policies import KINDS, MARKET, SPREAD, policy
 
 KEY = jax.random.key(2024)

@@ -1,0 +1,60 @@
+"""A plan's amounts as arrays, from the date on which a simulation starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+from numpy.typing import NDArray
+
+from jaxmv.problem import Plan
+from jaxmv.strategies.spending import spending_range
+
+Amounts = Float[Array, " paths"]
+
+
+class Start(NamedTuple):
+    """The holdings on a date, after its contribution."""
+
+    period: int
+    stock: float
+    cash: float
+
+
+class Books(NamedTuple):
+    """The amounts of a plan that every strategy shares."""
+
+    first: Int[Array, ""]  # the date of the holdings below, which are before its `schedule`
+    stock: Float[Array, ""]
+    cash: Float[Array, ""]
+    had_money: Bool[Array, ""]
+    schedule: Float[Array, " periods"]
+    fixed_cost: Float[Array, ""]
+    proportional_cost: Float[Array, ""]
+    charge: Float[Array, ""]  # the share of a holding that one period's charge takes
+    shares: Float[Array, "2 periods"]  # the least and the most
+    spending: Float[Array, "2 dates"] | None  # likewise, with the horizon
+
+    def liquidation_value(self, stock: Amounts, cash: Amounts) -> Amounts:
+        """(1 - proportional_cost) S + B - fixed_cost."""
+        return (1 - self.proportional_cost) * stock + cash - self.fixed_cost
+
+
+def books(plan: Plan, start: Start | None = None) -> Books:
+    """The books of a concrete plan."""
+    schedule = np.array(np.broadcast_to(plan.contribution, plan.periods), float)
+    wealth, stock = float(plan.wealth), float(plan.initial_stock)
+    first, cash, had_money = 0, wealth - stock, wealth > 0
+    if start is not None:
+        first, stock, cash = start
+        had_money |= (wealth + np.cumsum(schedule[:first]) > 0).any()
+        schedule[first] = 0
+    costs = float(plan.fixed_cost), float(plan.proportional_cost)
+    charge = -np.expm1(-float(plan.charge) * float(plan.dt))
+    ranges = share_range(plan), None if plan.spending is None else spending_range(plan)
+    return Books._make((np.int32(first), stock, cash, had_money, schedule, *costs, charge, *ranges))
+
+
+def share_range(plan: Plan) -> NDArray[np.float64]:
+    """`plan.share_range` as one NumPy array, with the digits of the concrete plan."""
+    bounds = [np.broadcast_to(bound, plan.periods) for bound in plan.stock_bounds or (0, np.inf)]
+    return np.minimum(np.array(bounds, float), float(plan.max_leverage))

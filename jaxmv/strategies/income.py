@@ -1,0 +1,84 @@
+"""What was spent on each path: kept up date by date in JAX, and reported as `Income`."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+from numpy.typing import ArrayLike, NDArray
+
+from jaxmv.problem import Plan
+from jaxmv.schemes.decisions import Period
+from jaxmv.strategies.books import Amounts
+from jaxmv.strategies.spending import spending_range, whole_years
+
+# Spending within this share of the range above the least is at the least.
+_NEAR_LEAST = 1e-3
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Income:
+    """Spending on each path. Every attribute has shape (paths,).
+
+    Attributes:
+        total: the sum of all spending. The least is counted even when it is taken as debt.
+        discounted: the same with the `discount` weights of the policy's objective, if it has any.
+        at_least: the share of spending dates on which no more than the least was spent.
+        largest_cut: the largest fall from one year's spending to the next, as a fraction of the
+            first. A year's spending is the mean over its spending dates.
+    """
+
+    total: NDArray[np.floating]
+    discounted: NDArray[np.floating]
+    at_least: NDArray[np.floating]
+    largest_cut: NDArray[np.floating]
+
+
+class Diary(NamedTuple):
+    """How each date, and the horizon, counts in the figures of `Income`."""
+
+    discount: Float[Array, " dates"]
+    near_least: Float[Array, " dates"]
+    share_of_all: Float[Array, " dates"]  # this and the next are 0 where nothing can be spent
+    share_of_year: Float[Array, " dates"]
+    ends_year: Bool[Array, " dates"]
+
+
+class Tally(NamedTuple):
+    """The figures of `Income` so far, and the two years that are being compared."""
+
+    total: Amounts
+    discounted: Amounts
+    at_least: Amounts
+    largest_cut: Amounts
+    this_year: Amounts
+    last_year: Amounts
+
+    def with_date(self, diary: Diary, period: Period, spent: Amounts) -> "Tally":
+        """The tally after `spent` on one date."""
+        day = Diary._make(column[period] for column in diary)
+        year = self.this_year + day.share_of_year * spent
+        compared = day.ends_year & (self.last_year > 0)
+        cut = jnp.where(compared, 1 - year / jnp.where(compared, self.last_year, 1), 0)
+        return Tally(
+            self.total + spent,
+            self.discounted + day.discount * spent,
+            self.at_least + day.share_of_all * (spent <= day.near_least),
+            jnp.maximum(self.largest_cut, cut),
+            jnp.where(day.ends_year, 0, year),
+            jnp.where(day.ends_year, year, self.last_year),
+        )
+
+
+def diary(plan: Plan, first: int, discount: ArrayLike) -> Diary:
+    """The diary of a simulation from date `first`. `discount` has one weight for every date."""
+    least, most = spending_range(plan)
+    dates = np.arange(plan.periods + 1)
+    spends = (most > 0) & (dates >= first)
+    year = whole_years(np.maximum(dates - spends.argmax(), 0), float(plan.dt))
+    in_year = np.maximum(np.bincount(year, spends)[year], 1)
+    ends_year = np.zeros_like(spends)
+    ends_year[spends] = np.diff(year[spends], append=-1) != 0
+    shares = spends / max(spends.sum(), 1), spends / in_year
+    return Diary._make((discount, least + _NEAR_LEAST * (most - least), *shares, ends_year))

@@ -1,0 +1,125 @@
+"""Outcomes on the same paths, side by side, as a DataFrame or as text."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxmv.strategies.outcome import QUANTILES, Outcome, as_number, clock, total
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Rows = dict[str, float]
+
+# How a row is printed, by the start of its label. All others are money.
+_FORMATS = {
+    "chance": ".2%",
+    "share of": ".1%",
+    "largest yearly cut": ".1%",
+    "median year": ".1f",
+    "median age": ".1f",
+    "expected utility": ".6g",
+}
+
+
+def as_table(
+    outcomes: Mapping[str, Outcome], below: float | None, age: float | None
+) -> "pd.DataFrame":
+    """One row a statistic, one column a strategy."""
+    import pandas as pd
+
+    return pd.DataFrame(_statistics(outcomes, below, age)).rename_axis("statistic")
+
+
+def as_text(outcomes: Mapping[str, Outcome], notes: Sequence[str]) -> str:
+    """The same table for a reader, with its notes."""
+    columns = _statistics(outcomes, None, None)
+    first = next(iter(outcomes.values()))
+    spent = 0.0 if first.income is None else float(first.income.total.mean())
+    size = max(abs(first.mean), first.std, spent)
+    decimals = max(4 - math.floor(math.log10(size)), 0) if size > 0 else 2
+
+    def cell(label: str, value: float) -> str:
+        forms = (form for start, form in _FORMATS.items() if label.startswith(start))
+        return "-" if math.isnan(value) else format(value, next(forms, f",.{decimals}f"))
+
+    rows = [[f"Final wealth, {first.wealth.size:,} paths", *columns]]
+    for label in next(iter(columns.values())):
+        rows.append([label, *(cell(label, column[label]) for column in columns.values())])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ]
+    return "\n".join([*lines, *notes])
+
+
+def by_date(outcome: Outcome, age: float | None) -> "pd.DataFrame":
+    """One row for each date of the fan."""
+    import pandas as pd
+
+    fan, (name, offset) = outcome._fan, clock(outcome, age)
+    columns = {"period": fan.periods, name: fan.years + offset}
+    for kind, quantiles in (("wealth", fan.wealth), ("spending", fan.spending)):
+        if quantiles is not None:
+            columns |= {f"{kind} {q:.0%}": row for q, row in zip(QUANTILES, quantiles, strict=True)}
+    return pd.DataFrame(columns | {"chance of ruin": outcome.chance_of_ruin_by_date[fan.periods]})
+
+
+def _statistics(
+    outcomes: Mapping[str, Outcome], below: float | None, age: float | None
+) -> dict[str, Rows]:
+    first, *others = every = list(outcomes.values())
+    withdraws = any(outcome.surplus.any() for outcome in every)
+    pays = any(outcome.costs.any() for outcome in every)
+    fails = any(not math.isnan(outcome.ruin_year) for outcome in every)
+    spends = any(outcome.income is not None for outcome in every)
+    unit, offset = clock(first, age)
+
+    def column(outcome: Outcome) -> Rows:
+        rows = {"mean": outcome.mean}
+        rows["mean, 95% low"], rows["mean, 95% high"] = outcome.mean_interval()
+        rows["std"] = outcome.std
+        rows["std, 95% low"], rows["std, 95% high"] = outcome.std_interval()
+        rows |= {f"{share:.0%} quantile": outcome.quantile(share) for share in QUANTILES}
+        rows["expected shortfall, 5%"] = outcome.expected_shortfall()
+        rows["chance of ruin"] = outcome.chance_of_ruin
+        if fails:
+            rows[f"median {unit} of ruin"] = outcome.ruin_year + offset
+        if below is not None:
+            amount = as_number("below", below)
+            rows[f"chance below {amount:,.10g}"] = outcome.chance_below(amount)
+        if withdraws:
+            rows["mean surplus"] = float(outcome.surplus.mean(dtype=float))
+            rows["mean with surplus"] = float(total(outcome).mean())
+            rows["std with surplus"] = float(total(outcome).std(ddof=1))
+        if pays:
+            rows["mean costs"] = float(outcome.costs.mean(dtype=float))
+        if others:
+            ahead = math.nan if outcome is first else float(np.mean(total(outcome) > total(first)))
+            rows["chance of beating the first"] = ahead
+        if spends:
+            rows |= _income(outcome, first if others else None)
+        return rows | outcome._figures
+
+    return {name: column(outcome) for name, outcome in outcomes.items()}
+
+
+def _income(outcome: Outcome, first: Outcome | None) -> Rows:
+    """The rows on spending. They are NaN for a rival whose plan has none."""
+
+    def of(each: Outcome, name: str) -> np.ndarray:
+        values = math.nan if each.income is None else getattr(each.income, name)
+        return np.asarray(values, float)
+
+    spent, cut = of(outcome, "total"), of(outcome, "largest_cut")
+    rows = {"total spending, mean": spent.mean()}
+    rows |= {f"total spending, {q:.0%} quantile": np.quantile(spent, q) for q in (0.05, 0.5, 0.95)}
+    rows["share of dates at the least"] = of(outcome, "at_least").mean()
+    rows |= {f"largest yearly cut, {q:.0%} quantile": np.quantile(cut, q) for q in (0.5, 0.95)}
+    if first is not None:
+        more = spent - of(first, "total")
+        unknown = outcome is first or np.isnan(more).any()
+        rows["chance of spending more than the first"] = math.nan if unknown else np.mean(more > 0)
+    return {label: float(value) for label, value in rows.items()}

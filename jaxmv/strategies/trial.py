@@ -1,0 +1,155 @@
+"""The checked arguments of a simulation: its returns, its paths and where it starts."""
+
+import math
+import numbers
+import warnings
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, UInt32
+
+from jaxmv.history.history import History
+from jaxmv.problem import Market, Plan, check_problem
+from jaxmv.problem.rules import as_parameter, shown
+from jaxmv.strategies import returns
+from jaxmv.strategies.books import Start
+from jaxmv.strategies.outcome import Strategy
+from jaxmv.strategies.policy import Policy, require_concrete
+from jaxmv.strategies.returns import Source
+
+MAX_PATHS = 10_000_000
+"""Their results take 300 MB in float64, and twice that with spending."""
+
+BLOCK_YEARS = 2.0
+"""The default mean block: long enough to keep a crash together with what followed it."""
+
+
+class Trial(NamedTuple):
+    """The returns on which strategies are tried: equal for all that share their dates."""
+
+    source: Source
+    key: UInt32[Array, " words"]
+    generator: str
+    paths: int
+    start: Start | None
+    notes: tuple[str, ...]
+
+
+def check_strategy(name: str, strategy: Any) -> None:
+    """Raise TypeError or ValueError unless this is one strategy that can be followed now."""
+    if not isinstance(strategy, Strategy):
+        raise TypeError(
+            f"{name}={shown(strategy)} must be a Policy from jaxmv.solve, a jaxmv.ConstantMix, "
+            "a jaxmv.GlidePath or a jaxmv.CustomStrategy(market, plan, shares)"
+        )
+    if isinstance(strategy, Policy):
+        require_concrete(name, strategy, strategy.mean)
+    else:
+        require_concrete(name, (strategy.market, strategy.plan))
+
+
+def prepare(
+    strategy: Strategy,
+    key: Any,
+    paths: Any,
+    market: Market | None,
+    history: History | None,
+    block_years: Any,
+    start: Any = None,
+) -> Trial:
+    """Check the arguments of `simulate`, and set up their returns."""
+    plan, market = strategy.plan, strategy.market if market is None else market
+    check_problem(market, plan)
+    require_concrete("market", market)
+    draws = *_as_key(key), _as_paths(paths), _as_start(start, plan)
+    if history is None:
+        if block_years is not None:
+            raise ValueError(f"block_years={shown(block_years)} needs history= to resample")
+        notes = _mismatch(strategy.market.real, market.real, "the market that it runs in")
+        return Trial(returns.sampled(market, plan), *draws, tuple(notes))
+
+    if not isinstance(history, History):
+        raise TypeError(f"history={shown(history)} must be a History, from jaxmv.read_history")
+    source = returns.resampled(history, market, plan, _as_block(block_years))
+    real = market.real if strategy.market.real is None else strategy.market.real
+    notes = _mismatch(real, history.real, "the history")
+    years = len(history) / history.periods_per_year
+    notes.append(
+        f"Returns are resampled from {years:.3g} years of history. The intervals cover the "
+        "resampling alone, not the luck of those years."
+    )
+    if years < plan.horizon:
+        notes.append("The history is shorter than the horizon, so every path repeats parts of it.")
+    return Trial(source, *draws, tuple(notes))
+
+
+def _mismatch(ours: bool | None, theirs: bool | None, source: str) -> list[str]:
+    """Warn, and give a note, if a real plan meets nominal returns or the reverse."""
+    if ours is None or theirs is None or ours == theirs:
+        return []
+    kinds = {True: "real (after inflation)", False: "nominal"}
+    note = (
+        f"The strategy's market is {kinds[ours]}, but {source} is {kinds[theirs]}, so the results "
+        f"are too {'good' if ours else 'poor'} by inflation. Put both in the same terms: "
+        "History.deflated(cpi) makes returns real."
+    )
+    warnings.warn(note, stacklevel=4)
+    return [note]
+
+
+def _as_start(start: Any, plan: Plan) -> Start | None:
+    if start is None:
+        return None
+    require_concrete("start", start)
+    values = as_parameter("start", start)
+    if np.shape(values) != (3,):
+        raise TypeError(f"start={shown(start)} must be three numbers: (period, stock, cash)")
+    period, stock, cash = map(float, values)
+    if period not in range(plan.periods):
+        raise ValueError(
+            f"start has period={period:g}, which must be a whole number from 0 to "
+            f"{plan.periods - 1}: give (period, stock, cash)"
+        )
+    if not (stock >= 0 and math.isfinite(stock + cash)):
+        raise ValueError(
+            f"start has stock={stock:g} and cash={cash:g}: both must be finite, and the stock not "
+            "negative"
+        )
+    return Start(int(period), stock, cash)
+
+
+def _as_key(key: Any) -> tuple[Array, str]:
+    require_concrete("key", key)
+    problem = f"key={shown(key)} must be one JAX key, such as jax.random.key(0)"
+    if not isinstance(key, jax.Array | np.ndarray):
+        raise TypeError(problem)
+    if not jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
+        try:
+            key = jax.random.wrap_key_data(jnp.asarray(key))
+        except TypeError:
+            raise TypeError(problem) from None
+    if key.ndim:
+        raise ValueError(f"key has shape {key.shape}: give one key, such as jax.random.key(0)")
+    return jax.random.key_data(key), str(jax.random.key_impl(key))
+
+
+def _as_paths(paths: Any) -> int:
+    if isinstance(paths, jax.Array | np.ndarray) and paths.ndim == 0:
+        require_concrete("paths", paths)
+        paths = paths.item()
+    if isinstance(paths, bool) or not isinstance(paths, numbers.Real):
+        raise TypeError(f"paths={shown(paths)} must be a whole number, such as 100_000")
+    if paths < 2 or not paths <= MAX_PATHS or paths % 1:
+        raise ValueError(f"paths={shown(paths)} must be a whole number from 2 to {MAX_PATHS:,}")
+    return int(float(paths))
+
+
+def _as_block(block_years: Any) -> float:
+    years = BLOCK_YEARS if block_years is None else as_parameter("block_years", block_years)
+    if not isinstance(years, float):
+        raise TypeError(f"block_years={shown(block_years)} must be one number of years")
+    if not 0 < years < math.inf:
+        raise ValueError(f"block_years={years:g} must be a positive number of years, such as 2")
+    return years
