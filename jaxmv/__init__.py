@@ -12,7 +12,7 @@ from jaxmv.history.fitted import Fit
 from jaxmv.history.history import History
 from jaxmv.history.market_file import load_market, save_market
 from jaxmv.history.reading import read_history
-from jaxmv.problem import GBM, Kou, Market, Merton, Model, Plan, Provenance
+from jaxmv.problem import GBM, Empirical, Kou, Market, Merton, Model, Plan, Provenance
 from jaxmv.problem.schedules import growing
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.custom import CustomStrategy
@@ -27,6 +27,7 @@ __all__ = [
     "Comparison",
     "ConstantMix",
     "CustomStrategy",
+    "Empirical",
     "Fit",
     "Frontier",
     "FrontierWarning",

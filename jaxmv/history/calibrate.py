@@ -1,28 +1,25 @@
 """From a history of returns to a market: `calibrate` for the estimate, `fit` with its errors."""
 
-import dataclasses
 import math
 import numbers
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from jaxmv.history.asset import Asset, Column, Rows, fit_asset
 from jaxmv.history.bootstrap import resampled_rows
-from jaxmv.history.fitted import Fit, cautions, dividend_reminder
+from jaxmv.history.fitted import Fit, data_cautions, fit_notes
 from jaxmv.history.history import History
-from jaxmv.history.threshold import Floats, Mask, estimate, find_jumps
-from jaxmv.problem import GBM, Market, Model
+from jaxmv.history.threshold import Floats, TooFewJumpsError
+from jaxmv.problem import GBM, Market, Provenance
 from jaxmv.problem.presets import MODELS
 from jaxmv.problem.rules import as_parameter, shown
 
+MODEL_NAMES = (*MODELS, "empirical")
+
 _FEWEST_RETURNS = 10
 """With fewer, even sigma has a standard error above a fifth of it."""
-
-_FEWEST_JUMPS = 5
-"""A century of normal monthly returns has about 3 beyond three sigmas, by chance alone."""
 
 _LOWEST_THRESHOLD = 2.0
 """Near sqrt(3) the passes never settle: each one marks more, until every return is a jump."""
@@ -35,13 +32,10 @@ _FEWEST_BLOCKS = 20
 
 
 class _Estimate(NamedTuple):
-    """`refit(rows)` gives the model's parameters on a resample, NaN if it cannot."""
-
     history: History
     market: Market
-    method: str
-    jumps: Mask
-    refit: Callable[[NDArray[np.intp]], Floats]
+    stock: Asset
+    bond: Asset | None
 
 
 def calibrate(
@@ -55,12 +49,14 @@ def calibrate(
     cpi: Any = None,
     start: Any = None,
     end: Any = None,
+    bond_model: str | None = None,
 ) -> Market:
     """Estimate a market from historical returns. `fit` adds standard errors and a plot.
 
     Args:
-        history: from `read_history`. If it holds prices, a warning recalls the dividends.
-        model: "gbm", "merton" or "kou".
+        history: from `read_history`. Each of its cautions gives a warning, and stays in the
+            market's `provenance`. With a bond column, the market holds a bond in place of cash.
+        model: "gbm", "merton" or "kou"; or "empirical", for the history's own returns.
         rate: the cash rate, continuously compounded, a year; a real rate if `cpi` is given.
             By default the mean of the history's cash returns.
         borrow_rate: the rate on loans, if it is higher.
@@ -69,11 +65,14 @@ def calibrate(
         threshold: a return this many diffusion standard deviations from the drift is a jump.
         cpi: a consumer price index (a file, pandas object or History) to make returns real.
         start, end: the first and last year, month or day to use, such as "2014-12".
+        bond_model: the bond's model. By default the stock's, or "gbm" if it has too few jumps.
     """
-    found = _estimate(history, model, rate, borrow_rate, method, threshold, cpi, start, end)
-    if reminder := dividend_reminder(history):
-        warnings.warn(reminder, stacklevel=2)
-    return found.market
+    history = _prepared(history, cpi, start, end)
+    market = _estimate(history, model, bond_model, rate, borrow_rate, method, threshold).market
+    assert market.provenance is not None
+    for caution in market.provenance.cautions:
+        warnings.warn(caution, stacklevel=2)
+    return market
 
 
 def fit(
@@ -89,6 +88,7 @@ def fit(
     end: Any = None,
     resamples: int = 200,
     seed: int = 0,
+    bond_model: str | None = None,
 ) -> Fit:
     """Estimate a market as `calibrate` does, with standard errors, the jumps and notes.
 
@@ -106,13 +106,15 @@ def fit(
         )
     if seed < 0:
         raise ValueError(f"seed={seed} must not be negative")
-    found = _estimate(history, model, rate, borrow_rate, method, threshold, cpi, start, end)
-    history, market = found.history, found.market
-    names = [field.name for field in dataclasses.fields(market.stock)] + ["rate"] * (rate is None)
+    history = _prepared(history, cpi, start, end)
+    found = _estimate(history, model, bond_model, rate, borrow_rate, method, threshold)
+    market, stock, bond = found.market, found.stock, found.bond
+    given = {"borrow_rate"} | (set() if rate is None else {"rate"})
+    names = [name for name in market.parameters if name not in given]
     draws = _bootstrap(found, resamples, seed)[:, : len(names)]
     usable = draws[np.isfinite(draws).all(axis=1)]
 
-    notes = cautions(history, market, found.jumps, float(threshold), rate_given=rate is not None)
+    notes = fit_notes(history, market, stock, bond, float(threshold), rate_given=rate is not None)
     if len(usable) < resamples / 2:
         covariance = np.full((len(names), len(names)), np.nan)
         notes.append("The data do not pin down every parameter, so there are no standard errors.")
@@ -123,37 +125,44 @@ def fit(
                 f"{resamples - len(usable)} of {resamples} resamples gave no valid model and were "
                 "left out, so the standard errors are on the low side."
             )
-    dates = pd.DatetimeIndex(history.dates[found.jumps], name="date")
-    jumps = pd.Series(history.log_returns[found.jumps], dates, name="log_return")
+
+    def jumps(asset: Asset, returns: Any) -> pd.Series:
+        dates = pd.DatetimeIndex(history.dates[asset.jumps], name="date")
+        return pd.Series(returns[asset.jumps], dates, name="log_return")
+
     table = pd.DataFrame(covariance, names, names)
-    return Fit(market, history, found.method, table, jumps, tuple(notes))
+    stock_jumps = jumps(stock, history.log_returns)
+    bond_jumps = None if bond is None else jumps(bond, history.bond_log_returns)
+    return Fit(market, history, stock.method, table, stock_jumps, tuple(notes), bond_jumps)
 
 
 def _bootstrap(found: _Estimate, resamples: int, seed: int) -> Floats:
-    """(resamples, parameters + 1): the model's parameters, then any cash rate, on each resample."""
+    """For each resample, the stock's parameters and then the bond's or the cash rate."""
     history, random = found.history, np.random.default_rng(seed)
     mean_block = max(1, min(history.periods_per_year, len(history) / _FEWEST_BLOCKS))
     draws = []
     for _ in range(resamples):
         rows = resampled_rows(random, len(history), mean_block)
-        cash = history.cash_log_returns
-        rate = math.nan if cash is None else cash[rows].mean() * history.periods_per_year
-        draws.append([*found.refit(rows), rate])
+        stock, cash = found.stock.refit(rows), history.cash_log_returns
+        if found.bond is None:
+            rest = [math.nan if cash is None else cash[rows].mean() * history.periods_per_year]
+        else:
+            bond = found.bond.refit(rows)
+            rest = [*bond, _correlation(history, found.stock, found.bond, rows, stock[1] * bond[1])]
+        draws.append([*stock, *rest])
     return np.array(draws)
 
 
 def _estimate(
     history: History,
     model: str,
+    bond_model: str | None,
     rate: float | None,
     borrow_rate: float | None,
     method: str,
     threshold: float,
-    cpi: Any,
-    start: Any,
-    end: Any,
 ) -> _Estimate:
-    model = _choice("model", model, tuple(MODELS))
+    model = _choice("model", model, MODEL_NAMES)
     method = _choice("method", method, ("threshold", "mle"))
     threshold = _number("threshold", threshold)
     if not _LOWEST_THRESHOLD <= threshold < math.inf:
@@ -161,41 +170,51 @@ def _estimate(
             f"threshold={threshold:g} must be at least {_LOWEST_THRESHOLD:g}: "
             "it counts standard deviations, and 3 is usual"
         )
-    history = _prepared(history, cpi, start, end)
-    rates = _rates(history, rate, borrow_rate)
-    returns, dt = history.log_returns, 1 / history.periods_per_year
+    dates = str(history.dates[0]), str(history.dates[-1])
+    origin = Provenance(history.real, history.source, *dates, data_cautions(history))
 
-    def jumps_in(sample: Floats) -> Mask:
-        return np.zeros(len(sample), bool) if model == "gbm" else find_jumps(sample, threshold)
+    if history.bond_log_returns is None:
+        if bond_model is not None:
+            raise ValueError(
+                f"bond_model={shown(bond_model)} has no use, as no bond was read from "
+                f"{history.source}: name its column with bond= when reading it"
+            )
+        rates = _rates(history, rate, borrow_rate)
+        stock = fit_asset(Column.stock(history), model, method, threshold)
+        return _Estimate(history, Market(stock.model, *rates, provenance=origin), stock, None)
 
-    jumps = jumps_in(returns)
-    _require_diffusion_and_jumps(history, model, jumps, threshold)
-    parameters = estimate(model, returns, jumps, dt)
+    for name, value in (("rate", rate), ("borrow_rate", borrow_rate)):
+        if value is not None:
+            raise ValueError(
+                f"{name}={shown(value)} cannot go with the bond of {history.source}, which takes "
+                f"the place of cash: leave out {name}, or read the history without bond="
+            )
+    choices = ("empirical",) if model == "empirical" else tuple(MODELS)
+    chosen = model if bond_model is None else _choice("bond_model", bond_model, choices)
+    stock = fit_asset(Column.stock(history), model, method, threshold)
+    try:
+        bond = fit_asset(Column.bond(history), chosen, method, threshold)
+    except TooFewJumpsError:
+        if bond_model is not None:
+            raise
+        bond = fit_asset(Column.bond(history), "gbm", method, threshold)
+    sigmas = stock.model.sigma * bond.model.sigma
+    correlation = _correlation(history, stock, bond, np.arange(len(history)), sigmas)
+    market = Market(stock.model, bond=bond.model, correlation=correlation, provenance=origin)
+    return _Estimate(history, market, stock, bond)
 
-    if model != "gbm" and method == "mle":
-        from jaxmv.history.likelihood import maximise
 
-        if not math.isfinite(parameters["mu"]):
-            _build(model, parameters, history)  # explains why there is no starting point
-        best = maximise(model, returns, dt, parameters)
-        stock, centre = _build(model, best.parameters, history), list(best.parameters.values())
+def _correlation(history: History, stock: Asset, bond: Asset, rows: Rows, sigmas: float) -> float:
+    """That of the Brownian motions, from these rows. `sigmas` is the product of their volatilities.
 
-        def newton_step(rows: NDArray[np.intp]) -> Floats:
-            return centre + best.influence[rows].sum(axis=0)
-
-        return _Estimate(history, Market(stock, *rates), method, jumps, newton_step)
-
-    def refit(rows: NDArray[np.intp]) -> Floats:
-        sample = returns[rows]
-        marked = jumps_in(sample)
-        if model == "gbm" or marked.sum() >= 2:
-            values = estimate(model, sample, marked, dt)
-            if values.get("eta_up", math.inf) > 2:
-                return np.array(list(values.values()))
-        return np.full(len(parameters), np.nan)
-
-    market = Market(_build(model, parameters, history), *rates)
-    return _Estimate(history, market, "mle" if model == "gbm" else method, jumps, refit)
+    Thresholding takes the rows where neither asset jumps. Otherwise it is set to give the sample's
+    covariance, to which independent jumps add nothing.
+    """
+    returns = np.stack([history.log_returns, Column.bond(history).returns])
+    if "threshold" in (stock.method, bond.method):
+        return float(np.corrcoef(returns[:, rows[~(stock.jumps | bond.jumps)[rows]]])[0, 1])
+    covariance = np.cov(returns[:, rows], ddof=0)[0, 1] * history.periods_per_year
+    return float(np.clip(covariance / sigmas, -1, 1))
 
 
 def _choice(name: str, value: object, choices: tuple[str, ...]) -> str:
@@ -242,37 +261,3 @@ def _rates(
     )
     Market(GBM(0.0, 1.0), *rates)  # refuses bad rates before any long work
     return rates
-
-
-def _require_diffusion_and_jumps(
-    history: History, model: str, jumps: Mask, threshold: float
-) -> None:
-    calm = history.log_returns[~jumps]
-    if calm.std() <= 1e-9 or jumps.mean() > 0.5:
-        remedy = "" if not jumps.any() else ", raise threshold, or use model='gbm'"
-        raise ValueError(
-            f"history: most returns in {history.source} hardly differ, so sigma cannot be "
-            f"estimated; check for repeated prices{remedy}"
-        )
-    if model != "gbm" and jumps.sum() < _FEWEST_JUMPS:
-        raise ValueError(
-            f"too few jumps for model={model!r}: {jumps.sum()} of {len(history):,} returns pass "
-            f"threshold={threshold:g} and at least {_FEWEST_JUMPS} are needed; use model='gbm', "
-            "a longer history or a lower threshold"
-        )
-
-
-def _build(model: str, parameters: dict[str, float], history: History) -> Model:
-    if parameters.get("eta_up", math.inf) <= 2:
-        raise ValueError(
-            f"the upward jumps in {history.source} give eta_up={parameters['eta_up']:.3g}, and at "
-            "2 or less the variance is infinite; check the data for splits or errors, "
-            "or use model='merton'"
-        )
-    try:
-        return MODELS[model](**parameters)
-    except ValueError as error:
-        raise ValueError(
-            f"history: {history.source} gives {str(error).split()[0]}, which is out of range; "
-            "check that its unit and frequency were read right, or use a longer history"
-        ) from error

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxmv.history.asset import Asset, Column
 from jaxmv.history.history import History
-from jaxmv.history.threshold import Mask
-from jaxmv.problem import Market
+from jaxmv.problem import Empirical, Market
 from jaxmv.problem.poisson import MAX_JUMPS_A_PERIOD
 
 if TYPE_CHECKING:
@@ -23,6 +23,9 @@ _FEW_JUMPS = 20
 _VOLATILITY_MISMATCH = 0.1
 """A model whose volatility is further than this from the sample's, relatively, gets a note."""
 
+_CORRELATION_MISMATCH = 0.1
+"""So does a market whose correlation, jumps included, is this far from the sample's."""
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Fit:
@@ -31,12 +34,13 @@ class Fit:
     Attributes:
         market: the estimate, as `calibrate` gives it.
         history: the returns that were fitted, after any cut and deflation.
-        method: "threshold" or "mle".
-        covariance: of the estimates, a DataFrame with the parameters' names on both axes: the
-            model's in order, then "rate" if the history gave it. NaN where it is not known.
+        method: "threshold", "mle" or "empirical".
+        covariance: of the estimates, a DataFrame with the names of `market.parameters` on both
+            axes, less any rate that was given. NaN where it is not known.
         jumps: the log returns that pass the threshold, a Series by date. Maximum likelihood
             also counts jumps too small to be seen, so its `lam` is higher than these suggest.
-        notes: cautions for whoever uses the market.
+        notes: cautions for whoever uses the market, the history's own first.
+        bond_jumps: as `jumps`, for the bond; None without one.
     """
 
     market: Market
@@ -45,6 +49,7 @@ class Fit:
     covariance: pd.DataFrame
     jumps: pd.Series
     notes: tuple[str, ...]
+    bond_jumps: pd.Series | None = None
 
     @property
     def standard_errors(self) -> dict[str, float]:
@@ -55,9 +60,7 @@ class Fit:
         """Each parameter's estimate and standard error. A rate that was given has no error."""
         import pandas as pd
 
-        values = {**dataclasses.asdict(self.market.stock), "rate": self.market.rate}
-        if self.market.borrow_rate is not None:
-            values["borrow_rate"] = self.market.borrow_rate
+        values = self.market.parameters
         columns = {"estimate": values, "standard_error": self.standard_errors}
         return pd.DataFrame(columns, index=pd.Index(values, name="parameter"))
 
@@ -68,13 +71,16 @@ class Fit:
         return plot_fit(self, ax)
 
     def __repr__(self) -> str:
-        history, model = self.history, type(self.market.stock).__name__
-        method = "thresholding" if self.method == "threshold" else "maximum likelihood"
+        history, market = self.history, self.market
+        models = type(market.stock).__name__
+        if market.bond is not None:
+            models += f" stock and {type(market.bond).__name__} bond"
+        how = {"threshold": "fitted by thresholding to", "mle": "fitted by maximum likelihood to"}
         title = (
-            f"{model} fitted by {method} to {len(history):,} returns, "
+            f"{models} {how.get(self.method, 'drawn from')} {len(history):,} returns, "
             f"{history.dates[0]} to {history.dates[-1]}"
         )
-        if model != "GBM":
+        if hasattr(market.stock, "lam"):
             title += f"; {len(self.jumps):,} stand out as jumps"
         table = self.table().rename_axis(None).to_string(float_format="{:.4g}".format, na_rep="-")
         return "\n".join([title, table, *(f"Note: {note}" for note in self.notes)])
@@ -83,38 +89,82 @@ class Fit:
 def dividend_reminder(history: History) -> str | None:
     """The reader's note that these prices may leave out dividends, as a sentence."""
     note = next((note for note in history.notes if "leaves out dividends" in note), None)
-    return note and f"{note[0].upper()}{note[1:].rstrip('.')}."
+    return note and _sentence(note)
 
 
-def cautions(
-    history: History, market: Market, jumps: Mask, threshold: float, rate_given: bool
+def data_cautions(history: History) -> tuple[str, ...]:
+    """What a market fitted to this history must carry with it, as sentences."""
+    found = [dividend_reminder(history), *map(_sentence, history.cautions)]
+    return tuple(dict.fromkeys(caution for caution in found if caution))
+
+
+def fit_notes(
+    history: History,
+    market: Market,
+    stock: Asset,
+    bond: Asset | None,
+    threshold: float,
+    rate_given: bool,
 ) -> list[str]:
     """The notes that the data and the estimate call for."""
-    stock, count = market.stock, int(jumps.sum())
-    notes = [dividend_reminder(history)]
-    if history.deflator is not None:
+    notes = list(data_cautions(history))
+    if history.real:
         rate = " The rate given is taken as a real rate too." if rate_given else ""
         notes.append(f"Returns are real, so a plan's amounts are in today's money.{rate}")
-    by_chance = len(history) * math.erfc(threshold / math.sqrt(2))
-    if hasattr(stock, "lam") and count < by_chance + 3 * math.sqrt(by_chance):
+    notes += _model_notes(Column.stock(history), stock, threshold)
+    if bond is None:
+        if market.stock.mu <= market.rate:
+            notes.append("Stock earned no more than cash here, so the best plan holds only cash.")
+        return notes
+    column = Column.bond(history)
+    notes += [f"The bond: {n[0].lower()}{n[1:]}" for n in _model_notes(column, bond, threshold)]
+    if hasattr(stock.model, "lam") and not hasattr(bond.model, "lam"):
+        notes.append("The bond is fitted without jumps, as 'gbm'.")
+    if stock.model.mu <= bond.model.mu:
+        notes.append("Stock earned no more than the bond here.")
+    variances = float(stock.model.log_variance(1.0)) * float(bond.model.log_variance(1.0))
+    modelled = market.correlation * stock.model.sigma * bond.model.sigma / math.sqrt(variances)
+    observed = np.corrcoef(history.log_returns, column.returns)[0, 1]
+    if abs(modelled - observed) > _CORRELATION_MISMATCH:
+        notes.append(
+            f"The correlation of stock and bond, jumps included, is {modelled:.2f} and the "
+            f"sample's {observed:.2f}, as its jumps are independent; try the model 'empirical'."
+        )
+    return notes
+
+
+def _model_notes(column: Column, asset: Asset, threshold: float) -> list[str]:
+    model, count, rows = asset.model, int(asset.jumps.sum()), len(column.returns)
+    if isinstance(model, Empirical):
+        if column.argument != "model":
+            return []
+        worst = math.expm1(column.returns.min())
+        return [
+            f"Rows are drawn independently, and none is below the history's worst, {worst:.1%}."
+        ]
+    notes, parameters = [], model.parameters
+    by_chance = rows * math.erfc(threshold / math.sqrt(2))
+    if "lam" in parameters and count < by_chance + 3 * math.sqrt(by_chance):
         notes.append(
             f"Normal returns would give about {by_chance:.0f} of these {count} jumps by chance, "
             "so the model 'gbm' may do as well."
         )
-    elif hasattr(stock, "lam") and count < _FEW_JUMPS:
+    elif "lam" in parameters and count < _FEW_JUMPS:
         notes.append(f"Only {count} jumps stand out, so the jump parameters are rough.")
-    if getattr(stock, "p_up", None) in (0, 1):
-        side, name = ("upward", "eta_up") if vars(stock)["p_up"] == 0 else ("downward", "eta_down")
+    if parameters.get("p_up") in (0, 1):
+        side, name = ("upward", "eta_up") if parameters["p_up"] == 0 else ("downward", "eta_down")
         notes.append(f"No jump was {side}, so {name} is a placeholder with no effect.")
-    if (dates := math.ceil(getattr(stock, "lam", 0) / MAX_JUMPS_A_PERIOD)) > 1:
+    if (dates := math.ceil(parameters.get("lam", 0) / MAX_JUMPS_A_PERIOD)) > 1:
         notes.append(f"With so many jumps, a plan needs at least {dates} dates a year.")
-    modelled = math.sqrt(stock.log_variance(1.0))
-    observed = float(np.std(history.log_returns)) * math.sqrt(history.periods_per_year)
+    modelled = math.sqrt(model.log_variance(1.0))
+    observed = float(np.std(column.returns)) * math.sqrt(column.periods_per_year)
     if abs(modelled / observed - 1) > _VOLATILITY_MISMATCH:
         notes.append(
             f"The model's volatility, jumps included, is {modelled:.1%} a year and the sample's "
             f"{observed:.1%}; compare another model or method."
         )
-    if stock.mu <= market.rate:
-        notes.append("Stock earned no more than cash here, so the best plan holds only cash.")
-    return [note for note in notes if note]
+    return notes
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:].rstrip('.')}."

@@ -14,7 +14,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
-from jaxmv.history.threshold import Floats
+from jaxmv.history.threshold import Floats, TooFewJumpsError
 from jaxmv.problem.presets import MODELS
 
 _CHUNK = 1024
@@ -65,8 +65,13 @@ class Maximum(NamedTuple):
     influence: Floats
 
 
-def maximise(model: str, returns: Floats, dt: float, start: dict[str, float]) -> Maximum:
-    """Climb the likelihood of log returns over `dt` years from the parameters `start`."""
+def maximise(
+    model: str, returns: Floats, dt: float, start: dict[str, float], argument: str = "model"
+) -> Maximum:
+    """Climb the likelihood of log returns over `dt` years from the parameters `start`.
+
+    Messages call the choice of model `argument`.
+    """
     names = tuple(start)
     chunks = np.resize(returns, (-(-len(returns) // _CHUNK), _CHUNK))
 
@@ -78,25 +83,27 @@ def maximise(model: str, returns: Floats, dt: float, start: dict[str, float]) ->
     with jax.enable_x64(True):
         free = _climb(evaluate, np.array([_link(name).free(start[name]) for name in names]))
         logs, scores = evaluate(free)
-        _require_maximum(model, returns, logs, scores)
+        _require_maximum(argument, model, returns, logs, scores)
         steps = scores @ _inverse_curvature(evaluate, free, scores)
         values, slopes = _parameters_and_slopes(free, names)
     parameters = dict(zip(names, np.asarray(values).tolist(), strict=True))
     return Maximum(parameters, steps * np.asarray(slopes))
 
 
-def _require_maximum(model: str, returns: Floats, logs: Floats, scores: Floats) -> None:
+def _require_maximum(
+    argument: str, model: str, returns: Floats, logs: Floats, scores: Floats
+) -> None:
     # Akaike's criterion. Without it, normal data give jump parameters that mean nothing.
     normal = -len(returns) * math.log(2 * math.pi * math.e * returns.var()) / 2
     if logs.sum() - normal < scores.shape[1] - 2:
-        raise ValueError(
-            f"too few jumps for model={model!r}: by likelihood it fits these returns no better "
-            "than a model without jumps; use model='gbm'"
+        raise TooFewJumpsError(
+            f"too few jumps for {argument}={model!r}: by likelihood it fits these returns no "
+            f"better than a model without jumps; use {argument}='gbm'"
         )
     if not _distance(scores) < _NEARLY_FLAT:
         raise ValueError(
             "method='mle' found no maximum of the likelihood, as happens when many prices are "
-            "repeated; use method='threshold' or model='gbm'"
+            f"repeated; use method='threshold' or {argument}='gbm'"
         )
 
 

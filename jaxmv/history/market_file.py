@@ -1,41 +1,37 @@
 """A market as a small JSON file with a format version. docs/calibration.md gives the format."""
 
+import contextlib
 import dataclasses
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from jaxmv._files import atomic_write
-from jaxmv.problem import Market
+from jaxmv.problem import Empirical, Market, Model, Provenance
 from jaxmv.problem.presets import MODELS
 from jaxmv.problem.rules import as_parameter, shown
 
-VERSION = 1
+VERSION = 2
 
-_MOST_BYTES = 65_536
-"""A market takes about 300 bytes, so anything larger than this is some other file."""
+_KINDS: dict[str, type[Model]] = {**MODELS, "empirical": Empirical}
+
+_MOST_BYTES = 32 * 2**20
+"""Room for the longest empirical stock and bond, even in UTF-32."""
+
+_VERSION_1 = Provenance(
+    cautions=(
+        "This market's file does not say whether its returns are real or nominal; "
+        "fit and save it again to record that.",
+    )
+)
 
 
 def save_market(market: Market, path: str | os.PathLike[str]) -> None:
     """Write `market` to a JSON file, from which `load_market` restores it exactly."""
-    if not isinstance(market, Market):
-        raise TypeError(f"market={shown(market)} must be a jaxmv.Market, such as a Fit's .market")
-    model = next((name for name, kind in MODELS.items() if type(market.stock) is kind), None)
-    if model is None:
-        raise TypeError(
-            f"market.stock must be GBM, Merton or Kou, not {type(market.stock).__name__}"
-        )
-    stock = dataclasses.asdict(market.stock)
-    borrow_rate = market.borrow_rate
-    document = {
-        "version": VERSION,
-        "stock": {"model": model, **{name: _number(name, value) for name, value in stock.items()}},
-        "rate": _number("rate", market.rate),
-        "borrow_rate": None if borrow_rate is None else _number("borrow_rate", borrow_rate),
-    }
-    _market(document)  # never write a file that would not load
+    document = market_to_json(market)
+    market_from_json(document)  # never write a file that would not load
     with atomic_write(path) as file:
         file.write(json.dumps(document, indent=2) + "\n")
 
@@ -47,7 +43,7 @@ def load_market(path: str | os.PathLike[str]) -> Market:
     try:
         with Path(path).expanduser().open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
-        return _market(_parse(content))
+        return market_from_json(_parse(content))
     except (OSError, TypeError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ValueError(f"cannot load a market from {os.fspath(path)!r}: {reason}") from error
@@ -56,7 +52,7 @@ def load_market(path: str | os.PathLike[str]) -> Market:
 def _parse(content: bytes) -> Any:
     advice = "write one with jaxmv calibrate --save or jaxmv.save_market"
     if len(content) > _MOST_BYTES:
-        raise ValueError(f"it is over {_MOST_BYTES // 1024} KB, so no market file; {advice}")
+        raise ValueError(f"it is over {_MOST_BYTES >> 20} MB, so no market file; {advice}")
     try:
         # Given bytes, the parser detects UTF-8, UTF-16 and UTF-32, with or without their mark.
         return json.loads(content, object_pairs_hook=_without_repeats)
@@ -76,29 +72,95 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _market(document: Any) -> Market:
+def market_to_json(market: Market) -> dict[str, Any]:
+    """The content of a market's file."""
+    if not isinstance(market, Market):
+        raise TypeError(f"market={shown(market)} must be a jaxmv.Market, such as a Fit's .market")
+    document = {"version": VERSION, "stock": _model_to_json("stock", market.stock)}
+    if market.bond is None:
+        document["rate"] = _number("rate", market.rate)
+        document["borrow_rate"] = _optional_number("borrow_rate", market.borrow_rate)
+    else:
+        document["bond"] = _model_to_json("bond", market.bond)
+        document["correlation"] = _number("correlation", market.correlation)
+    if (origin := market.provenance) is not None:
+        document["provenance"] = dataclasses.asdict(origin) | {"cautions": list(origin.cautions)}
+    return document
+
+
+def market_from_json(document: Any) -> Market:
+    """The market in the content of a file of any version. Errors name the field at fault."""
     if not isinstance(document, dict) or "version" not in document:
         raise ValueError(f'it must be a JSON object with the field "version": {VERSION}')
     version = document["version"]
     if type(version) in (int, float) and version > VERSION:
         raise ValueError(f"version={version} is newer than this jaxmv reads; upgrade jaxmv")
-    if isinstance(version, bool) or version != VERSION:
-        raise ValueError(f"version={shown(version)} must be the number {VERSION}")
-    _require_fields("the file", document, ("version", "stock", "rate"), optional=("borrow_rate",))
-    stock = document["stock"]
-    if not isinstance(stock, dict) or "model" not in stock:
-        raise ValueError('"stock" must be a JSON object with the field "model"')
-    kind = MODELS.get(str(stock["model"]).strip().lower())
-    if kind is None:
-        raise ValueError(f"model={shown(stock['model'])} must be one of {', '.join(MODELS)}")
-    names = [field.name for field in dataclasses.fields(kind)]
-    _require_fields('"stock"', stock, ("model", *names))
-    borrow_rate = document.get("borrow_rate")
+    if isinstance(version, bool) or version not in (1, VERSION):
+        raise ValueError(f"version={shown(version)} must be the number 1 or {VERSION}")
+    newer = () if version == 1 else ("bond", "correlation", "provenance")
+    has_bond = bool(newer) and document.get("bond") is not None
+    required = ("version", "stock", "bond" if has_bond else "rate")
+    optional = tuple(name for name in ("rate", "borrow_rate", *newer) if name not in required)
+    _require_fields("the file", document, required, optional)
     return Market(
-        kind(*(_number(name, stock[name]) for name in names)),
-        _number("rate", document["rate"]),
-        None if borrow_rate is None else _number("borrow_rate", borrow_rate),
+        _model_from_json("stock", document["stock"]),
+        _optional_number("rate", document.get("rate")),
+        _optional_number("borrow_rate", document.get("borrow_rate")),
+        _model_from_json("bond", document["bond"]) if has_bond else None,
+        _optional_number("correlation", document.get("correlation")),
+        _VERSION_1 if version == 1 else _provenance(document.get("provenance")),
     )
+
+
+def _model_to_json(asset: str, model: Model) -> dict[str, Any]:
+    name = next((name for name, kind in _KINDS.items() if type(model) is kind), None)
+    if name is None:
+        raise TypeError(
+            f"market.{asset} must be GBM, Merton, Kou or Empirical, not {type(model).__name__}: "
+            "a file holds no code"
+        )
+    fields = {key: _number(f"{asset}.{key}", value) for key, value in model.parameters.items()}
+    if isinstance(model, Empirical):
+        rows = {"periods_per_year": model.periods_per_year, "log_returns": list(model.log_returns)}
+        return {"model": name, **fields, **rows}
+    return {"model": name, **fields}
+
+
+def _model_from_json(asset: str, fields: Any) -> Model:
+    if not isinstance(fields, dict) or "model" not in fields:
+        raise ValueError(f'"{asset}" must be a JSON object with the field "model"')
+    kind = _KINDS.get(str(fields["model"]).strip().lower())
+    if kind is None:
+        raise ValueError(
+            f"{asset}.model={shown(fields['model'])} must be one of {', '.join(_KINDS)}"
+        )
+    names = [field.name for field in dataclasses.fields(kind)]
+    _require_fields(f'"{asset}"', fields, ("model", *names))
+    with _inside(asset):
+        read = {name: _numbers if name == "log_returns" else _number for name in names}
+        arguments: dict[str, Any] = {name: read[name](name, fields[name]) for name in names}
+        return kind(**arguments)
+
+
+def _provenance(fields: Any) -> Provenance | None:
+    if fields is None:
+        return None
+    if not isinstance(fields, dict):
+        raise ValueError('"provenance" must be a JSON object, or left out')
+    _require_fields(
+        '"provenance"', fields, (), tuple(f.name for f in dataclasses.fields(Provenance))
+    )
+    with _inside("provenance"):
+        return Provenance(**fields)
+
+
+@contextlib.contextmanager
+def _inside(parent: str) -> Iterator[None]:
+    """Give the whole path of the field with which an error's message starts."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{parent}.{error}") from None
 
 
 def _require_fields(
@@ -111,6 +173,16 @@ def _require_fields(
     for name in required:
         if name not in found:
             raise ValueError(f"{where} is missing the field {name!r}")
+
+
+def _numbers(name: str, values: Any) -> list[float]:
+    if not isinstance(values, list):
+        raise TypeError(f"{name}={shown(values)} must be a list of numbers")
+    return [_number(f"{name}[{index}]", value) for index, value in enumerate(values)]
+
+
+def _optional_number(name: str, value: Any) -> float | None:
+    return None if value is None else _number(name, value)
 
 
 def _number(name: str, value: Any) -> float:

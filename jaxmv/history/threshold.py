@@ -16,6 +16,10 @@ _MOST_PASSES = 200
 """Far more than real series need to settle. The limit ends a cycle over a borderline return."""
 
 
+class TooFewJumpsError(ValueError):
+    """The returns do not support a model with jumps."""
+
+
 def find_jumps(returns: Floats, threshold: float) -> Mask:
     """Mark returns more than `threshold` standard deviations from the mean of the unmarked ones.
 

@@ -10,9 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
-from jaxmv.history.history import frequency_name
+from jaxmv.history.history import Floats, History, frequency_name
+from jaxmv.problem import Empirical, Model
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxmv.history.fitted import Fit
 
 _CALM, _JUMP, _MODEL = "#9aa5b1", "#d55e00", "#0072b2"  # told apart with any colour vision
@@ -20,38 +23,55 @@ _BINS = 60
 
 
 def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
-    """Draw the returns in time on `ax`, and their distribution in a panel on its right."""
+    """Draw the stock's returns in time on `ax`, and their distribution in a panel on its right.
+
+    A new figure has a second row for the bond, if there is one.
+    """
+    history, market = fit.history, fit.market
+    assets = [("", market.stock, history.log_returns, fit.jumps)]
+    if market.bond is not None and history.bond_log_returns is not None:
+        assets = [
+            ("Stock: ", *assets[0][1:]),
+            ("Bond: ", market.bond, history.bond_log_returns, fit.bond_jumps),
+        ]
     if ax is None:
-        figure = plt.figure(figsize=(9, 4.5), layout="constrained")
-        ax, side = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
+        figure = plt.figure(figsize=(9, 2 + 2.5 * len(assets)), layout="constrained")
+        rows = figure.subplots(len(assets), 2, sharey="row", squeeze=False, width_ratios=(3, 1))
     else:
-        side = make_axes_locatable(ax).append_axes("right", "33%", pad=0.2, sharey=ax)
-    history, name = fit.history, type(fit.market.stock).__name__
-    ax.vlines(history.dates, 0, history.log_returns, color=_CALM, linewidth=0.6)
-    if len(fit.jumps):
-        label = f"{len(fit.jumps):,} jumps"
-        ax.plot(fit.jumps.index, fit.jumps.to_numpy(), "o", color=_JUMP, markersize=4, label=label)
+        rows = [(ax, make_axes_locatable(ax).append_axes("right", "33%", pad=0.2, sharey=ax))]
+    for (main, side), (label, model, returns, jumps) in zip(rows, assets, strict=False):
+        _draw_returns(main, history, returns, jumps)
+        # A file's name is the user's text: a dollar sign in it must not start a formula.
+        title = f"{label}{type(model).__name__} fitted to {history.source}"
+        main.set_title(title, loc="left", parse_math=False)
+        _draw_distribution(side, model, returns, 1 / history.periods_per_year)
+    return rows[0][0]
+
+
+def _draw_returns(ax: Axes, history: History, returns: Floats, jumps: pd.Series) -> None:
+    ax.vlines(history.dates, 0, returns, color=_CALM, linewidth=0.6)
+    if len(jumps):
+        label = f"{len(jumps):,} jumps"
+        ax.plot(jumps.index, jumps.to_numpy(), "o", color=_JUMP, markersize=4, label=label)
         ax.legend(loc="best", fontsize="small")
-    real = "real " if history.deflator else ""
+    real = "real " if history.real else ""
     ax.set_ylabel(f"{frequency_name(history.periods_per_year)} {real}log return".capitalize())
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    # A file's name is the user's text: a dollar sign in it must not start a formula.
-    ax.set_title(f"{name} fitted to {history.source}", loc="left", parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
-    _draw_distribution(fit, side)
-    return ax
 
 
-def _draw_distribution(fit: Fit, ax: Axes) -> None:
+def _draw_distribution(ax: Axes, model: Model, returns: Floats, dt: float) -> None:
     """On a log scale, where the tails that the jumps explain can be seen."""
-    returns, stock = fit.history.log_returns, fit.market.stock
     heights, edges = np.histogram(returns, _BINS, density=True)
     ax.stairs(heights, edges, orientation="horizontal", fill=True, color=_CALM, label="Data")
-    x = np.linspace(edges[0], edges[-1], 400)
-    density = np.asarray(stock.density(x, 1 / fit.history.periods_per_year))
-    ax.plot(density, x, color=_MODEL, label=type(stock).__name__)
+    peak = heights.max()
+    if not isinstance(model, Empirical):  # whose law is the histogram itself
+        x = np.linspace(edges[0], edges[-1], 400)
+        density = np.asarray(model.density(x, dt))
+        ax.plot(density, x, color=_MODEL, label=type(model).__name__)
+        peak = max(peak, density.max())
     ax.set_xscale("log")
-    ax.set_xlim(heights[heights > 0].min() / 30, 2 * max(heights.max(), density.max()))
+    ax.set_xlim(heights[heights > 0].min() / 30, 2 * peak)
     ax.set_xlabel("Density")
     ax.tick_params(labelleft=False)
     ax.spines[["top", "right"]].set_visible(False)

@@ -10,7 +10,7 @@ from jaxtyping import Array, PRNGKeyArray
 from jaxmv.problem.empirical import Empirical
 from jaxmv.problem.joint import joint_sample
 from jaxmv.problem.model import Model, with_fields
-from jaxmv.problem.provenance import Provenance
+from jaxmv.problem.provenance import Provenance, ProvenanceField
 from jaxmv.problem.rules import (
     Parameter,
     Rule,
@@ -50,7 +50,8 @@ class Market(eqx.Module):
         correlation: that of the stock's and the bond's Brownian motions; jumps are independent.
             For two `Empirical` models it is that of their rows. Without a bond it becomes None.
         provenance: whether the returns are real or nominal, their source, dates and cautions.
-            `calibrate` and `load_market` set it. It is static: see `without_provenance`.
+            `calibrate` and `load_market` set it. It plays no part in equality, and a market
+            that passes through `jit` or `vmap` comes out without it.
     """
 
     stock: Model
@@ -80,8 +81,6 @@ class Market(eqx.Module):
                 object.__setattr__(self, "correlation", None)
         elif self.correlation is None:
             object.__setattr__(self, "correlation", 0.0)
-        if not isinstance(self.provenance, Provenance | None):
-            raise TypeError(f"provenance={shown(self.provenance)} must be a jaxmv.Provenance")
         self.require_assets()
         enforce(self, self.RULES)
         if self.bond is not None:
@@ -97,12 +96,22 @@ class Market(eqx.Module):
         """Whether returns are after inflation, so amounts are in today's money. None if unknown."""
         return None if self.provenance is None else self.provenance.real
 
-    def without_provenance(self) -> "Market":
-        """The same market with no record of its origin.
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every parameter by name: the stock's, then the rates or the bond's, as in `bond_mu`."""
+        bond = {} if self.bond is None else self.bond.parameters
+        rest = {name: getattr(self, name) for name in ("rate", "borrow_rate", "correlation")}
+        return (
+            self.stock.parameters
+            | {f"bond_{name}": value for name, value in bond.items()}
+            | {name: value for name, value in rest.items() if value is not None}
+        )
 
-        Markets of different origin can then be stacked, and share one compiled program.
-        """
-        return self if self.provenance is None else with_fields(self, provenance=None)
+    def without_provenance(self) -> "Market":
+        """The same market with no record of its origin."""
+        bare = with_fields(self)
+        object.__setattr__(bare, "provenance", None)
+        return bare
 
     def sample(
         self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]
@@ -138,6 +147,9 @@ class Market(eqx.Module):
                 )
         if fields["correlation"] is None:
             raise TypeError("correlation=None must be a number when there is a bond")
+
+
+Market.provenance = ProvenanceField()  # type: ignore[assignment]
 
 
 def _require_pairing(stock: Model, bond: Model, correlation: Parameter) -> None:

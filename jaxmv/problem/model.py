@@ -161,17 +161,21 @@ class Model(eqx.Module):
         return array if jnp.issubdtype(array.dtype, jnp.inexact) else array.astype(float)
 
     def _require_law(self) -> None:
-        at_zero, at_two = (self.jump_exponent(self._real(u)) for u in (0.0, 2.0))
-        if not is_concrete(at_two):
+        batch = np.broadcast_shapes(*map(np.shape, self.parameters.values()))
+        u = np.linspace(0, 2, 41).reshape((-1,) + (1,) * len(batch))
+        exponent = self.jump_exponent(jnp.asarray(np.broadcast_to(u, (len(u), *batch)), float))
+        if not is_concrete(exponent):
             return
+        values = np.asarray(exponent)
         listed = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
         law = f"{type(self).__name__}({' '.join(listed.split())})"
-        if not np.all(np.abs(at_zero) < 1e-4):
+        if not np.all(np.abs(values[0]) < 1e-4):
             raise ValueError(
-                f"{law} has jump_exponent(0)={at_zero}, but log E[exp(0 J)] is 0: "
+                f"{law} has jump_exponent(0)={values[0]}, but log E[exp(0 J)] is 0: "
                 "check the formula and its parameters"
             )
-        if not np.all(np.isfinite(at_two)):
+        # A cumulant is convex. Past a pole, a formula gives numbers that are not.
+        if not (np.isfinite(values).all() and (np.diff(values, 2, axis=0) > -1e-3).all()):
             raise ValueError(
                 f"{law} has no finite jump_exponent(2), so the variance of wealth is infinite: "
                 "choose parameters with a thinner upper tail"

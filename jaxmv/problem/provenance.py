@@ -1,7 +1,9 @@
 """Where a fitted market came from, and what its user should know."""
 
 import dataclasses
+from typing import Any
 
+import jax
 import numpy as np
 
 from jaxmv.problem.rules import shown
@@ -37,3 +39,30 @@ class Provenance:
         if not (isinstance(cautions, list | tuple) and all(isinstance(c, str) for c in cautions)):
             raise TypeError(f"cautions={shown(cautions)} must be a list of sentences")
         object.__setattr__(self, "cautions", tuple(cautions))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Unseen:
+    """Holds a record in a pytree's structure without making structures differ."""
+
+    record: Provenance | None = dataclasses.field(compare=False, repr=False)
+
+
+class ProvenanceField:
+    """A market's `provenance`, stored so that JAX does not tell markets apart by it.
+
+    Markets of different origin can then be stacked, and share one compiled program. That program
+    must not hand one market's record to another, so a market rebuilt from tracers has none.
+    """
+
+    def __get__(self, market: Any, kind: type | None = None) -> Any:
+        return None if market is None else vars(market)["provenance"].record
+
+    def __set__(self, market: Any, value: Any) -> None:
+        fields = vars(market)
+        if isinstance(value, _Unseen):
+            leaves = jax.tree.leaves(list(fields.values())) if value.record else ()
+            value = None if any(isinstance(x, jax.core.Tracer) for x in leaves) else value.record
+        elif not isinstance(value, Provenance | None):
+            raise TypeError(f"provenance={shown(value)} must be a jaxmv.Provenance")
+        fields["provenance"] = _Unseen(value)

@@ -1,6 +1,7 @@
 """A market holds cash or a bond, and remembers where it came from."""
 
 import dataclasses
+import pickle
 
 import equinox as eqx
 import jax
@@ -57,8 +58,24 @@ def test_problems_with_a_bond_are_checked(where, value, message):
     assert not jax.jit(is_valid)(*edited)
 
 
-def test_provenance_is_static_and_can_be_dropped():
-    market = Market(STOCK, 0.01, provenance=Provenance(True, "a.csv", cautions=["A split?"]))
-    assert jax.jit(lambda m: m)(market).provenance.cautions == ("A split?",)
-    assert market.without_provenance() == Market(STOCK, 0.01)
-    assert market.real is True and Market(STOCK, 0.01).real is None
+def test_provenance_survives_edits_but_never_passes_to_another_market():
+    real = Market(STOCK, 0.01, provenance=Provenance(True, "a.csv", cautions=["A split?"]))
+    nominal, plain = Market(STOCK, 0.03, provenance=Provenance(False)), Market(STOCK, 0.01)
+    assert (real.real, nominal.real, plain.real) == (True, False, None)
+    for kept in (
+        eqx.tree_at(lambda m: m.rate, real, 0.02),
+        dataclasses.replace(real, rate=0.02),
+        pickle.loads(pickle.dumps(real)),
+    ):
+        assert kept.provenance.cautions == ("A split?",)
+    assert real.without_provenance().provenance is None and real == plain
+    same = jax.jit(lambda market: market)
+    assert [same(market).provenance for market in (real, nominal)] == [None, None]
+    batch = jax.tree.map(lambda *leaves: list(leaves), real, nominal, plain)
+    assert batch.rate == [0.01, 0.03, 0.01]
+
+
+def test_parameters_by_name():
+    assert Market(STOCK, 0.01).parameters == {"mu": 0.08, "sigma": 0.2, "rate": 0.01}
+    names = ["mu", "sigma", "bond_mu", "bond_sigma", "correlation"]
+    assert list(Market(STOCK, bond=STOCK).parameters) == names
