@@ -107,7 +107,9 @@ def _all_chunks(
     program: Callable[..., Any] = functools.partial(compiled.call, _chunk, static)
     if isinstance(trader, Weighted) and trader.function is not None:
         # A user's function may read values that have changed since, so its program is not kept.
-        program = jax.jit(functools.partial(_chunk, static=static))
+        with compiled.standard_tracing():
+            fresh = jax.jit(functools.partial(_chunk, static=static))
+            program = fresh.lower(*fixed, np.zeros((), np.uint32)).compile()
 
     dtype, spends = jax.dtypes.canonicalize_dtype(float), diary is not None
     amounts = np.empty((3 + 4 * spends, paths), dtype)
