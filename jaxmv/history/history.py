@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 DAY = np.timedelta64(1, "D")
 DAYS_A_YEAR = 365.25
 # Kinds whose values are levels: a return then lies between two of them.
-LEVELS = ("prices", "cpi")
+LEVELS = ("prices", "cpi", "cumulative_returns")
 # No exchange holiday lasts this long, so a longer step between daily rows is a hole in the data.
 LONGEST_HOLIDAY_DAYS = 31
 # So is a step of more periods than this, which is more than two missing rows.
@@ -40,7 +40,8 @@ class History:
         cash_log_returns: (n,) the same for cash, or None.
         source: the file's name, without its folder.
         column, cash_column: what was read, such as "Mkt-RF + RF" and "RF".
-        kind: what the column held: "prices", "returns", "log_returns", "gross_returns" or "cpi".
+        kind: what the column held: "prices", "returns", "log_returns", "gross_returns",
+            "cumulative_returns" or "cpi".
         unit: "percent" or "fraction" for returns, None for levels.
         values, value_dates: the column as it stood in the file, in its own unit, oldest first.
         dropped: how many rows were left out, for each reason.
@@ -212,7 +213,7 @@ class History:
 
     def _log_levels(self) -> tuple[Dates, Floats]:
         """The log of the index that these returns build, and the days on which it is known."""
-        if self.kind in LEVELS and self.values is not None and self.value_dates is not None:
+        if self.kind in ("prices", "cpi") and not (self.values is None or self.value_dates is None):
             return _period_ends(self.value_dates, self._months()), np.log(self.values)
         starts, ends = self._spans()
         if (holes := np.flatnonzero(starts[1:] > ends[:-1])).size:

@@ -1,38 +1,45 @@
 """Choose the columns that hold the stock and the cash, or say why the user must."""
 
 import dataclasses
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from itertools import pairwise
 
-from jaxmv.history.reading.grid import Log, Refusal, listed, quoted, sample
-from jaxmv.history.reading.header import DATE_TAGS, Column, label_of, matching
+from jaxmv.history.reading.grid import Log, Refusal, listed, quoted
+from jaxmv.history.reading.header import DATE_TAGS, Column, matching
 from jaxmv.history.reading.layout import Table
-from jaxmv.history.reading.numbers import is_missing, is_text, parse_number
+from jaxmv.history.reading.numbers import parse_number
 from jaxmv.history.reading.options import ColumnChoice, Options
-from jaxmv.history.reading.vocabulary import read_words, tokens
+from jaxmv.history.reading.panels import listed_series, narrow
+from jaxmv.history.reading.vocabulary import read_words
 
 # From the best series to read to the least. A return beside its own price adds only rounding.
-_CPI, _TOTAL, _CLOSE, _PRICE, _LEVEL, _RETURN, _REAL, _UNKNOWN = range(8)
+_CPI, _TOTAL, _CLOSE, _PRICE, _LEVEL, _RETURN, _UNKNOWN, _REAL = range(8)
 # Single letters that are labels only in each other's company, as in Shiller's P, D and E.
 _LETTERS = (
     {"p": "price", "d": "dividend", "e": "earnings"},
     {"o": "open", "h": "high", "l": "low", "c": "close"},
 )
-_SERIES_LABELS = {"ticker", "symbol", "name", "code", "id", "permno", "isin", "ts code"}
+# Of several columns that could be the stock, a refusal suggests one with such a name.
+_STOCK = re.compile(r"\b(?:stocks?|eq|equit(?:y|ies)|market|mkt|s p|sp|spx|msci|aktien)\b")
 
 
 @dataclass
 class Choice:
-    """The stock is the sum of `terms`. Cash that nobody asked for may be given up."""
+    """The stock is the sum of `terms`, and cash the first of `cash` that fits.
+
+    Cash that nobody asked for may be given up. `series` is a panel's, if a column was named too.
+    """
 
     terms: list[Column]
-    cash: Column | None = None
+    cash: list[Column] = field(default_factory=list)
     cash_is_optional: bool = False
     bond: Column | None = None
+    series: str = ""
 
     @property
     def name(self) -> str:
-        return " + ".join(term.name for term in self.terms)
+        return self.series + " + ".join(term.name for term in self.terms)
 
 
 def choose_columns(table: Table, options: Options, wants_cpi: bool, log: Log) -> Choice:
@@ -40,6 +47,9 @@ def choose_columns(table: Table, options: Options, wants_cpi: bool, log: Log) ->
     wanted = _narrow_to_series(table, options.column, log)
     columns = _spelled_out(table.numeric)
     bond = None if options.bond is None else _one(table, columns, "bond", options.bond)
+    named = []
+    if options.cash_column is not None:
+        named = [_one(table, columns, "cash_column", options.cash_column)]
     free = [column for column in columns if column != bond]
     riskless = [c for c in free if c.words.has("cash") and not c.words.has("excess")]
     if wanted is not None:
@@ -52,17 +62,52 @@ def choose_columns(table: Table, options: Options, wants_cpi: bool, log: Log) ->
     elif not table.has_header and not (wants_cpi and len(columns) == 1):
         raise _no_header(table)
     else:
-        terms = _market(free, riskless) or [_best(table, free, wants_cpi)]
+        terms = _market(free, riskless if len(riskless) == 1 else named)
+        terms = terms or [_best(table, [c for c in free if c not in named] or free, wants_cpi)]
     if terms == [bond]:
         raise Refusal(f"{quoted(terms[0].name)} is both stock and bond", "pass another bond=")
     if len(terms) == 1 and terms[0].words.has("excess"):
         log.caution(
             f"{quoted(terms[0].name)} is in excess of cash; a sum such as column='A+B' adds it"
         )
-    if options.cash_column is not None:
-        return Choice(terms, _one(table, columns, "cash_column", options.cash_column), bond=bond)
-    cash = riskless[0] if len(riskless) == 1 and riskless != terms else None
-    return Choice(terms, cash, cash_is_optional=cash not in terms, bond=bond)
+    summed = [column for column in riskless if column in terms and len(terms) > 1]
+    cash = named or summed or [column for column in riskless if column not in terms]
+    is_asked = bool(named or options.cash_kind or options.cash_unit)
+    if is_asked and not cash:
+        raise Refusal("no column is named as cash", "pass cash_column=")
+    series = table.series if wanted is not None else ""
+    return Choice(terms, cash, not (is_asked or summed), bond, series)
+
+
+def _narrow_to_series(table: Table, wanted: ColumnChoice | None, log: Log) -> ColumnChoice | None:
+    """In rows of date, ticker and price, keep the ticker that `wanted` names; return the rest."""
+    if not (series := listed_series(table)):
+        return wanted
+    text = f"{wanted} ".casefold() if isinstance(wanted, str | int) else ""
+    if name := max((s for s in series if text.startswith(f"{s} ".casefold())), key=len, default=""):
+        narrow(table, name, series[name], log)
+        log.note(f"the series is {quoted(name)}")
+        return str(wanted)[len(name) :].strip() or None
+    first, column = next(iter(series.items()))
+    values = [other for other in table.numeric if other is not column]
+    remedy = f"pass column={quoted(first)} or another"
+    if len(values) > 1:
+        named = matching(values, wanted) if isinstance(wanted, str | int) else []
+        example = f"{first} {_likeliest(named or values).name}"
+        remedy = f"pass column={quoted(example)} or another: a series, then a column"
+    names = [name for name in series if series[name] is column]
+    raise Refusal(f"{quoted(column.name)} lists several series: {listed(names, 20)}", remedy)
+
+
+def _likeliest(columns: list[Column]) -> Column:
+    """The one to suggest as the stock."""
+
+    def doubt(column: Column) -> tuple[bool, bool, bool, int]:
+        rank, words = _rank(column, False), column.words
+        is_stock = _STOCK.search(words.subject) is not None
+        return rank is None or rank == _REAL, not is_stock, not words.has("total"), rank or 0
+
+    return min(columns, key=doubt)
 
 
 def _spelled_out(columns: list[Column]) -> list[Column]:
@@ -118,7 +163,7 @@ def _rank(column: Column, wants_cpi: bool) -> int | None:
     if words.has(*DATE_TAGS) and not words.subject and words.tags <= set(DATE_TAGS):
         return None
     is_price = words.has("close", "price", "level")
-    if words.has("real") or (words.has("log", "cumulative") and not words.has("return")):
+    if words.has("real", "cumulative") or (words.has("log") and not words.has("return")):
         return _REAL
     if words.has("return") and not (is_price and words.has("total")):
         return _RETURN
@@ -150,10 +195,14 @@ def _best(table: Table, columns: list[Column], wants_cpi: bool) -> Column:
         if len(rivals) == 1:
             return best
     names = [column.name for column in rivals]
-    example = quoted(names[0]) if names.count(names[0]) == 1 and len(names[0]) < 58 else None
+    likeliest = _likeliest(rivals)
+    example = quoted(table.series + likeliest.name)
+    if names.count(likeliest.name) > 1 or example.endswith("...'"):
+        number = str(likeliest.index + 1)
+        example = quoted(table.series + number) if table.series else number
     raise Refusal(
-        f"several columns could be the one to read: {listed(names)}",
-        f"pass column={example or rivals[0].index + 1} or another, by name or by number from 1",
+        f"several columns could be the one to read: {listed(names, 12)}",
+        f"pass column={example} or another, by name or by number from 1",
     )
 
 
@@ -163,7 +212,7 @@ def _rivals(best: Column, ranks: dict[Column, int], columns: list[Column]) -> li
     plain = [column for column in equals if not column.words.subject]
     if plain == [best] and ranks[best] <= _PRICE:
         return plain
-    if ranks[best] == _CPI or (len(equals) > 1 and ranks[best] != _UNKNOWN):
+    if ranks[best] == _CPI:
         return equals
     subject = best.words.subject
     quotes = any(c.words.has("intraday") and c.words.subject == subject for c in columns)
@@ -204,6 +253,8 @@ def _terms(table: Table, columns: list[Column], wanted: ColumnChoice) -> list[Co
 
 
 def _one(table: Table, columns: list[Column], argument: str, wanted: str | int) -> Column:
+    if table.series and str(wanted).casefold().startswith(table.series.casefold()):
+        wanted = str(wanted)[len(table.series) :]
     by_index = {column.index: column for column in columns}
     found = [by_index.get(c.index, c) for c in matching(table.columns, wanted)]
     found = [column for column in found if column.index != table.date_index]
@@ -216,35 +267,3 @@ def _one(table: Table, columns: list[Column], argument: str, wanted: str | int) 
             "from 1",
         )
     return found[0]
-
-
-def _narrow_to_series(table: Table, wanted: ColumnChoice | None, log: Log) -> ColumnChoice | None:
-    """In rows of date, ticker and price, keep the ticker that `wanted` names; return the rest."""
-    dates = len(set(table.stamps))
-    for column in table.columns:
-        named = " ".join(tokens(column.label)) in _SERIES_LABELS
-        if column.index == table.date_index or dates == len(table.rows):
-            continue
-        if not named and not all(is_text(row.cell(column.index)) for row in sample(table.rows)):
-            continue
-        labels = [label_of(row.cell(column.index)) for row in table.rows]
-        series = [label for label in dict.fromkeys(labels) if not is_missing(label)]
-        is_time = all(":" in label for label in series)
-        repeats = len(set(zip(table.stamps, labels, strict=True))) - dates
-        if is_time or not 1 < len(series) <= len(labels) / 2 or repeats < dates / 10:
-            continue
-        text = f"{wanted} ".casefold() if isinstance(wanted, str | int) else ""
-        name = max((s for s in series if text.startswith(f"{s} ".casefold())), key=len, default="")
-        if not name:
-            raise Refusal(
-                f"{quoted(column.name)} lists several series: {listed(series)}",
-                f"pass column={quoted(series[0])} or another, then a column's name if need be",
-            )
-        keep = [position for position, label in enumerate(labels) if label == name]
-        log.drop(len(labels) - len(keep), "of other series")
-        log.note(f"the series is {quoted(name)}")
-        table.rows = [table.rows[position] for position in keep]
-        table.stamps = [table.stamps[position] for position in keep]
-        table.numeric = [other for other in table.numeric if other is not column]
-        return str(wanted)[len(name) :].strip() or None
-    return wanted

@@ -17,7 +17,7 @@ def as_cell(value: Any) -> Cell:
     if isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(value, bool):
         return float(value)
     if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
+        return value.isoformat().removesuffix("T00:00:00")
     return "" if value is None else str(value)
 
 

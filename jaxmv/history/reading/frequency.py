@@ -36,6 +36,8 @@ _NEVER_CLOSED_DAYS, _SOME_WEEKENDS = 350, 0.02
 _FEWEST_USUAL_DAYS = 230
 # A period whose last row is this close to its end was cut short by a weekend or holiday at most.
 _CLOSED_DAYS = 4
+# Holidays and February leave a month at least this share of its usual length.
+_WHOLE_STEP = 0.8
 
 
 def rows_a_year(dates: Dates) -> float:
@@ -116,13 +118,16 @@ def _days_a_year(dates: Dates, log: Log) -> int:
 
 
 def ends_with_extra_row(dates: Dates) -> bool:
-    """Vendors add the latest day to a weekly or monthly file, inside its last period."""
+    """Vendors add the latest day to a file of weeks, months or years, inside its last period."""
     if len(dates) < FEWEST_ROWS:
         return False
-    usual = np.median(np.diff(dates) / DAY)
-    if usual >= _STEPS[12][0]:
-        return bool(dates[-1].astype("datetime64[M]") == dates[-2].astype("datetime64[M]"))
-    return bool(usual >= _STEPS[52][0] > (dates[-1] - dates[-2]) / DAY)
+    steps = np.diff(dates) / DAY
+    usual = np.median(steps)
+    if usual < _STEPS[12][0]:
+        return bool(usual >= _STEPS[52][0] > steps[-1])
+    is_regular = np.mean(np.abs(steps / usual - 1) < 1 - _WHOLE_STEP) >= _REGULAR_SHARE
+    same_month = dates[-1].astype("datetime64[M]") == dates[-2].astype("datetime64[M]")
+    return bool(same_month or (is_regular and steps[-1] < _WHOLE_STEP * usual))
 
 
 def holes(dates: Dates) -> NDArray[np.bool_]:

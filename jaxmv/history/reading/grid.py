@@ -15,6 +15,9 @@ SAMPLE_ROWS = 200
 # Past this share, unreadable cells are no longer typing slips: the format was misjudged.
 MAX_UNREADABLE = 0.05
 
+# Day 0 of a spreadsheet's dates, and of those that began on a Macintosh.
+EPOCH, MAC_EPOCH = "1899-12-30", "1904-01-01"
+
 # Spreadsheets and pandas give numbers as floats, which no decimal mark can then confuse.
 Cell = str | float
 T = TypeVar("T")
@@ -50,6 +53,7 @@ class Grid:
     rows: list[Row]
     separator: str | None = None
     label_rows: int = 0
+    epoch: str = EPOCH
 
 
 @dataclass
@@ -59,6 +63,7 @@ class Log:
     dropped: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def drop(self, count: int, why: str) -> None:
         if count:
@@ -72,6 +77,17 @@ class Log:
         """A note that should follow the data into a fit and a plan."""
         self.note(text)
         self.cautions.append(text)
+
+    def warn(self, text: str) -> None:
+        """A caution that the reading itself may be wrong, which is also given as a warning."""
+        self.caution(text)
+        self.warnings.append(text)
+
+    def extend(self, other: "Log") -> None:
+        self.dropped += other.dropped
+        self.notes += other.notes
+        self.cautions += other.cautions
+        self.warnings += other.warnings
 
 
 def check_size(size: int = 0, rows: int = 0, columns: int = 0, cells: int = 0) -> None:

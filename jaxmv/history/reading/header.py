@@ -9,7 +9,7 @@ from jaxmv.history.reading.grid import Cell, Row
 from jaxmv.history.reading.numbers import is_number, is_text
 from jaxmv.history.reading.vocabulary import Words, is_known, read_words, tokens
 
-DATE_TAGS = ("date", "year", "month", "day")
+DATE_TAGS = ("date", "year", "quarter", "month", "day")
 # The tallest header met in practice is Shiller's, of eight lines.
 MOST_HEADER_ROWS = 10
 # Words that change what a label means when they stand above it.
@@ -95,7 +95,8 @@ def name_columns(
 
     main = max(range(len(labels)), key=merit)
     repeats = Counter(labels[main])
-    columns = []
+    groups = labels[main - 1] if main else [""] * width
+    group, columns = read_words(""), []
     for index in range(width):
         parts = tuple(row[index] for row in labels if row[index])
         label, level = labels[main][index], main - 1
@@ -108,6 +109,10 @@ def name_columns(
             rest = " ".join(part for part in parts if part != label)
             label = f"{label} {rest}".strip()
             words = Words(words.tags, " ".join([*words.subject.split(), *tokens(rest)]))
+        # A heading such as "Annual Real Returns" holds until the next one.
+        group = read_words(groups[index]) if groups[index] else group
+        if {"real", "return"} <= group.tags and not words.has("nominal"):
+            words = Words(words.tags | {"real"}, words.subject)
         columns.append(Column(index, label, parts, words))
     return columns
 

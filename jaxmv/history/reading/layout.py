@@ -3,8 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
+from jaxmv.history.reading.counts import spell_dates
 from jaxmv.history.reading.grid import (
     MAX_UNREADABLE,
     Grid,
@@ -26,7 +27,7 @@ from jaxmv.history.reading.header import (
 )
 from jaxmv.history.reading.numbers import is_missing, is_number, is_text
 from jaxmv.history.reading.stamps import Stamp, parse_stamp
-from jaxmv.history.reading.vocabulary import fold, month_number, read_words
+from jaxmv.history.reading.vocabulary import fold, read_words
 
 # How far down the header may stand, below titles and export details.
 _TOP_ROWS = 60
@@ -38,7 +39,10 @@ _FEWEST_ROWS, _SMALLEST_TABLE = 3, 0.05
 
 @dataclass
 class Table:
-    """The dated rows, and the columns. `numeric` are those that hold numbers, other than dates."""
+    """The dated rows, and the columns. `numeric` are those that hold numbers, other than dates.
+
+    `series` is the name of the one series that is left of several, with a space after it.
+    """
 
     rows: list[Row]
     stamps: list[Stamp]
@@ -47,6 +51,7 @@ class Table:
     numeric: list[Column]
     has_header: bool
     separator: str | None
+    series: str = ""
 
 
 @dataclass
@@ -107,7 +112,11 @@ def _names_values(row: Row, index: int) -> bool:
 def find_table(grid: Grid, date_column: str | int | None, log: Log) -> Table:
     if len(grid.rows) <= grid.label_rows:
         raise Refusal("it is empty", "give a table of dates and prices or returns")
-    date_index = _date_index(grid, date_column)
+    headed = _headed_as_dates(grid) if date_column is None else []
+    for index in headed:
+        spell_dates(grid, index, log)
+    if (date_index := _date_index(grid, date_column)) not in headed:
+        spell_dates(grid, date_index, log)
     blocks = _blocks(grid, date_index)
     if not blocks:
         raise Refusal(
@@ -132,7 +141,7 @@ def find_table(grid: Grid, date_column: str | int | None, log: Log) -> Table:
         header, max([width, *(len(row.cells) for row in header)]), date_index, others
     )
     _account(grid, blocks, block, header, date_index, log)
-    table = Table(
+    return Table(
         block.rows,
         block.stamps,
         date_index,
@@ -141,8 +150,13 @@ def find_table(grid: Grid, date_column: str | int | None, log: Log) -> Table:
         bool(header),
         grid.separator,
     )
-    _join_date_parts(table)
-    return table
+
+
+def _headed_as_dates(grid: Grid) -> list[int]:
+    """Their numbers may be dates that no one cell shows to be so."""
+    top = takewhile(lambda row: sum(map(is_number, row.cells)) < 2, grid.rows[:_TOP_ROWS])
+    labels = (pair for row in top for pair in enumerate(row.cells))
+    return sorted({i for i, cell in labels if read_words(label_of(cell)).tags == {"date"}})
 
 
 def _date_index(grid: Grid, wanted: str | int | None) -> int:
@@ -301,19 +315,3 @@ def _account(
 
 def _has_digit(row: Row, index: int) -> bool:
     return any(map(str.isdigit, label_of(row.cell(index))))
-
-
-def _join_date_parts(table: Table) -> None:
-    """Complete a column of years from columns headed Month and Day."""
-    if any(stamp.form != "year" for stamp in table.stamps):
-        return
-    for tag in ("month", "day"):
-        column = next((c for c in table.columns if c.words.tags == {tag}), None)
-        if column is None or column.words.subject or column.index == table.date_index:
-            return
-        for position, (row, old) in enumerate(zip(table.rows, table.stamps, strict=True)):
-            label = fold(label_of(row.cell(column.index))).strip(".")
-            number = int(label[:4]) if label.isdecimal() else month_number(label) or 0
-            month, day = (number, 1) if tag == "month" else (old.b, number)
-            table.stamps[position] = Stamp(tag, old.a, month, day)
-        table.numeric = [other for other in table.numeric if other is not column]

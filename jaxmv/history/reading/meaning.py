@@ -4,22 +4,23 @@ The name and the values each give evidence. Where they disagree, or neither is c
 """
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
-from jaxmv.history.history import LEVELS, Floats, form_name
+from jaxmv.history.history import Floats
 from jaxmv.history.reading import frequency
 from jaxmv.history.reading.columns import Choice
+from jaxmv.history.reading.forms import Form
 from jaxmv.history.reading.grid import Log, Refusal, quoted, sample
 from jaxmv.history.reading.header import Column
 from jaxmv.history.reading.layout import Table
+from jaxmv.history.reading.numbers import parse_number
 from jaxmv.history.reading.options import Options
 from jaxmv.history.reading.rows import Series
 from jaxmv.history.reading.vocabulary import read_words
 
 # FRED's codes for interest rates and spreads, and the tickers of yields elsewhere.
-_YIELD_CODE = re.compile(
+YIELD_CODE = re.compile(
     r"(?:[dw]?gs\d+(?:mo|yr)?|[dw]?tb\d+(?:ms|wk|yr)?|d?fii\d+|t\d+y(?:\d+[ym]|ie|ifr|ff)|fedfunds"
     r"|dff|effr|[dw]?[ab]aa(?:10y)?|[dm]prime|mortgage\d+us|ir[ls3]t[a-z]{2}01\w+|baml\w+(?:ey|ytw)"
     r"|\^(?:tnx|irx|tyx|fvx)|\d+y?[a-z]{2}y\.b|[a-z]{2}\d+yt=\w+|usgg\d+\w+)(?:_\w+|\.csv|\.xlsx)?",
@@ -37,7 +38,7 @@ _OTHER_SUFFIXES = {
     "cca": "changes at an annual rate",
 }
 # Yields in percent stay below this, and stock indexes above it.
-_HIGHEST_YIELD = 25.0
+HIGHEST_YIELD = 25.0
 # Prices seldom move this much, in logs, from row to row. Positive returns usually do.
 _ROUGHEST_PRICES = 0.4
 # Returns are negative about as often as not. A few such values are faults in a price column.
@@ -53,42 +54,19 @@ _MOST_DEFLATION = 0.10
 KINDS = "pass kind='prices', kind='returns' or kind='log_returns'"
 
 
-class Form(NamedTuple):
-    """What a column holds. Levels have no unit."""
-
-    kind: str
-    unit: str | None = None
-
-    def __str__(self) -> str:
-        return form_name(*self)
-
-    def log_returns(self, values: Floats) -> Floats:
-        """Each row's own, for the kinds that are returns. NaN or -inf for a total loss."""
-        fractions = values / 100 if self.unit == "percent" else values
-        with np.errstate(all="ignore"):
-            if self.kind == "log_returns":
-                return fractions
-            return np.log(fractions) if self.kind == "gross_returns" else np.log1p(fractions)
-
-    def values(self, log_returns: Floats) -> Floats:
-        """The inverse of `log_returns`."""
-        fractions = log_returns if self.kind == "log_returns" else np.expm1(log_returns)
-        return (fractions + (self.kind == "gross_returns")) * (100 if self.unit == "percent" else 1)
-
-
 def names_yield(column: Column, source: str = "") -> bool:
     if column.words.has("yield") and not column.words.has("return", "price", "close", "total"):
         return True
     if re.search(r"bond yield|year yield", source, re.IGNORECASE):
         return True
-    return any(_YIELD_CODE.fullmatch(text) for text in (*column.parts, source))
+    return any(YIELD_CODE.fullmatch(text) for text in (*column.parts, source))
 
 
 def may_be_yield(column: Column, series: Series, kind: str | None) -> bool:
     """Small values that drift, in a column of bonds. `kind` is what the user says they are."""
     values = series.values
     drifts = _is_smooth(values) or _memory(values) > _PERSISTENT
-    if not drifts or np.median(np.abs(values)) >= _HIGHEST_YIELD:
+    if not drifts or np.median(np.abs(values)) >= HIGHEST_YIELD:
         return False
     if names_yield(column):
         return True
@@ -106,8 +84,12 @@ def decide_kind(
 ) -> str:
     column, name = choice.terms[0], quoted(choice.name)
     words, suffix, values = column.words, suffix_of(column), series.values
+    if words.has("cumulative") and options.kind != "cumulative_returns":
+        _check_running_total(name, words.has("log"), series, options.kind)
     if options.kind is not None:
         return options.kind
+    if words.has("adjusted") and values.min() < 0:
+        _refuse_negative_adjusted(table, column, values)
     if suffix in _OTHER_SUFFIXES and (suffix != "chg" or "_" in column.label) and words.subject:
         raise Refusal(
             f"{name} holds {_OTHER_SUFFIXES[suffix]}, not prices or returns",
@@ -116,7 +98,7 @@ def decide_kind(
     says_returns = words.has("return", "change", "excess", "inflation", "percent")
     says_prices = words.has("close", "price", "adjusted") and not says_returns
     smooth, memory = _is_smooth(values), _memory(values)
-    small = np.median(np.abs(values)) < _HIGHEST_YIELD
+    small = np.median(np.abs(values)) < HIGHEST_YIELD
     if (names_yield(column, source) and small) or (
         series.percent and smooth and memory > _PERSISTENT
     ):
@@ -127,13 +109,19 @@ def decide_kind(
     negative = np.mean(values < 0) >= _NEGATIVE_SHARE
     if negative or (not smooth and not says_prices):
         # pandas keeps a price's name on both its pct_change and the diff of its log.
+        if says_prices and memory > _PERSISTENT:
+            raise Refusal(
+                f"{name} is named like prices and drifts like them, but is often negative",
+                "give prices that are positive, or for the gain since the start pass "
+                "kind='cumulative_returns'",
+            )
         if says_prices:
             raise Refusal(f"{name} is named like prices but is often negative", KINDS)
-        if memory > _PERSISTENT or words.has("cumulative"):
+        if memory > _PERSISTENT:
             raise Refusal(
                 f"{name} drifts like a yield or a running total, and is neither prices nor the "
                 "return of each period",
-                f"give prices or returns, or if that is wrong {KINDS}",
+                f"for the gain since the start pass kind='cumulative_returns', or else {KINDS}",
             )
         if not (negative or says_returns or series.percent or options.unit):
             raise Refusal(f"{name} is never far below 0, but too rough for prices", KINDS)
@@ -147,6 +135,41 @@ def decide_kind(
     if says_prices and not words.has("cpi"):
         return "prices"
     return _kind_of_levels(table, column, name, series, says_returns or bool(options.unit), log)
+
+
+def _check_running_total(name: str, is_log: bool, series: Series, kind: str | None) -> None:
+    """A gain since the start begins near 0, and an index near 1, 100 or 1,000.
+
+    The values do not show whether a gain was compounded or only summed, so the user must say.
+    """
+    first = series.values[0]
+    is_gain = series.percent or first < 0.5 or series.values.min() < 0
+    if not is_gain and (kind is not None or first in (1, 100, 1000)):
+        return
+    if is_log:
+        raise Refusal(f"{name} holds the logs of an index", "give their exponentials, as prices")
+    remedies = ["kind='cumulative_returns' to add 1 to a compounded gain since the start"]
+    if not is_gain:
+        near_base = np.isclose(first, (1, 100, 1000, 10_000), rtol=0.15).any()
+        remedies.insert(0 if near_base else 1, "kind='prices' if it includes the stake")
+    raise Refusal(
+        f"{name} is a running total that starts at {first:g}", "pass " + ", or ".join(remedies)
+    )
+
+
+def _refuse_negative_adjusted(table: Table, column: Column, values: Floats) -> None:
+    """Vendors that adjust by subtracting dividends spoil every return, not just those below 0."""
+    for other in table.numeric:
+        words = other.words
+        if words.has("close", "price") and not words.has("adjusted", "intraday", "other"):
+            cells = (parse_number(row.cell(other.index)) for row in sample(table.rows))
+            is_positive = not any(n.with_point < 0 or n.with_comma < 0 for n in cells if n)
+            if is_positive and words.subject == column.words.subject:
+                raise Refusal(
+                    f"{quoted(column.name)} falls to {values.min():g}, as when dividends are "
+                    "subtracted from prices, so its returns are wrong",
+                    f"pass column={quoted(table.series + other.name)}, which leaves out dividends",
+                )
 
 
 def _kind_of_levels(
@@ -163,7 +186,7 @@ def _kind_of_levels(
     if (
         series.percent
         or words.has("cash")
-        or (says_returns and not rebased and (median < _HIGHEST_YIELD or words.has("cumulative")))
+        or (says_returns and not rebased and median < HIGHEST_YIELD)
     ):
         raise Refusal(
             f"{name} is always positive and smooth, like a yield or an index and unlike returns",
@@ -176,7 +199,7 @@ def _kind_of_levels(
         or (beside_inflation and not words.subject)
     ):
         return "cpi"
-    if values.max() < _HIGHEST_YIELD and not rebased:
+    if values.max() < HIGHEST_YIELD and not rebased:
         if _is_from_fred(table, column):
             raise _yield(name, "may be")
         log.note(f"{name} was taken for prices; a yield would look the same, and cannot be used")
@@ -241,7 +264,7 @@ def decide_inflation(choice: Choice, series: Series) -> Form:
 def usable(series: Series, form: Form, log: Log) -> Series:
     """Drop prices of 0, which stand for none, and refuse what has no logarithm."""
     kind, unit = form
-    if kind in LEVELS:
+    if kind in ("prices", "cpi"):
         series = series.without(series.values == 0, "with a price of 0", log)
         bad, what = series.values < 0, "a negative price"
         remedy = "correct it, or if these are returns pass kind='returns'"

@@ -14,7 +14,9 @@ from jaxmv.history.history import named_period
 ColumnChoice = str | int | Sequence[str | int]
 
 CHOICES = {
-    "kind": ("prices", "returns", "log_returns", "gross_returns", "cpi"),
+    "kind": ("prices", "returns", "log_returns", "gross_returns", "cumulative_returns", "cpi"),
+    "cash_kind": ("returns", "yield", "discount", "prices"),
+    "cash_unit": ("percent", "fraction"),
     "unit": ("percent", "fraction"),
     "resample": ("weekly", "monthly", "quarterly", "yearly"),
     "duplicates": ("first", "last"),
@@ -45,6 +47,8 @@ class Options:
     encoding: str | None = None
     sheet: str | int | None = None
     bond: str | int | None = None
+    cash_kind: str | None = None
+    cash_unit: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

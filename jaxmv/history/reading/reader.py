@@ -9,13 +9,16 @@ import numpy as np
 from jaxmv.history.history import LEVELS, Dates, Floats, History, frequency_name
 from jaxmv.history.reading import frequency, meaning, units
 from jaxmv.history.reading.bond import with_bond
-from jaxmv.history.reading.cash import cash_log_returns
+from jaxmv.history.reading.cash import with_cash
 from jaxmv.history.reading.columns import choose_columns
+from jaxmv.history.reading.crosstab import join_date_parts, unfold, years_down
+from jaxmv.history.reading.forms import Form
 from jaxmv.history.reading.grid import Log, Refusal
 from jaxmv.history.reading.layout import find_table
 from jaxmv.history.reading.options import ColumnChoice, Options
 from jaxmv.history.reading.remarks import is_real, remark
-from jaxmv.history.reading.rows import Series, read_series, without_repeats
+from jaxmv.history.reading.repeats import one_row_a_date
+from jaxmv.history.reading.rows import Series, read_series
 from jaxmv.history.reading.sources import load, source_name
 
 # 252, 260 and 365 are all ways to count days. A count further from the dates' own is a slip.
@@ -43,6 +46,8 @@ def read_history(
     encoding: str | None = None,
     sheet: str | int | None = None,
     bond: str | int | None = None,
+    cash_kind: str | None = None,
+    cash_unit: str | None = None,
 ) -> History:
     """Read dated prices or returns, and give their log returns. Print the result to check it.
 
@@ -50,12 +55,13 @@ def read_history(
     the cause and the argument that settles it.
 
     Args:
-        source: a local CSV, TSV or xlsx file (or a zip of one text file), an open file, or a
+        source: a local CSV, TSV, xlsx, xls or ods file, a zip of one text file, an open file, or a
             pandas Series or DataFrame. At most 50 MB unpacked, and 500,000 rows.
         column: the stock's column, by name or by number from 1, or a sum such as "Mkt-RF+RF".
         date_column: the column of dates.
-        cash_column: cash, in the stock column's own form, or a yearly yield in percent.
-        kind: "prices", "returns" (simple), "log_returns", "gross_returns" (1 + return) or "cpi".
+        cash_column: the column of cash: returns, yearly rates, or beside prices its level.
+        kind: "prices", "returns" (simple), "log_returns", "gross_returns" (1 + return),
+            "cumulative_returns" (the gain since the start) or "cpi".
         unit: "percent" or "fraction", for returns.
         periods_per_year: such as 252 or 12.
         start, end: the first and last rows to read, as "2014", "2014-12", "2014-12-31" or a date.
@@ -67,6 +73,9 @@ def read_history(
         encoding: such as "cp1250".
         sheet: a workbook's sheet, by name or by number from 1.
         bond: a column of a bond's prices or total returns, by name or by number from 1.
+        cash_kind: "returns" (each period's), "yield" (a yearly rate), "discount" (a bill's yearly
+            discount rate) or "prices".
+        cash_unit: "percent" or "fraction".
     """
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
     name = source_name(source)
@@ -91,7 +100,9 @@ def read_cpi(source: Any) -> History:
 
 def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
     log = Log()
-    table = find_table(load(source, options, log), options.date_column, log)
+    table = find_table(years_down(load(source, options, log)), options.date_column, log)
+    join_date_parts(table)
+    unfold(table, options.column, log)
     choice = choose_columns(table, options, for_cpi or options.kind == "cpi", log)
     series = read_series(table, choice, options, log)
     _require_rows(series, 2 if options.periods_per_year else frequency.FEWEST_ROWS)
@@ -99,15 +110,19 @@ def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
         form = meaning.decide_inflation(choice, series)
     else:
         kind = meaning.decide_kind(table, choice, series, options, name, log)
-        form = meaning.Form(kind, units.decide_unit(choice, series, kind, options, log))
-    series = without_repeats(meaning.usable(series, form, log), options, log)
+        form = Form(kind, units.decide_unit(choice, series, kind, options, log))
+    series = one_row_a_date(meaning.usable(series, form, log), form, options.duplicates, log)
     _require_rows(series, 2)
     if options.resample is None and frequency.ends_with_extra_row(series.dates):
         log.drop(1, "added within the last period")
+        log.note(
+            f"the last row, of {series.dates[-1]}, was left out: the period that it ends is too "
+            f"short, at {series.dates[-1] - series.dates[-2]}"
+        )
         series = series.take(slice(-1))
     if choice.bond is not None:
         series = with_bond(series, form, table, choice.bond, options, log)
-    series.cash = cash_log_returns(series, choice, *form, log)
+    series, cash = with_cash(series, form, table, choice, options, log)
     if options.resample is not None:
         series = _resampled(series, form, options.resample, log)
         _require_rows(series, 2)
@@ -119,8 +134,8 @@ def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
         _require_rows(ends, 2)
     size = max(abs(log_returns.mean()) * periods, log_returns.std() * periods**0.5)
     if size > _WILDEST and (options.kind or options.unit):
-        doubt = f"growth or volatility comes to {size:.0%} a year; check kind= and unit="
-        log.caution(doubt)
+        log.warn(f"growth or volatility comes to {size:.0%} a year; check kind= and unit=")
+    for doubt in log.warnings:
         warnings.warn(doubt, stacklevel=3)
     history = History(
         ends.dates,
@@ -129,7 +144,7 @@ def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
         ends.cash,
         source=name,
         column=choice.name,
-        cash_column=None if ends.cash is None or choice.cash is None else choice.cash.name,
+        cash_column=None if cash is None else cash.name,
         kind=form.kind,
         unit=form.unit,
         values=series.values,
@@ -137,9 +152,9 @@ def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
         dropped=dict(log.dropped),
         bond_log_returns=ends.bond,
         bond_column=None if choice.bond is None else choice.bond.name,
-        real=is_real(choice.terms[0], name),
+        real=is_real(choice.terms[0], table, name),
     )
-    found = remark(history, table, choice)
+    found = remark(history, table, choice, cash)
     return dataclasses.replace(
         history, notes=(*found.notes, *log.notes), cautions=(*found.cautions, *log.cautions)
     )
@@ -154,7 +169,7 @@ def _require_rows(series: Series, fewest: int) -> None:
         )
 
 
-def _resampled(series: Series, form: meaning.Form, resample: str, log: Log) -> Series:
+def _resampled(series: Series, form: Form, resample: str, log: Log) -> Series:
     """Each period's last price, or its compounded return. Cash and bond are log returns."""
     starts = frequency.period_starts(series.dates, resample)
     last = np.flatnonzero(np.r_[starts[1:] > starts[:-1], True])
@@ -186,13 +201,11 @@ def _periods_per_year(dates: Dates, options: Options, log: Log) -> float:
         log.note(f"periods_per_year={given:g} was taken on trust ({refusal.cause})")
         return given
     if not 1 / _LARGEST_MISMATCH < given / found < _LARGEST_MISMATCH:
-        doubt = f"periods_per_year={given:g} was used, but the dates are {frequency_name(found)}"
-        log.caution(doubt)
-        warnings.warn(doubt, stacklevel=4)
+        log.warn(f"periods_per_year={given:g} was used, but the dates are {frequency_name(found)}")
     return given
 
 
-def _returns(series: Series, form: meaning.Form, log: Log) -> tuple[Series, Floats]:
+def _returns(series: Series, form: Form, log: Log) -> tuple[Series, Floats]:
     """The rows at which a return ends, and the log returns."""
     if form.kind not in LEVELS:
         return series, form.log_returns(series.values)
@@ -203,4 +216,4 @@ def _returns(series: Series, form: meaning.Form, log: Log) -> tuple[Series, Floa
             f"no return was taken across {holes.sum()} long gap(s), the first from "
             f"{series.dates[at]} to {series.dates[at + 1]}"
         )
-    return series.take(np.r_[False, ~holes]), np.diff(np.log(series.values))[~holes]
+    return series.take(np.r_[False, ~holes]), np.diff(form.log_levels(series.values))[~holes]

@@ -11,25 +11,28 @@ from jaxmv.history.reading.header import Column
 from jaxmv.history.reading.layout import Table
 from jaxmv.history.reading.vocabulary import read_words
 
-# A 3-for-2 split moves the log price by 0.405. No broad index has moved so far in a day or month.
-_SUSPECT_MOVE, _SUSPECT_SIGMAS = 0.39, 8
+# A 3-for-2 split moves the log price by 0.405. A broad index has moved so far only among other
+# wild moves, so each of the largest is measured against its neighbours.
+_SUSPECT_MOVE, _SUSPECT_SIGMAS, _NEAR_ROWS, _MOST_SUSPECTS = 0.39, 7, 12, 20
 # Averaging a random walk over each period correlates its changes by 0.25 (Working's effect), and
 # leaves sqrt(2/3) of their standard deviation.
 _AVERAGED_CORRELATION, _ROWS_TO_TELL = 0.2, 300
-# A traded price does not stand still for two weeks of days, nor for three months.
-_STILL_DAYS, _STILL_PERIODS = 10, 3
+# A traded price does not stand still for two weeks of days, nor for five longer periods.
+_STILL_DAYS, _STILL_PERIODS = 10, 5
 
 
-def is_real(column: Column, source: str) -> bool | None:
+def is_real(column: Column, table: Table, source: str) -> bool | None:
     """Data are nominal unless they say otherwise. A column with no name says nothing at all."""
     if column.words.has("real", "nominal"):
         return column.words.has("real")
+    if any(other.words.has("real") for other in table.numeric):
+        return False
     if any(read_words(text).has("real") for text in (source, *column.parts)):
         return None
     return None if column.label in ("", "series") else False
 
 
-def remark(history: History, table: Table, choice: Choice) -> Log:
+def remark(history: History, table: Table, choice: Choice, cash: Column | None) -> Log:
     """The notes and cautions that the returns themselves call for."""
     log = Log()
     if history.kind == "cpi":
@@ -52,7 +55,7 @@ def remark(history: History, table: Table, choice: Choice) -> Log:
     if averages := _averages(history, table):
         log.caution(f"{averages}; volatility is then understated by about a fifth")
     stock = choice.terms[0]
-    for other in (choice.cash if history.cash_column else None, choice.bond):
+    for other in (cash, choice.bond):
         if other is not None and other.words.has("real") != stock.words.has("real"):
             real, rest = (other, stock) if other.words.has("real") else (stock, other)
             log.caution(
@@ -70,13 +73,14 @@ def remark(history: History, table: Table, choice: Choice) -> Log:
 def _faults(returns: Floats, dates: Dates, periods_per_year: float, whose: str) -> Iterator[str]:
     """A move that is too large to be real, and a run of no moves that is too long."""
     size = np.abs(returns)
-    usual = np.median(size[size > 0]) / 0.6745 if size.any() else 0
-    if size.max() > max(_SUSPECT_MOVE, _SUSPECT_SIGMAS * usual):
-        at = size.argmax()
-        yield (
-            f"the {whose}log return of {dates[at]} is {returns[at]:+.2f}; check it for a split or "
-            "a slip"
-        )
+    for at in np.argsort(-size)[:_MOST_SUSPECTS]:
+        near = size[max(at - _NEAR_ROWS, 0) : at + _NEAR_ROWS + 1]
+        if size[at] > max(_SUSPECT_MOVE, _SUSPECT_SIGMAS * np.median(near) / 0.6745):
+            yield (
+                f"the {whose}log return of {dates[at]} is {returns[at]:+.2f}; check it for a split "
+                "or a slip"
+            )
+            break
     edges = np.flatnonzero(np.diff(np.r_[False, size == 0, False]))
     starts, stops = edges[::2], edges[1::2]
     long = stops - starts >= (_STILL_DAYS if periods_per_year > 52 else _STILL_PERIODS)

@@ -15,8 +15,8 @@ from jaxmv.history.reading.options import Options
 from jaxmv.history.reading.text import decode, split_text
 from jaxmv.history.reading.workbook import workbook_grid
 
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
     b"\x1f\x8b": "packed with gzip",
     b"%PDF": "a PDF",
     b"PAR1": "a Parquet file",
@@ -44,9 +44,11 @@ def load(source: Any, options: Options, log: Log) -> Grid:
     data = source.read(MAX_BYTES + 1000) if hasattr(source, "read") else _read_file(source)
     check_size(size=len(data))
     if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
-        if (member := _unpack(data)) is None:
-            return workbook_grid(data, options.sheet, log)
+        if isinstance(member := _unpack(data), str):
+            return workbook_grid(data, member, options.sheet, log)
         data = member
+    if isinstance(data, bytes) and data.startswith(_XLS_MARK):
+        return workbook_grid(data, "xls", options.sheet, log)
     if options.sheet is not None:
         raise Refusal("it is not a workbook", "leave out sheet=")
     if isinstance(data, bytes):
@@ -76,15 +78,17 @@ def _read_file(source: Any) -> bytes:
         raise Refusal(f"cannot open {name[:200]!r}: {why}", "check the path") from None
 
 
-def _unpack(data: bytes) -> bytes | None:
-    """The one file in a zip archive, or None if the archive is a workbook."""
+def _unpack(data: bytes) -> bytes | str:
+    """The one file in a zip archive, or the format if the archive is a workbook."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             # zipfile never gives more than a member's declared size, so this bound holds.
             check_size(size=sum(member.file_size for member in archive.infolist()))
             names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/", n)]
             if "[Content_Types].xml" in names:
-                return None
+                return "xlsx"
+            if {"mimetype", "content.xml"} <= set(names):
+                return "ods"
             if len(names) != 1:
                 raise Refusal(
                     f"it is an archive of {listed(names, 3)}", "give one CSV or xlsx file"

@@ -8,9 +8,9 @@ from jaxmv.history.reading.grid import Cell
 from jaxmv.history.reading.vocabulary import fold, month_number
 
 # A bare number is a year only in this range, which keeps most prices and volumes out.
-_YEARS = range(1600, 2300)
-# Spreadsheet day counts, from 1927 to 2119. Smaller ones cannot be told from years.
-_SERIALS = range(10_000, 80_000)
+YEARS = range(1600, 2300)
+# Spreadsheet day counts, from 1927 to 2119. Only a whole column tells smaller ones from years.
+SERIALS = range(10_000, 80_000)
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _UNIX_ZERO = datetime.date(1970, 1, 1)
 _LONGEST_DATE = 60
@@ -18,7 +18,7 @@ _LONGEST_DATE = 60
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ]\d\d:\d\d.*)?")
 _BARE = re.compile(r"(\d+)(?:[.,](\d+))?")
 _TIME = re.compile(r"(?:(?<=\d)t|[\s,]+)\d{1,2}:\d\d.*|(?<=\s)\d\d\.\d\d\.\d\d$")
-_QUARTER = re.compile(r"(\d{4})\W{0,3}[qt]([1-4])|[qt]([1-4])\W{0,3}(\d{4})")
+_QUARTER = re.compile(r"(\d{4})\W{0,3}[qt]0?([1-4])|(?:[qt]|(?=\dq))([1-4])q?\W{0,3}(\d{4})")
 _PIECES = re.compile(r"\d+|[^\W\d_]+")
 _NUMBER_MARKS = re.compile(r"[-+(]?[\d.,' ]+\)?%?")
 # A weekday, "de", "th" or the signs for year, month and day may stand beside a date's numbers.
@@ -74,17 +74,17 @@ def parse_stamp(cell: Cell) -> Stamp | None:
 def _bare(whole: str, decimals: str) -> Stamp | None:
     """20240131, 202401, 2024, 2024.01, 01.2024, a spreadsheet's day count or Unix time."""
     number, exact = int(whole), not decimals.strip("0")
-    if len(whole) == 4 and number in _YEARS:
+    if len(whole) == 4 and number in YEARS:
         if exact:
             return Stamp("year", number, 1, 1, True)
         return Stamp("decimal", number, int(decimals[:6]), len(decimals[:6]), True)
-    if len(whole) == 2 and len(decimals) == 4 and 1 <= number <= 12 and int(decimals) in _YEARS:
+    if len(whole) == 2 and len(decimals) == 4 and 1 <= number <= 12 and int(decimals) in YEARS:
         return Stamp("month", int(decimals), number, 1, True)
-    if number in _SERIALS:
+    if number in SERIALS:
         return _counted(_SERIAL_ZERO, number)
     if not exact:
         return None
-    if len(whole) in (6, 8) and int(whole[:4]) in _YEARS:
+    if len(whole) in (6, 8) and int(whole[:4]) in YEARS:
         month, day = int(whole[4:6]), int(whole[6:] or 1)
         if 1 <= month <= 12 and 1 <= day <= 31:
             return Stamp("day" if whole[6:] else "month", int(whole[:4]), month, day, True)

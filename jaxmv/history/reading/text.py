@@ -114,9 +114,10 @@ def _fit(lines: list[str], separator: str) -> float:
     for line in lines:
         cells = [cell for cell in _split(line[:2000], separator) if cell][:_SNIFFED_CELLS]
         dated = [parse_stamp(cell) is not None for cell in cells]
-        if len(cells) > 1 and any(dated):
+        # A whole number may be a count of days or seconds, which only its column can show.
+        if len(cells) > 1 and (any(dated) or re.fullmatch(r"-?\d+", str(cells[0]))):
             good = (d or is_number(c) or is_missing(c) for d, c in zip(dated, cells, strict=True))
-            score += sum(good) / len(cells)
+            score += sum(good) / len(cells) * (1 if any(dated) else 0.5)
     # Spaces also stand inside dates and numbers, so they count only where no mark fits.
     return score if separator.strip(" ") else score / 100 * (1 if separator == " " else 1.01)
 

@@ -1,6 +1,8 @@
 """Generated series, and small files that spell them as vendors do."""
 
+import ast
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -44,6 +46,22 @@ def refusal(content, **options):
         read(content, **options)
     assert "\n" not in str(caught.value)
     return str(caught.value)
+
+
+def advice(message):
+    """The first argument that a message says to pass."""
+    name, value = re.search(r"\bpass (\w+)=('[^']*'|\w+)", message).groups()
+    return {name: ast.literal_eval(value)}
+
+
+def advised(content, **options):
+    """Read what is refused, by doing as each refusal says."""
+    options |= advice(refusal(content, **options))
+    try:
+        return read(content, **options)
+    except ValueError as error:
+        assert advice(str(error)).keys().isdisjoint(options), error
+        return advised(content, **options)
 
 
 def assert_prices(history, dates=DAYS, prices=PRICES, periods_per_year=252):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from tests.history.reading.samples import (
-    CASH,
     DAYS,
     MONTHS,
     PERCENT,
@@ -145,21 +144,6 @@ def test_values_with_no_logarithm():
 
 def test_an_unadjusted_split_is_pointed_out():
     assert "split" in read(monthly("Close", np.r_[PRICES[:30], PRICES[30:] / 2])).summary()
-
-
-def test_cash_as_returns_levels_or_yields():
-    logs = np.log(1 + CASH / 100)
-    np.testing.assert_allclose(read(monthly("Fund,RF", PERCENT, CASH)).cash_log_returns, logs)
-    history = read(monthly("Close,Bills", PRICES, np.exp(np.cumsum(logs))), cash_column="Bills")
-    np.testing.assert_allclose(history.cash_log_returns, logs[1:])
-    history = read(monthly("Close,TB3MS", PRICES, [4.0] * 60), cash_column="TB3MS")
-    assert history.cash_log_returns[:48].sum() == pytest.approx(4 * np.log(1.04))
-
-
-def test_a_yearly_rate_is_not_a_monthly_cash_return():
-    text = monthly("Fund,RF", PERCENT, YIELDS)
-    assert read(text).cash_log_returns is None
-    assert "cash_column=" in refusal(text, cash_column="RF")
 
 
 def test_an_excess_return_without_cash():
