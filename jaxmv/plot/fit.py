@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -34,6 +34,7 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
             ("Stock: ", *assets[0][1:]),
             ("Bond: ", market.bond, history.bond_log_returns, fit.bond_jumps),
         ]
+    rows: Any
     if ax is None:
         figure = plt.figure(figsize=(9, 2 + 2.5 * len(assets)), layout="constrained")
         rows = figure.subplots(len(assets), 2, sharey="row", squeeze=False, width_ratios=(3, 1))

@@ -56,9 +56,8 @@ def joint_law(market: Market, dt: Parameter, points: int) -> Law:
         return _law_of_rows(stock, bond, market.correlation, dt, points)
     covariance = market.correlation * _diffusion(stock) * _diffusion(bond) * dt
     x, y, chances = _law_of_factor(stock, bond, market.correlation, dt, points)
-    x -= stock.mu * dt
-    y = _with_covariance(x, y, chances, bond, covariance, dt)
-    return lattice.with_mean(x, chances, stock.mu * dt), y, chances
+    x = lattice.matched(x, chances, stock.mu * dt, stock.cumulant(2.0, dt))
+    return x, _with_covariance(x - stock.mu * dt, y, chances, bond, covariance, dt), chances
 
 
 def joint_sample(
@@ -154,7 +153,7 @@ def _generator(stride: int) -> int:
 
 def _each(function: Callable[..., Any], first: Any, second: Any) -> tuple[Any, Any]:
     """`function` of two sets of arguments. It is compiled once if their models are of one class."""
-    if jax.tree.structure(first) != jax.tree.structure(second):
+    if len({jax.tree.structure(first), jax.tree.structure(second)}) > 1:
         return function(*first), function(*second)
     both = jax.tree.map(lambda *pair: jnp.asarray(pair, float), first, second)
     results = _loops.scan(lambda _, arguments: (None, function(*arguments)), None, both)[1]
@@ -178,10 +177,10 @@ def _with_covariance(
         return std * (correlation * along + _complement(correlation) * across)
 
     def improve(of_logs: Array, _: None) -> tuple[Array, None]:
-        own = lattice.excess(sheared(of_logs), chances)
-        seen = jnp.log1p(jnp.stack([jnp.sum(chances * own * own), jnp.sum(chances * own * excess)]))
-        variance = of_logs[0] * spread / seen[0]
-        return jnp.stack([variance, of_logs[1] + covariance - seen[1]]), None
+        y = sheared(of_logs)
+        seen = jnp.log1p(jnp.sum(chances * lattice.excess(y, chances) * excess))
+        variance = of_logs[0] * lattice.rescaling(y, chances, spread) ** 2
+        return jnp.stack([variance, of_logs[1] + covariance - seen]), None
 
     of_logs = _loops.scan(improve, jnp.stack([y_std**2, covariance]), None, length=4)[0]
     return lattice.with_mean(sheared(of_logs), chances, bond.mu * dt)

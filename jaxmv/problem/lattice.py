@@ -30,8 +30,14 @@ _EXPONENTS = np.geomspace(0.05, 5000.0, 64)
 _FURTHEST = 20.0
 """No lattice reaches further from its centre, in log return."""
 
+_MOST_LOST = 2e-3
+"""A lattice that misses more than this of the chance or of the mean does not hold the law."""
+
 _BLUR = 2.0
 """A normal law with a std of this many steps has no frequency beyond the lattice's."""
+
+_LONGEST_STEP = 0.05
+"""One pass of `matched` rescales a law by at most this, in logs."""
 
 
 def by_inversion(model: Model, dt: Parameter) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
@@ -40,7 +46,8 @@ def by_inversion(model: Model, dt: Parameter) -> tuple[Float[Array, " n"], Float
     For any tilt t, chance_j exp(t x_j) has the Fourier transform E[exp((t - i w) x)]. Each side is
     taken from a tilt towards it, so that its tail stays above the rounding error. A diffusion
     narrower than the lattice resolves is widened, which keeps the chances non-negative and the mean
-    exact, even for a law with atoms. Only the chances have derivatives.
+    exact, even for a law with atoms. Only the chances have derivatives. They are NaN if the law is
+    too wide for the lattice.
     """
     fixed, years = lax.stop_gradient((model, dt))
     centre = 2 * fixed.mu * years - fixed.cumulant(2.0, years) / 2
@@ -58,9 +65,13 @@ def by_inversion(model: Model, dt: Parameter) -> tuple[Float[Array, " n"], Float
         log_size = lax.stop_gradient(exponent[:, :1].real)
         tilted = jnp.fft.fftshift(jnp.fft.irfft(jnp.exp(exponent - log_size), CELLS), axes=1)
     untilt = log_size - tilts * gap[None]
-    chances = jnp.where(untilt[0] < untilt[1], *tilted) * jnp.exp(untilt.min(0))
+    chances = jnp.where(untilt[0] < untilt[1], tilted[0], tilted[1]) * jnp.exp(untilt.min(0))
     chances = jnp.where((chances <= 0) | (gap < -fall) | (gap > rise), 0, chances)
-    return centre + gap, chances / chances.sum()
+    moments = jnp.stack(
+        [chances.sum(), jnp.sum(chances * jnp.exp(centre + gap - fixed.mu * years))]
+    )
+    fits = jnp.all(jnp.abs(moments - 1) < _MOST_LOST)
+    return centre + gap, jnp.where(fits, chances / chances.sum(), jnp.nan)
 
 
 def _reach(
@@ -109,7 +120,12 @@ def sample(
 def coarsened(
     values: Float[Array, " n"], chances: Float[Array, " n"], points: int
 ) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
-    """The law on frozen nodes, centre + width sinh(t) for even t, each value split between two."""
+    """The law on frozen nodes near centre + width sinh(t), for even t.
+
+    Each value is split between two nodes, linearly in X^2, which widens the law. Moving each node
+    to the mean X^2 of what it received would narrow it as much, so the nodes move half way. E[X^2]
+    stays exact, however heavy the tail.
+    """
     x, p = lax.stop_gradient((values, chances))
     centre = jnp.sum(p * x)
     width = 4 * jnp.sum(p * jnp.abs(x - centre))
@@ -118,23 +134,37 @@ def coarsened(
     step = (last - first) / (points - 1)
     nodes = centre + width * jnp.sinh(first + step * jnp.arange(points, dtype=x.dtype))
     below = jnp.clip(((t - first) / step).astype(jnp.int32), 0, points - 2)
-    upper = chances * jnp.clip((values - nodes[below]) / jnp.diff(nodes)[below], 0, 1)
-    return nodes, jnp.zeros_like(nodes).at[below].add(chances - upper).at[below + 1].add(upper)
+    above_lower, above_upper = (jnp.expm1(2 * (values - nodes[below + k])) for k in (0, 1))
+    upper = chances * jnp.clip(above_lower / jnp.expm1(2 * jnp.diff(nodes))[below], 0, 1)
+
+    def gathered(to_lower: Array, to_upper: Array) -> Array:
+        return jnp.zeros_like(nodes).at[below].add(to_lower).at[below + 1].add(to_upper)
+
+    received = gathered(chances - upper, upper)
+    moves = gathered((chances - upper) * above_lower, upper * above_upper)
+    moves = lax.stop_gradient(moves / jnp.where(received > 0, received, 1))
+    return nodes + jnp.log1p(moves / 2) / 2, received
 
 
 def matched(x: Array, chances: Array, log_mean: Parameter, log_square: Parameter) -> Array:
-    """a + b x, with a and b set so that log E[X] is `log_mean` and log E[X^2] is `log_square`.
-
-    log(E[X^2] / E[X]^2) grows about as b^2, so each pass gains more than a digit.
-    """
+    """a + b x, with a and b set so that log E[X] is `log_mean` and log E[X^2] is `log_square`."""
 
     def improve(scale: Array, _: None) -> tuple[Array, None]:
-        seen = jnp.log1p(jnp.sum(chances * excess(scale * x, chances) ** 2))
-        return scale * jnp.sqrt((log_square - 2 * log_mean) / seen), None
+        return scale * rescaling(scale * x, chances, log_square - 2 * log_mean), None
 
     x = x - jnp.sum(chances * x)
     scale = _loops.scan(improve, jnp.ones((), x.dtype), None, length=3)[0]
     return with_mean(scale * x, chances, log_mean)
+
+
+def rescaling(x: Array, chances: Array, spread: Parameter) -> Array:
+    """The factor on a centred `x` that takes log(E[X^2] / E[X]^2) to `spread`, by a Newton step."""
+    own = excess(x, chances)
+    variance = jnp.sum(chances * own**2)
+    seen = jnp.log1p(variance)
+    slope = 2 * jnp.sum(chances * x * (1 + own) * (own - variance)) / ((1 + variance) * seen)
+    step = jnp.log(spread / seen) / lax.stop_gradient(slope)
+    return jnp.exp(jnp.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
 
 
 def with_mean(x: Array, chances: Array, log_mean: Parameter) -> Array:

@@ -1,7 +1,6 @@
 """The market: a stock index, and beside it either cash or a bond index."""
 
-from types import SimpleNamespace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
@@ -48,7 +47,7 @@ class Market(eqx.Module):
         bond: the model of a bond index that is held in place of cash. Debt follows it too, and
             nobody borrows to buy stock.
         correlation: that of the stock's and the bond's Brownian motions; jumps are independent.
-            For two `Empirical` models it is that of their rows. Without a bond it becomes None.
+            By default 0, or for two `Empirical` models that of their rows. None without a bond.
         provenance: whether the returns are real or nominal, their source, dates and cautions.
             `calibrate` and `load_market` set it. It plays no part in equality, and a market
             that passes through `jit` or `vmap` comes out without it.
@@ -58,7 +57,7 @@ class Market(eqx.Module):
     rate: Parameter | None = None
     borrow_rate: Parameter | None = None
     bond: Model | None = None
-    correlation: Parameter | None = 0.0
+    correlation: Parameter | None = None
     provenance: Provenance | None = eqx.field(static=True, default=None)
 
     RULES: ClassVar[tuple[Rule, ...]] = (
@@ -79,12 +78,13 @@ class Market(eqx.Module):
         if self.bond is None:
             if is_concrete(self.correlation) and not np.any(self.correlation):
                 object.__setattr__(self, "correlation", None)
-        elif self.correlation is None:
-            object.__setattr__(self, "correlation", 0.0)
+        else:
+            paired = isinstance(self.stock, Empirical) and isinstance(self.bond, Empirical)
+            default = _correlation_of_rows(self.stock, self.bond) if paired else 0.0
+            if self.correlation is None:
+                object.__setattr__(self, "correlation", default)
         self.require_assets()
         enforce(self, self.RULES)
-        if self.bond is not None:
-            _require_pairing(self.stock, self.bond, self.correlation)
 
     @property
     def loan_rate(self) -> Parameter:
@@ -147,21 +147,23 @@ class Market(eqx.Module):
                 )
         if fields["correlation"] is None:
             raise TypeError("correlation=None must be a number when there is a bond")
+        if isinstance(stock, Empirical) != isinstance(bond, Empirical):
+            enforce(self, _UNPAIRED_RULES)
 
 
 Market.provenance = ProvenanceField()  # type: ignore[assignment]
 
 
-def _require_pairing(stock: Model, bond: Model, correlation: Parameter) -> None:
-    if isinstance(stock, Empirical) and isinstance(bond, Empirical):
-        sizes = [(len(model.log_returns), model.periods_per_year) for model in (stock, bond)]
-        if sizes[0] != sizes[1]:
-            has = ["{:,} rows, {:g} a year".format(*size) for size in sizes]
-            raise ValueError(
-                f"bond has {has[1]}, and stock has {has[0]}: give both the same dates, "
-                "as they are drawn from the same rows"
-            )
-        if abs(np.mean(stock.shocks * bond.shocks)) > 1 - 1e-9:
-            raise ValueError("bond has the stock's own rows, or a multiple: give it other returns")
-    elif isinstance(stock, Empirical) or isinstance(bond, Empirical):
-        enforce(SimpleNamespace(correlation=correlation), _UNPAIRED_RULES)
+def _correlation_of_rows(stock: Any, bond: Any) -> float:
+    """That of two empirical models. Raise ValueError unless their rows can be drawn together."""
+    sizes = [(len(model.log_returns), model.periods_per_year) for model in (stock, bond)]
+    if sizes[0] != sizes[1]:
+        has = ["{:,} rows, {:g} a year".format(*size) for size in sizes]
+        raise ValueError(
+            f"bond has {has[1]}, and stock has {has[0]}: give both the same dates, "
+            "as they are drawn from the same rows"
+        )
+    correlation = float(np.mean(stock.shocks * bond.shocks))
+    if abs(correlation) > 1 - 1e-9:
+        raise ValueError("bond has the stock's own rows, or a multiple: give it other returns")
+    return correlation

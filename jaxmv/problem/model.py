@@ -51,6 +51,11 @@ class Model(eqx.Module):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if in_closed_form(cls):
+            if "jump_exponent" in vars(cls) and "density" not in vars(cls):
+                raise TypeError(
+                    f"{cls.__name__} changes jump_exponent but inherits the density of another "
+                    "law: make it a subclass of jaxmv.Model itself"
+                )
             cls.RULES = tuple(_POSITIVE_SIGMA if r is _ANY_SIGMA else r for r in cls.RULES)
 
     def __post_init__(self) -> None:

@@ -56,6 +56,7 @@ found_slopes = jax.jit(jax.jacrev(lambda market, dt: moments(*law(market, dt)), 
 true_slopes = jax.jit(jax.jacrev(true_moments, (0, 1)))
 
 
+@pytest.mark.slow
 def test_the_gradient_of_a_kinked_payoff_in_every_parameter():
     def shortfall(market):
         x, y, chances = law(market, 1.0)

@@ -19,9 +19,7 @@ RANDOM = np.random.default_rng(1)
 ROWS = 0.007 + 0.035 * RANDOM.standard_t(4, 60)
 BOND_ROWS = 0.002 + 0.1 * ROWS + 0.012 * RANDOM.standard_t(5, 60)
 EMPIRICAL = Empirical.of(ROWS, 12)
-PAIRED = Market(
-    EMPIRICAL, bond=Empirical.of(BOND_ROWS, 12), correlation=np.corrcoef(ROWS, BOND_ROWS)[0, 1]
-)
+PAIRED = Market(EMPIRICAL, bond=Empirical.of(BOND_ROWS, 12))
 quadrature = jax.jit(lambda model, dt: model.quadrature(dt, 256))
 law = jax.jit(lambda market, dt: joint_law(market, dt, 64))
 
@@ -60,6 +58,7 @@ def test_variance_gamma_from_its_exponent(dt, precise):
     assert GAMMA.cumulant(100, dt) == np.inf
 
 
+@pytest.mark.slow
 def test_gradients_of_a_law_from_its_exponent():
     slopes = jax.jit(jax.grad(put))(GAMMA, 1.0)
     for name in ("mu", "scale", "nu", "theta"):
@@ -78,6 +77,24 @@ def test_the_inverted_density_is_kous_far_into_the_tails(precise):
     np.testing.assert_allclose(found, KOU.density(x, 1.0), rtol=2e-3)
 
 
+@pytest.mark.parametrize("precise", [True, False])
+@pytest.mark.parametrize("dt", [1 / 12, 1.0, 10.0])
+def test_heavy_tails_by_inversion_agree_with_the_closed_form(dt, precise):
+    heavy = dataclasses.replace(KOU, eta_up=2.5, eta_down=1.0)
+    same = KouByExponent(**heavy.parameters)
+    with jax.enable_x64(precise):
+        x, chances = (np.asarray(a, float) for a in quadrature(same, dt))
+    fine, weights = jax.jit(lambda model, dt: model.quadrature(dt, 4096))(heavy, dt)
+    assert np.log(chances @ np.exp(2 * x)) == pytest.approx(float(heavy.cumulant(2, dt)), rel=1e-4)
+    assert chances @ np.tanh(3 * x) ** 2 == pytest.approx(
+        float(weights @ np.tanh(3 * fine) ** 2), 3e-3
+    )
+
+
+def test_a_law_too_wide_for_the_lattice_gives_nan():
+    assert np.isnan(put(KouByExponent(0.08, 0.15, 3.0, 0.3, 2.3, 1.0), 30.0))
+
+
 def test_the_default_sampler():
     draws = jax.jit(lambda m: m.sample(jax.random.key(0), 0.25, (100_000,)))(GAMMA)
     for w in (3, 10, 30):
@@ -89,6 +106,8 @@ def test_laws_that_cannot_work_are_refused():
         def jump_exponent(self, u):
             return jnp.exp(u / 10)
 
+    with pytest.raises(TypeError, match="inherits the density of another law"):
+        type("Mixed", (GBM,), {"jump_exponent": VarianceGamma.jump_exponent})
     with pytest.raises(TypeError, match="Model has no law"):
         Model(0.08, 0.2)
     with pytest.raises(ValueError, match=r"jump_exponent\(0\)=1"):
@@ -168,6 +187,7 @@ def test_stock_and_bond_are_drawn_from_the_same_rows():
     np.testing.assert_allclose(draws, [ROWS[rows], BOND_ROWS[rows]], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_gradients_of_empirical_laws():
     def risk(market):
         x, y, chances = law(market, 1.0)
