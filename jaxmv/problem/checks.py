@@ -8,6 +8,7 @@ import dataclasses
 import functools
 import typing
 from types import SimpleNamespace
+from typing import Any
 
 import jax
 import numpy as np
@@ -44,12 +45,14 @@ def check_problem(market: Market, plan: Plan) -> None:
         raise TypeError(f"market={shown(market)} must be a jaxmv.Market(stock, rate)")
     if not isinstance(plan, Plan):
         raise TypeError(f"plan={shown(plan)} must be a jaxmv.Plan(horizon, periods, wealth)")
-    market.require_assets()
+    # A plain namespace's attributes are read several times faster than a module's or its methods.
+    fields: Any = SimpleNamespace(**vars(plan))
+    Market.require_assets(market)
     _check_part(market.stock)
     _check_part(market)
-    plan.require_shapes()
-    enforce(SimpleNamespace(**vars(plan)), plan.RULES)
-    enforce(_dated(market.stock, plan), _SERIES_RULES)
+    Plan.require_shapes(fields)
+    enforce(fields, type(plan).RULES)
+    enforce(_dated(market.stock, fields), _SERIES_RULES)
     if market.bond is not None:
         enforce(plan, _BOND_RULES)
         try:
@@ -76,7 +79,6 @@ def _check_part(part: Model | Market) -> None:
         value = values[name]
         if type(value) is not float and not (value is None and optional):
             _require_single(name, value)
-    # Attributes of a plain namespace are read several times faster than a module's.
     enforce(SimpleNamespace(**values), part.RULES)
 
 

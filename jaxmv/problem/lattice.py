@@ -81,12 +81,9 @@ def _reach(
     u = jnp.asarray(np.append(0, _EXPONENTS), float)
     exponents = power + side * u
     cumulants = model.cumulant(exponents, dt) - exponents * centre
-    excess = cumulants[1:] - cumulants[0]
-    # A cumulant is convex. Past a pole, a formula gives numbers that are not.
-    slopes = excess / u[1:]
-    broken = jnp.append(False, slopes[1:] < slopes[:-1] - 0.01 * jnp.abs(slopes[:-1]) - 1e-4)
-    bounds = jnp.where(jnp.cumsum(broken) == 0, slopes + TAIL_DEPTH / u[1:], jnp.inf)
-    best = jnp.where(jnp.isfinite(bounds.min()), u[1:][jnp.argmin(bounds)], 0)
+    bounds = (cumulants[1:] - cumulants[0] + TAIL_DEPTH) / u[1:]
+    # A tail that the lattice cuts short wraps round, and any more tilt would magnify that.
+    best = jnp.where(bounds.min() < _FURTHEST, u[1:][jnp.argmin(bounds)], 0)
     return jnp.minimum(bounds.min(), _FURTHEST), power + side * best / 2
 
 

@@ -14,6 +14,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, ArrayLike, Complex, Float, Inexact, PRNGKeyArray
 
 from jaxmv.problem import lattice
@@ -124,10 +125,11 @@ class Model(eqx.Module):
 
     def cumulant(self, u: ArrayLike, dt: Parameter) -> Float[Array, "..."]:
         """log E[X^u] for real `u`, shaped like `u`; +inf where that moment does not exist."""
-        exponent = self._exponent(self._real(u))
-        if not in_closed_form(type(self)):
-            exponent = jnp.where(jnp.isnan(exponent), jnp.inf, exponent)
-        return dt * exponent
+        u = self._real(u)
+        if in_closed_form(type(self)):
+            return dt * self._exponent(u)
+        converges = lax.stop_gradient(self)._converges(lax.stop_gradient(u))
+        return jnp.where(converges, dt * self._exponent(jnp.where(converges, u, 0)), jnp.inf)
 
     def characteristic(self, w: ArrayLike, dt: Parameter) -> Complex[Array, "..."]:
         """E[exp(i w log X)], shaped like `w`."""
@@ -165,22 +167,30 @@ class Model(eqx.Module):
         array = jnp.asarray(float(u) if isinstance(u, int) else u)
         return array if jnp.issubdtype(array.dtype, jnp.inexact) else array.astype(float)
 
+    def _converges(self, u: Array) -> Array:
+        """Whether E[exp(u J)] is finite.
+
+        If so the exponent is convex from 0 to `u`, which a formula taken past its pole is not.
+        """
+        shares = jnp.asarray(0.7 ** np.arange(32), u.dtype).reshape((-1,) + (1,) * u.ndim)
+        exponents = self.jump_exponent(shares * u[None])
+        chord = shares * exponents[:1]
+        convex = jnp.all(exponents <= chord + 1e-3 * (1 + jnp.abs(chord)), axis=0)
+        return convex & jnp.isfinite(exponents[0])
+
     def _require_law(self) -> None:
-        batch = np.broadcast_shapes(*map(np.shape, self.parameters.values()))
-        u = np.linspace(0, 2, 41).reshape((-1,) + (1,) * len(batch))
-        exponent = self.jump_exponent(jnp.asarray(np.broadcast_to(u, (len(u), *batch)), float))
-        if not is_concrete(exponent):
+        zero = jnp.zeros(np.broadcast_shapes(*map(np.shape, self.parameters.values())))
+        at_zero, converges = self.jump_exponent(zero), self._converges(zero + 2)
+        if not is_concrete(converges):
             return
-        values = np.asarray(exponent)
         listed = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
         law = f"{type(self).__name__}({' '.join(listed.split())})"
-        if not np.all(np.abs(values[0]) < 1e-4):
+        if not np.all(np.abs(at_zero) < 1e-4):
             raise ValueError(
-                f"{law} has jump_exponent(0)={values[0]}, but log E[exp(0 J)] is 0: "
+                f"{law} has jump_exponent(0)={at_zero}, but log E[exp(0 J)] is 0: "
                 "check the formula and its parameters"
             )
-        # A cumulant is convex. Past a pole, a formula gives numbers that are not.
-        if not (np.isfinite(values).all() and (np.diff(values, 2, axis=0) > -1e-3).all()):
+        if not np.all(converges):
             raise ValueError(
                 f"{law} has no finite jump_exponent(2), so the variance of wealth is infinite: "
                 "choose parameters with a thinner upper tail"

@@ -91,6 +91,11 @@ def test_heavy_tails_by_inversion_agree_with_the_closed_form(dt, precise):
     )
 
 
+def test_moments_past_a_pole_are_infinite():
+    u = np.array([-2000, -9, -5.5, -5.4, 0, 1e-6, 2, 4.7, 4.8, 9, 2000])
+    np.testing.assert_allclose(KouByExponent(**KOU.parameters).cumulant(u, 2), KOU.cumulant(u, 2))
+
+
 def test_a_law_too_wide_for_the_lattice_gives_nan():
     assert np.isnan(put(KouByExponent(0.08, 0.15, 3.0, 0.3, 2.3, 1.0), 30.0))
 
