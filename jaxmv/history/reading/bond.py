@@ -64,9 +64,13 @@ def _form(table: Table, choice: Choice, bond: Series, stock: Form, options: Opti
         )
     try:
         kind = meaning.decide_kind(table, choice, bond, Options(), "", Log())
-    except Refusal:
+    except Refusal as refusal:
         if options.kind is None:
-            raise
+            raise Refusal(
+                refusal.cause,
+                "pass bond= a column of prices or of simple returns, or a kind= that holds for "
+                "both stock and bond",
+            ) from None
         kind = options.kind
     if kind in ("prices", "cpi"):
         return Form("prices")

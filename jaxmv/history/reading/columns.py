@@ -163,7 +163,9 @@ def _rank(column: Column, wants_cpi: bool) -> int | None:
     if words.has(*DATE_TAGS) and not words.subject and words.tags <= set(DATE_TAGS):
         return None
     is_price = words.has("close", "price", "level")
-    if words.has("real", "cumulative") or (words.has("log") and not words.has("return")):
+    if words.has("real", "cumulative", "spanning") or (
+        words.has("log") and not words.has("return")
+    ):
         return _REAL
     if words.has("return") and not (is_price and words.has("total")):
         return _RETURN

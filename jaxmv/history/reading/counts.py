@@ -12,7 +12,7 @@ from jaxmv.history.history import Floats
 from jaxmv.history.reading.grid import Cell, Grid, Log, Row, quoted, sample
 from jaxmv.history.reading.header import label_of
 from jaxmv.history.reading.numbers import is_number
-from jaxmv.history.reading.stamps import SERIALS, YEARS, parse_stamp
+from jaxmv.history.reading.stamps import EXPONENT, SERIALS, YEARS, parse_stamp
 
 Times = NDArray[np.datetime64]
 
@@ -69,6 +69,8 @@ def spell_dates(grid: Grid, index: int, log: Log) -> None:
 
 
 def _text(cell: Cell) -> str:
+    if isinstance(cell, str) and EXPONENT.fullmatch(cell):
+        cell = float(cell.replace(",", "."))
     return f"{cell:.0f}" if isinstance(cell, float) and abs(cell) >= 1e15 else label_of(cell)
 
 

@@ -41,6 +41,8 @@ _OTHER_SUFFIXES = {
 HIGHEST_YIELD = 25.0
 # Prices seldom move this much, in logs, from row to row. Positive returns usually do.
 _ROUGHEST_PRICES = 0.4
+# Nor does an index span a factor of 4 in its first few rows.
+_FIRST_ROWS, _WIDEST_START = 6, 1.4
 # Returns are negative about as often as not. A few such values are faults in a price column.
 _NEGATIVE_SHARE = 0.1
 # The correlation of each value with the next is near 0 for returns and near 1 for levels. It
@@ -88,6 +90,11 @@ def decide_kind(
         _check_running_total(name, words.has("log"), series, options.kind)
     if options.kind is not None:
         return options.kind
+    if words.has("spanning") and series.rows_a_year > 1.5:
+        raise Refusal(
+            f"{name} is named as a return over more than one row's period",
+            "give prices or each period's returns, or if it holds those pass kind='returns'",
+        )
     if words.has("adjusted") and values.min() < 0:
         _refuse_negative_adjusted(table, column, values)
     if suffix in _OTHER_SUFFIXES and (suffix != "chg" or "_" in column.label) and words.subject:
@@ -183,14 +190,20 @@ def _kind_of_levels(
             f"{name} stays near 1, like 1 + return", "pass kind='gross_returns' or kind='prices'"
         )
     rebased = values[0] in (1, 100, 1000)
+    if words.has("return") and not rebased and _starts_near_zero(values):
+        raise Refusal(
+            f"{name} grows from near 0, like a running total",
+            f"for the gain since the start pass kind='cumulative_returns', or else {KINDS}",
+        )
+    is_index = rebased or (words.has("total") and values[-1] > 2 * values[0] >= 2)
     if (
         series.percent
         or words.has("cash")
-        or (says_returns and not rebased and median < HIGHEST_YIELD)
+        or (says_returns and not is_index and median < HIGHEST_YIELD)
     ):
         raise Refusal(
             f"{name} is always positive and smooth, like a yield or an index and unlike returns",
-            KINDS,
+            f"{KINDS}, or for the gain since the start kind='cumulative_returns'",
         )
     beside_inflation = words.has("level") and any(c.words.has("inflation") for c in table.numeric)
     if (
@@ -204,6 +217,12 @@ def _kind_of_levels(
             raise _yield(name, "may be")
         log.note(f"{name} was taken for prices; a yield would look the same, and cannot be used")
     return "prices"
+
+
+def _starts_near_zero(values: Floats) -> bool:
+    """Its first steps are then far rougher, in logs, than those of any price."""
+    start = np.trim_zeros(values, "f")[:_FIRST_ROWS]
+    return bool(start.min() <= 0 or np.ptp(np.log(start)) > _WIDEST_START)
 
 
 def _is_from_fred(table: Table, column: Column) -> bool:

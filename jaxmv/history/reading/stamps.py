@@ -17,6 +17,7 @@ _LONGEST_DATE = 60
 
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[T ]\d\d:\d\d.*)?")
 _BARE = re.compile(r"(\d+)(?:[.,](\d+))?")
+EXPONENT = re.compile(r"[-+]?\d[.,]\d+[eE][-+]\d\d")
 _TIME = re.compile(r"(?:(?<=\d)t|[\s,]+)\d{1,2}:\d\d.*|(?<=\s)\d\d\.\d\d\.\d\d$")
 _QUARTER = re.compile(r"(\d{4})\W{0,3}[qt]0?([1-4])|(?:[qt]|(?=\dq))([1-4])q?\W{0,3}(\d{4})")
 _PIECES = re.compile(r"\d+|[^\W\d_]+")
@@ -42,6 +43,8 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(cell: Cell) -> Stamp | None:
+    if isinstance(cell, str) and EXPONENT.fullmatch(cell):
+        cell = float(cell.replace(",", "."))
     if not isinstance(cell, str):
         cell = f"{cell:.6f}".rstrip("0").rstrip(".")
     if not 4 <= len(cell) <= _LONGEST_DATE:

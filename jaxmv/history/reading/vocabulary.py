@@ -79,6 +79,7 @@ _WORDS = {
     "cumulative": """cumulative, cumulated, accumulated, since inception,
         cum, cumul, cumulé, kumuliert, kumulierte, acumulado, 累计,
         累積""",
+    "spanning": "ytd, year to date, trailing, rolling, annualized, annualised",
     "percent": "%, percent, percentage, pct, prozent, pourcentage, porcentaje, procent",
     # Words that say nothing about which series a column holds. The two long phrases are the
     # tooltips that come along when Yahoo's table is copied.

@@ -82,3 +82,9 @@ def test_no_bond_is_read_unless_it_is_named():
     assert history.bond_log_returns is None
     assert "bond= one of 'Stocks', 'Bonds'" in refusal(both(PERCENT, BOND), bond="Gilts")
     assert "both stock and bond" in refusal(both(PERCENT, BOND), column=2, bond=2)
+
+
+def test_an_index_of_total_returns_may_be_small():
+    index = 3 * np.exp(np.cumsum(BOND_LOGS + 0.01))
+    history = read(both(PERCENT, index, "Date,Stocks,Total Bond Returns"), bond=3)
+    np.testing.assert_allclose(history.bond_log_returns, BOND_LOGS[1:] + 0.01)

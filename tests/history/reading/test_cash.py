@@ -144,3 +144,15 @@ def test_cash_with_gaps_is_read_only_when_asked_for():
     assert read(text).cash_log_returns is None and "has gaps" in read(text).summary()
     assert_cash(read(text, cash_column="RF"), np.log1p(CASH[1:] / 100))
     assert "cash_column=" in refusal(monthly("Fund", PERCENT), cash_kind="yield")
+
+
+def test_cash_in_the_other_unit_than_the_stock():
+    with pytest.warns(UserWarning, match="cash_unit='fraction'"):
+        assert_cash(read(monthly("Return,RF", PERCENT, CASH / 100)), np.log1p(CASH / 100))
+    yearly = table("year,eq_tr,bill_rate", YEARS, PERCENT / 25, RATES)
+    assert_cash(read(yearly), np.log1p(RATES / 100))
+
+
+def test_a_rate_that_only_rises_is_not_silently_a_level():
+    with pytest.warns(UserWarning, match="cash_kind='yield'"):
+        read(monthly("Close,RF", PRICES, RATES))

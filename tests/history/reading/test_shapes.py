@@ -31,6 +31,7 @@ GRIDS = {
     "German": GRID.set_axis(GERMAN, axis=1).to_csv(sep=";", decimal=","),
     "numbered": GRID.set_axis(range(1, 13), axis=1).to_csv(),
     "signs and a title": "Monthly returns\n\n" + GRID.map("{}%".format).to_csv(),
+    "exponents": GRID.reset_index().astype(float).to_csv(index=False, float_format="%.3E"),
     "years across": GRID.T.rename_axis("Month").to_csv(),
 }
 
@@ -126,6 +127,7 @@ GROWTH = np.cumprod(1 + PERCENT / 100)
         ("Since inception", [f"{100 * (g - 1)}%" for g in GROWTH]),
         ("Cumulative Return", 1.3 * GROWTH - 1),
         ("Cumulative Return", GROWTH),
+        ("Performance", 100 * (GROWTH - 1)),
         ("Fund", 0.9 * GROWTH - 1),
     ],
 )
@@ -133,6 +135,12 @@ def test_cumulative_returns(name, values):
     history = advised(table(f"Date,{name}", iso(MONTHS), values))
     np.testing.assert_allclose(history.log_returns, np.log1p(PERCENT[1:] / 100))
     assert len(history.between("2002").values) == 49
+
+
+def test_returns_over_longer_spans_than_a_row_are_not_read():
+    so_far = np.cumprod(1 + PERCENT.reshape(5, 12) / 100, axis=1).ravel() - 1
+    assert "more than one row's" in refusal(table("Date,YTD Return", iso(MONTHS), so_far))
+    assert_returns(read(table("Date,YTD Return,Return", iso(MONTHS), so_far, PERCENT)))
 
 
 def test_a_gain_is_not_taken_for_prices_even_if_asked():
