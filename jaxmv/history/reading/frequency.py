@@ -118,16 +118,22 @@ def _days_a_year(dates: Dates, log: Log) -> int:
 
 
 def ends_with_extra_row(dates: Dates) -> bool:
-    """Vendors add the latest day to a file of weeks, months or years, inside its last period."""
+    """Vendors add the latest day to a weekly or monthly file, inside its last period."""
     if len(dates) < FEWEST_ROWS:
         return False
+    usual = np.median(np.diff(dates) / DAY)
+    if usual >= _STEPS[12][0]:
+        return bool(dates[-1].astype("datetime64[M]") == dates[-2].astype("datetime64[M]"))
+    return bool(usual >= _STEPS[52][0] > (dates[-1] - dates[-2]) / DAY)
+
+
+def ends_early(dates: Dates) -> bool:
+    """Whether the last of regular months, quarters or years is far shorter than the rest."""
     steps = np.diff(dates) / DAY
-    usual = np.median(steps)
-    if usual < _STEPS[12][0]:
-        return bool(usual >= _STEPS[52][0] > steps[-1])
+    if len(dates) < FEWEST_ROWS or (usual := np.median(steps)) < _STEPS[12][0]:
+        return False
     is_regular = np.mean(np.abs(steps / usual - 1) < 1 - _WHOLE_STEP) >= _REGULAR_SHARE
-    same_month = dates[-1].astype("datetime64[M]") == dates[-2].astype("datetime64[M]")
-    return bool(same_month or (is_regular and steps[-1] < _WHOLE_STEP * usual))
+    return bool(is_regular and steps[-1] < _WHOLE_STEP * usual)
 
 
 def holes(dates: Dates) -> NDArray[np.bool_]:

@@ -113,13 +113,8 @@ def _read(source: Any, name: str, options: Options, for_cpi: bool) -> History:
         form = Form(kind, units.decide_unit(choice, series, kind, options, log))
     series = one_row_a_date(meaning.usable(series, form, log), form, options.duplicates, log)
     _require_rows(series, 2)
-    if options.resample is None and frequency.ends_with_extra_row(series.dates):
-        log.drop(1, "added within the last period")
-        log.note(
-            f"the last row, of {series.dates[-1]}, was left out: the period that it ends is too "
-            f"short, at {series.dates[-1] - series.dates[-2]}"
-        )
-        series = series.take(slice(-1))
+    if options.resample is None:
+        series = _without_short_end(series, options, log)
     if choice.bond is not None:
         series = with_bond(series, form, table, choice.bond, options, log)
     series, cash = with_cash(series, form, table, choice, options, log)
@@ -167,6 +162,20 @@ def _require_rows(series: Series, fewest: int) -> None:
             "they are",
             "give a longer history" + (", or pass periods_per_year=" if count > 1 else ""),
         )
+
+
+def _without_short_end(series: Series, options: Options, log: Log) -> Series:
+    dates = series.dates
+    is_extra = frequency.ends_with_extra_row(dates)
+    if not (is_extra or frequency.ends_early(dates)):
+        return series
+    fault = f"the last period, to {dates[-1]}, is too short, at {dates[-1] - dates[-2]}"
+    if options.periods_per_year and not is_extra:
+        log.caution(f"{fault}; it counts as a whole one unless you pass end='{dates[-2]}'")
+        return series
+    log.drop(1, "added within the last period")
+    log.note(f"{fault}, and was left out")
+    return series.take(slice(-1))
 
 
 def _resampled(series: Series, form: Form, resample: str, log: Log) -> Series:

@@ -1,7 +1,8 @@
 """From a table to a clean series: oldest first, with nothing missing."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,8 +68,8 @@ class Series:
         return frequency.rows_a_year(self.dates) * (self.rows_a_date if self.is_intraday else 1)
 
     def take(self, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Series":
-        fields = vars(self).items()
-        return replace(self, **{k: v[rows] for k, v in fields if isinstance(v, np.ndarray)})
+        kept = {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+        return Series(**cast(dict[str, Any], kept))
 
     def without(self, rows: NDArray[np.bool_], why: str, log: Log) -> "Series":
         log.drop(int(rows.sum()), why)

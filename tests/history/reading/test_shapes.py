@@ -173,6 +173,8 @@ def test_a_bad_year_is_not_a_code():
 @pytest.mark.parametrize(("freq", "periods", "days"), [("ME", 12, 3), ("QE", 4, 40), ("YE", 1, 70)])
 def test_a_last_period_that_is_too_short_is_left_out_with_a_note(freq, periods, days):
     dates = pd.date_range("1961", periods=59, freq=freq)
-    history = read(table("Date,Close", iso([*dates, dates[-1] + pd.Timedelta(days, "D")]), PRICES))
+    text = table("Date,Close", iso([*dates, dates[-1] + pd.Timedelta(days, "D")]), PRICES)
+    assert "too short" in read(text, periods_per_year=periods).cautions[0]
+    history = read(text)
     assert_prices(history, dates, PRICES[:59], periods)
     assert f"too short, at {days} days" in history.summary()
