@@ -16,8 +16,8 @@ Scalar = Float[Array, ""]
 NO_CAP = 1e6
 # The most growth that the default frontier asks of the stock, and its highest `target_excess`.
 MOST_GROWTH, MOST_TARGET_EXCESS = 30.0, 1e6
-# Guides cut the log of a return's moments off here, so that they are finite in float32.
-LARGEST_LOG_MOMENT = 20.0
+# Guides cut the log of E[X]^2 and of E[X^2] / E[X]^2 off here, to be finite in float32.
+LARGEST_LOG_MOMENT = 40.0
 
 
 class Terms(NamedTuple):
@@ -114,7 +114,7 @@ class Outlook(NamedTuple):
 def outlook(market: Market, plan: Plan) -> Outlook:
     """The guides. They are finite even where a moment of the return overflows."""
     stock, dt = market.stock, plan.dt
-    premium = jnp.minimum((stock.mu - market.rate) * dt, LARGEST_LOG_MOMENT)
+    premium = jnp.minimum((stock.mu - market.rate) * dt, LARGEST_LOG_MOMENT / 2)
     spread = jnp.minimum(stock.cumulant(2.0, dt) - 2 * stock.mu * dt, LARGEST_LOG_MOMENT)
     excess = jnp.maximum(jnp.expm1(premium), 1e-6 * dt)
     variance = (1 + excess) ** 2 * jnp.expm1(spread)

@@ -21,14 +21,14 @@ DEEPEST_DEBT, MOST_SURPLUS = 30.0, 3.0
 # Shares of the funded ratio (money over target) under which wealth nodes, and then cash columns,
 # stop clustering, and at which the stock nodes end.
 FLOOR_SCALE, COLUMN_SCALE, LEAST_STOCK = 0.5, 1.1, 0.04
-# Where the cap is 1 or more, little cash is held near zero wealth, so those columns cluster less.
+LEAST_FUNDED = 2e-6
+# Columns of cash are evenly spaced up to this share of the target, at most.
 LEND_SCALE = 0.17
 # The solution is taken to scale with the shortfall under this share of that at which the cap binds.
 LEAST_SHORTFALL = 0.04
 # Chernoff's bound on the chance, summed over dates, of a return that wraps round the FFT. The
 # bound is some fifty times the true chance.
 WRAP_BOUND = 1e-3
-LONGEST_REACH = 6.0
 
 
 class Domain(NamedTuple):
@@ -59,7 +59,7 @@ def _reach(market: Market, plan: Plan, chance: Scalar) -> Float[Array, "2"]:
     u = jnp.asarray(np.geomspace(0.25, 2000.0, 64), dtype=float)  # from Kou's tail to a day's
     each = chance / max(plan.periods, BASE_PERIODS)
     bound = market.stock.cumulant(jnp.stack([u, -u]), plan.dt) - jnp.log(each)
-    return jnp.minimum(jnp.min(bound / u, axis=1), LONGEST_REACH)
+    return jnp.min(bound / u, axis=1)
 
 
 def domain(
@@ -78,7 +78,7 @@ def domain(
     market, plan, excess = lax.stop_gradient((market, plan, max_target_excess))
     guide, paid_in = outlook(market, plan), money(market, plan).paid_in
     cap, growth = jnp.minimum(plan.max_leverage, NO_CAP), cash_growth(market, plan)
-    funded = jnp.clip(1 / (1 + jnp.maximum(excess, guide.max_target_excess)), 2e-6, 0.2)
+    funded = jnp.clip(1 / (1 + jnp.maximum(excess, guide.max_target_excess)), LEAST_FUNDED, 0.2)
     balances = (plan.wealth * growth[0] + jnp.cumsum(plan.schedule * growth)) / paid_in
     early = jnp.clip(2 * balances[0], 0.3, 1)  # a saver starts with little of the money paid in
     least_stock = LEAST_STOCK * funded * early * jnp.minimum(cap, 1) / fineness
@@ -93,20 +93,25 @@ def domain(
         largest_loan = jnp.where(free, (1 + 2 * guide.exposure) * (1 + DEEPEST_DEBT), largest_loan)
 
     column_scale = COLUMN_SCALE * funded
+    # Cash is first held at the wealth where the cap stops binding, which is near the exposure.
+    lend_scale = jnp.minimum(jnp.where(cap < 1, column_scale, 2 * guide.exposure), LEND_SCALE)
     dear_and_repaid = jnp.any(plan.schedule[1:] > 0) & (market.loan_rate > market.rate)
     # Bands matter once the stock wanted is a fair share of the money that is never drawn on.
     undrawn, wanted = jnp.maximum(jnp.min(balances), 0), guide.exposure * excess
-    rise, fall = _reach(market, plan, WRAP_BOUND / fineness**2)
+    # A return that wraps round moves wealth by about the target, however little is at stake.
+    rise, fall = _reach(market, plan, WRAP_BOUND / (fineness * jnp.maximum(excess / 20, 1)) ** 2)
+    below, above = -jnp.log(jnp.minimum(least_stock, 0.1)), jnp.where(non_quadratic_tail, 1.6, 0.2)
     return Domain(
         floor_scale=FLOOR_SCALE * funded,
         least_shortfall=jnp.minimum(LEAST_SHORTFALL * binding / fineness, 0.2),
-        lend_scale=jnp.where(cap < 1, jnp.minimum(column_scale, LEND_SCALE), LEND_SCALE),
+        lend_scale=jnp.maximum(lend_scale, LEAST_FUNDED),
         loan_scale=jnp.minimum(borrowed * column_scale, 0.3),
         largest_loan=jnp.where(cap > 1, largest_loan, 0.0),
         least_loan_share=jnp.where(dear_and_repaid, 0.4, 0.0),
         band_need=1 / (1 + divide(0.4 * undrawn, wanted, wanted > 0) ** 2),
-        below=-jnp.log(jnp.minimum(least_stock, 0.1)),
-        above=jnp.where(non_quadratic_tail, 1.6, 0.2),
-        # A fall wraps round onto the least stock, where it matters less.
-        padding=jnp.maximum(jnp.maximum(rise, fall - 1), 0.2),
+        below=below,
+        above=above,
+        # A fall wraps round onto the least stock, where it matters less. No weight reaches
+        # further than the nodes do.
+        padding=jnp.clip(jnp.maximum(rise, fall - 1), 0.2, 1.1 * (below + above)),
     )

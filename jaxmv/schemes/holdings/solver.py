@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from jaxmv.problem import Market, Plan
 from jaxmv.schemes import calendar
 from jaxmv.schemes.arrays import divide, fusion_barrier, in_chunks, standard_promotion
-from jaxmv.schemes.calendar import Scalar, money
+from jaxmv.schemes.calendar import Scalar, money, outlook
 from jaxmv.schemes.holdings import costly, frictionless
 from jaxmv.schemes.holdings.dates import Date, dates, widened
 from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, discretise
@@ -146,16 +146,31 @@ class Solver(eqx.Module):
             today = final * jnp.exp(-market.rate * plan.horizon) / solution.first.post.date.target
         fields, stock_weight = _first_trade(plan, solution, today)
 
-        shortfall, square = fields[SHORTFALL_MEAN], fields[SHORTFALL_SQUARED]
-        variance = square - shortfall**2
+        shortfall, square = final * fields[SHORTFALL_MEAN], fields[SHORTFALL_SQUARED]
+        variance = square - fields[SHORTFALL_MEAN] ** 2
         rounding = 2 * plan.periods**0.5 * jnp.finfo(square.dtype).eps * jnp.abs(square)
-        std = jnp.sqrt(jnp.where(variance > rounding, variance, 0))
-        too_smooth = excess_variance(market.stock, plan.dt, solution.grid.window.step)
-        hidden = jnp.sqrt(std**2 + rounding) - std + std * too_smooth
-        hidden = jnp.where((stock_weight > 0) | (std > 0), hidden, 0)
+        std = final * jnp.sqrt(jnp.where(variance > rounding, variance, 0))
+        rounded = jnp.hypot(std, final * jnp.sqrt(rounding)) - std
+        hidden = jnp.where((stock_weight > 0) | (std > 0), rounded, 0)
+        hidden += _unresolved(market, plan, solution.grid.window.step, gamma, std)
         on_edge = jnp.broadcast_to(solution.on_edge, gamma.shape)
-        mean = gamma / 2 - final * shortfall
-        return Moments(mean, final * std, stock_weight, final * hidden, on_edge)
+        return Moments(gamma / 2 - shortfall, std, stock_weight, hidden, on_edge)
+
+
+def _unresolved(market: Market, plan: Plan, step: Scalar, gamma: Array, std: Array) -> Array:
+    """The error from what is too small for either grid, on which both can therefore agree.
+
+    One is a diffusion narrower than the stock `step`. The other is a best holding whose gain is
+    lost in the spline's ripple, (step / pi)^4, or in rounding, so that all cash seems as good.
+    """
+    guide, amounts = outlook(market, plan), money(market, plan)
+    stock = guide.exposure * (gamma / 2 - amounts.all_cash)
+    stock = jnp.minimum(stock, plan.max_leverage * amounts.paid_in)
+    expected = jnp.maximum(std, stock * guide.volatility * plan.periods**0.5)
+    eps = jnp.finfo(std.dtype).eps
+    lost = ((step / jnp.pi) ** 4 + eps) * step / guide.exposure + 4 * eps / guide.sharpe**2
+    lost = jnp.where(market.stock.mu > market.rate, jnp.minimum(lost, 1), 0)
+    return lost * expected + excess_variance(market.stock, plan.dt, step) * std
 
 
 @standard_promotion()
