@@ -10,7 +10,6 @@ With s in stock and b in cash, t just before a date's trade and t+ just after it
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox.internal as eqxi
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -24,11 +23,8 @@ from jaxmv.schemes.holdings.convolution import convolution
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, PostTradeValue
 from jaxmv.schemes.holdings.fields import Fields, has_all, powers
-from jaxmv.schemes.holdings.search import SEARCHED, Table
+from jaxmv.schemes.holdings.search import Table
 from jaxmv.schemes.holdings.trading import Trades
-
-# Reverse mode keeps every date's table up to this many numbers, and beyond that only checkpoints.
-MOST_KEPT = 80_000_000
 
 
 class Stage(NamedTuple):
@@ -39,8 +35,10 @@ class Stage(NamedTuple):
     is_horizon: Array
 
 
-def step(grid: Discretisation, later: Stage, date: Date, columns: Columns) -> Stage:
-    """One date of the recursion, for all cash columns at once."""
+def step(
+    grid: Discretisation, later: Stage, date: Date, columns: Columns, cell: Array | None = None
+) -> Stage:
+    """One date, for all cash columns at once. A known best `cell` saves the search."""
     # 1. Each column's cash earns interest and takes in the next contribution.
     cash, gap = _interest(grid, date, later.post.date, columns.cash, columns.gap)
 
@@ -59,7 +57,7 @@ def step(grid: Discretisation, later: Stage, date: Date, columns: Columns) -> St
     post = PostTradeValue(date, Table(columns, expected, no_stock, least_stock), all_cash)
 
     # 4. The best trade from each level of wealth.
-    return Stage(post, trading.search_nodes(grid, post), jnp.asarray(False))
+    return Stage(post, trading.search_nodes(grid, post, cell), jnp.asarray(False))
 
 
 def _interest(
@@ -96,7 +94,7 @@ def _without_stock(
     return jnp.split(fields, [cash.size], axis=1)
 
 
-def _horizon(grid: Discretisation, last: Date, columns: Columns) -> Stage:
+def horizon(grid: Discretisation, last: Date, columns: Columns) -> Stage:
     """The stage after the last date. Only its payoff is ever used."""
     target = lax.stop_gradient(grid.terms.interest(last.target))
     date, fields = last._replace(target=target, stretch=jnp.ones(())), grid.fields
@@ -126,13 +124,4 @@ def backward(
 
     days = dates, corners.columns_by_date(grid, dates) if grid.costs else None
     last, columns = jax.tree.map(lambda x: x[-1], days)
-    start = _horizon(grid, last, columns or grid.columns)
-    if has_all(start.post.all_cash):
-        return _loops.scan(turn, start, days, reverse=True)
-
-    # V alone is differentiated. Reverse mode redoes each step, all but its search.
-    policy = jax.checkpoint_policies.save_only_these_names(SEARCHED)
-    redone = jax.checkpoint(turn, prevent_cse=False, policy=policy)
-    if dates.target.size * start.post.table.coefficients.size <= MOST_KEPT:
-        return _loops.scan(redone, start, days, reverse=True)
-    return eqxi.scan(redone, start, jax.tree.map(lambda x: x[::-1], days), kind="checkpointed")
+    return _loops.scan(turn, horizon(grid, last, columns or grid.columns), days, reverse=True)

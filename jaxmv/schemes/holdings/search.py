@@ -13,7 +13,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxmv.schemes.arrays import (
@@ -34,8 +33,6 @@ from jaxmv.schemes.holdings.fields import (
 LEAST_STOCK = 0.25
 # Stands for "no limit" and "not allowed" where infinity would spoil a product or a derivative.
 HUGE = 1e15
-# Reverse mode keeps what bears this name, and so redoes a step without its search.
-SEARCHED = "searched"
 
 
 class Table(NamedTuple):
@@ -113,4 +110,4 @@ def minimum(window: Window, table: Table, line: Line) -> Minimum:
     )
     less_stock = (v2 - v1) * (s0 - s1) ** 2 < (v0 - v1) * (s1 - s2) ** 2
     cell = jnp.where((best == 0) | (s1 > most) | less_stock, best, best - 1)
-    return Minimum(least, checkpoint_name(fusion_barrier(cell), SEARCHED), within)
+    return Minimum(least, fusion_barrier(cell), within)

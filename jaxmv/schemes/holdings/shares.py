@@ -25,12 +25,13 @@ def of_cell(margin: Array) -> Array:
 
     A share of the cell alone would have a derivative that jumps as the boundary changes cell.
     """
-    margin = fusion_barrier(margin)
-    still, widths = lax.stop_gradient(margin), [(0, 0)] * (margin.ndim - 1)
-    before, after = (jnp.pad(jnp.diff(still), [*widths, ends]) for ends in ((1, 0), (0, 1)))
+    still = lax.stop_gradient(margin)
+    padded = fusion_barrier(jnp.concatenate([still[..., :1], still, still[..., -1:]], axis=-1))
+    still = padded[..., 1:-1]
+    before, after = still - padded[..., :-2], padded[..., 2:] - still
     # The change on the side of the boundary, so that two cells agree on where it lies.
     rise = jnp.abs(jnp.where((still > 0) == (before + after > 0), before, after))
-    per_rise = fusion_barrier(divide(1.0, rise, jnp.abs(still) < rise))
-    t = still * per_rise
-    share = jnp.where(per_rise > 0, 0.5 + t - t * jnp.abs(t) / 2, at_point(still))
-    return fusion_barrier(following(share, (1 - jnp.abs(t)) * per_rise, margin))
+    inside = jnp.abs(still) < rise
+    t = divide(still, rise, inside)
+    share = jnp.where(inside, 0.5 + t - t * jnp.abs(t) / 2, at_point(still))
+    return fusion_barrier(following(share, divide(1 - jnp.abs(t), rise, inside), margin))

@@ -14,7 +14,12 @@ from jaxmv.schemes.arrays import divide, fusion_barrier, in_chunks, standard_pro
 from jaxmv.schemes.calendar import Scalar, money, outlook
 from jaxmv.schemes.holdings import costly, frictionless
 from jaxmv.schemes.holdings.dates import Date, dates, widened
-from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, discretise
+from jaxmv.schemes.holdings.discretisation import (
+    Discretisation,
+    Holding,
+    PostTradeValue,
+    discretise,
+)
 from jaxmv.schemes.holdings.domain import domain
 from jaxmv.schemes.holdings.fields import ALL_FIELDS, SHORTFALL_MEAN, SHORTFALL_SQUARED, Fields
 from jaxmv.schemes.holdings.kernel import excess_variance
@@ -34,6 +39,11 @@ class Method(NamedTuple):
     costs: bool
     homogeneous: bool  # no amount in the plan but its wealth, so one recursion serves every gamma
 
+    @property
+    def stationary(self) -> bool:
+        """Whether all dates look alike, in units of their own target."""
+        return self.homogeneous and not self.costs
+
 
 class Moments(NamedTuple):
     """Final wealth and the first trade, on one grid."""
@@ -49,30 +59,28 @@ class Solution(NamedTuple):
     """A finished recursion on one grid."""
 
     grid: Discretisation
-    first: Stage
+    first: PostTradeValue
     unit: Scalar  # the amount of money that it calls 1, unless the plan is homogeneous
     on_edge: Bool[Array, ""]
     kept: Any
 
 
-def solve(
+def discretised(
     market: Market,
     plan: Plan,
     gamma: Scalar,
     max_target_excess: Scalar,
     stride: Scalar | float,
     method: Method,
-    *,
     fields: int = ALL_FIELDS,
-    keep: Callable[[Discretisation, Stage], Any] = lambda grid, stage: None,
-) -> Solution:
-    """Run the recursion for one gamma, or for all if the plan is homogeneous."""
+) -> tuple[Discretisation, Date, Scalar]:
+    """The grid, the dates, and the amount of money that they call 1."""
     level, costs, homogeneous = method
-    stationary, stride, unit = homogeneous and not costs, jnp.asarray(stride), jnp.ones(())
+    stride, unit = jnp.asarray(stride), jnp.ones(())
     if not homogeneous:
         unit = lax.stop_gradient(money(market, plan).paid_in * (1 + max_target_excess))
     terms, stock = calendar.terms(market, plan, unit), market.stock
-    if stationary:  # in units of the lending account, the target stands still
+    if method.stationary:  # in units of the lending account, the target stands still
         each = Date(*jnp.ones((5, plan.periods)))
         terms = terms._replace(lend=unit, loan=terms.loan / terms.lend)
         stock = eqx.tree_at(lambda model: model.mu, stock, stock.mu - market.rate)
@@ -87,15 +95,32 @@ def solve(
     extent = fusion_barrier(domain(market, plan, max_target_excess, fineness, non_quadratic_tail))
     counts = sizes(plan.periods, level, costs)
     grid = discretise(stock, plan, terms, extent, counts, stride, costs=costs, fields=fields)
-    first, (edges, kept) = backward(
-        grid, each, lambda stage: (stage.trades.on_edge, keep(grid, stage)), stationary=stationary
-    )
-    return Solution(grid, first, unit, jnp.any(edges), kept)
+    return grid, each, unit
 
 
-def _first_trade(plan: Plan, solution: Solution, unit: Array) -> tuple[Fields, Array]:
+def solve(
+    market: Market,
+    plan: Plan,
+    gamma: Scalar,
+    max_target_excess: Scalar,
+    stride: Scalar | float,
+    method: Method,
+    keep: Callable[[Discretisation, Stage], Any] = lambda grid, stage: None,
+) -> Solution:
+    """Run the recursion for one gamma, or for all if the plan is homogeneous."""
+    grid, each, unit = discretised(market, plan, gamma, max_target_excess, stride, method)
+
+    def kept_of(stage: Stage) -> tuple[Array, Any]:
+        return stage.trades.on_edge, keep(grid, stage)
+
+    first, (edges, kept) = backward(grid, each, kept_of, stationary=method.stationary)
+    return Solution(grid, first.post, unit, jnp.any(edges), kept)
+
+
+def first_trade(
+    plan: Plan, grid: Discretisation, post: PostTradeValue, unit: Array
+) -> tuple[Fields, Array]:
     """Today's fields, and the stock weight after today's trade, if 1 stands for `unit` today."""
-    grid, post = solution.grid, solution.first.post
     cash = (plan.wealth + plan.schedule[0] - plan.initial_stock) / unit
     holding = fusion_barrier(Holding(plan.initial_stock / unit, cash, post.date.target - cash))
     best, cash = (costly if grid.costs else frictionless).first_trade(grid, post, holding)
@@ -143,8 +168,8 @@ class Solver(eqx.Module):
             today = final = jnp.broadcast_to(solution.unit, gamma.shape)
         else:
             final = gamma / 2
-            today = final * jnp.exp(-market.rate * plan.horizon) / solution.first.post.date.target
-        fields, stock_weight = _first_trade(plan, solution, today)
+            today = final * jnp.exp(-market.rate * plan.horizon) / solution.first.date.target
+        fields, stock_weight = first_trade(plan, solution.grid, solution.first, today)
 
         shortfall, square = final * fields[SHORTFALL_MEAN], fields[SHORTFALL_SQUARED]
         variance = square - fields[SHORTFALL_MEAN] ** 2
@@ -152,37 +177,31 @@ class Solver(eqx.Module):
         std = final * jnp.sqrt(jnp.where(variance > rounding, variance, 0))
         rounded = jnp.hypot(std, final * jnp.sqrt(rounding)) - std
         hidden = jnp.where((stock_weight > 0) | (std > 0), rounded, 0)
-        hidden += _unresolved(market, plan, solution.grid.window.step, gamma, std)
+        hidden += _unresolved(market, plan, solution.grid, gamma, std)
         on_edge = jnp.broadcast_to(solution.on_edge, gamma.shape)
         return Moments(gamma / 2 - shortfall, std, stock_weight, hidden, on_edge)
 
 
-def _unresolved(market: Market, plan: Plan, step: Scalar, gamma: Array, std: Array) -> Array:
+def _unresolved(
+    market: Market, plan: Plan, grid: Discretisation, gamma: Array, std: Array
+) -> Array:
     """The error from what is too small for either grid, on which both can therefore agree.
 
-    One is a diffusion narrower than the stock `step`. The other is a best holding whose gain is
-    lost in the spline's ripple, (step / pi)^4, or in rounding, so that all cash seems as good.
+    * A diffusion that is narrower than the stock step.
+    * A best holding whose gain is lost in rounding or in the spline's ripple, (step / pi)^4.
+    * Returns so wide that the stock of one cash cell can overshoot the target. V then bends within
+      the cell that holds the best trade, which in surveys cost up to a few percent of the std.
     """
-    guide, amounts = outlook(market, plan), money(market, plan)
+    guide, amounts, step = outlook(market, plan), money(market, plan), grid.window.step
+    gap, eps = grid.columns.gap, jnp.finfo(std.dtype).eps
+    cell = jnp.max(divide(-jnp.diff(gap), gap[:-1], gap[1:] > 0))  # as a share of the shortfall
+
+    lost = ((step / jnp.pi) ** 4 + eps) * cell / guide.exposure + 4 * eps / guide.sharpe**2
+    lost = jnp.where(market.stock.mu > market.rate, jnp.minimum(lost, 1), 0)
     stock = guide.exposure * (gamma / 2 - amounts.all_cash)
     stock = jnp.minimum(stock, plan.max_leverage * amounts.paid_in)
-    expected = jnp.maximum(std, stock * guide.volatility * plan.periods**0.5)
-    eps = jnp.finfo(std.dtype).eps
-    lost = ((step / jnp.pi) ** 4 + eps) * step / guide.exposure + 4 * eps / guide.sharpe**2
-    lost = jnp.where(market.stock.mu > market.rate, jnp.minimum(lost, 1), 0)
-    return lost * expected + excess_variance(market.stock, plan.dt, step) * std
+    expected_std = jnp.maximum(std, stock * guide.volatility * plan.periods**0.5)
 
-
-@standard_promotion()
-def value(market: Market, plan: Plan, gamma: Scalar, level: int) -> tuple[Scalar, Scalar]:
-    """V = E[(W - gamma/2)^2] with costs, and the first stock weight, for reverse mode.
-
-    The strategy is held still, which by the envelope theorem gives V its true derivative. The
-    weight's follows the minimum of the first date's V.
-    """
-    excess = lax.stop_gradient(money(market, plan).target_excess(gamma))
-    method = Method(level, costs=True, homogeneous=False)
-    solution = solve(market, plan, gamma, excess, FINE, method, fields=1)
-    today = solution.unit / solution.first.post.date.stretch
-    fields, stock_weight = _first_trade(plan, solution, today[None])
-    return solution.unit**2 * fields[SHORTFALL_SQUARED, 0], stock_weight[0]
+    is_quadratic = plan.periods == 1 and not plan.withdraw_surplus
+    bent = 0 if is_quadratic else 0.03 * jnp.minimum(cell * guide.volatility, 1) ** 2
+    return lost * expected_std + (bent + excess_variance(market.stock, plan.dt, step)) * std

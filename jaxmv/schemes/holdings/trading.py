@@ -97,14 +97,15 @@ def _line(grid: Discretisation, wealth: Array, shortfall: Array, all_cash: Field
     return Line(wealth, slope, most, all_cash)
 
 
-def search_nodes(grid: Discretisation, post: PostTradeValue) -> Trades:
-    """Search from every wealth node, and fit polynomials to what is found."""
+def search_nodes(grid: Discretisation, post: PostTradeValue, cell: Array | None = None) -> Trades:
+    """Search from every wealth node. Given the `cell` of an earlier search, only refine."""
     (wealth, shortfall), table = grid.axis.nodes(post.date), post.table
     line = _line(grid, wealth[None], shortfall[None], post.all_cash[:, None])
     least = minimum(grid.window, table, line)
-    control = refined(grid.window, table, line, least.cell)
+    cell = least.cell if cell is None else cell
+    control = refined(grid.window, table, line, cell)
     if has_all(control.fields):
-        control = with_kinks(table, line, least.cell, control)
+        control = with_kinks(table, line, cell, control)
     fields = outcome(line, least, control)
 
     wanted, running = control.wanted / jnp.abs(shortfall), None
@@ -116,7 +117,7 @@ def search_nodes(grid: Discretisation, post: PostTradeValue) -> Trades:
         buying, selling = jnp.moveaxis(least.by_column / shortfall**2, 1, 0)
         running = jnp.stack([lax.cummin(buying, axis=0), lax.cummin(selling, axis=0, reverse=True)])
     polynomials = grid.axis.fit(post.date, fields)
-    return Trades(polynomials, wanted, running, least.cell, control.on_edge & (shortfall > 0))
+    return Trades(polynomials, wanted, running, cell, control.on_edge & (shortfall > 0))
 
 
 def at_horizon(grid: Discretisation, date: Date) -> Trades:
