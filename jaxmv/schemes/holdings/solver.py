@@ -203,5 +203,6 @@ def _unresolved(
     expected_std = jnp.maximum(std, stock * guide.volatility * plan.periods**0.5)
 
     is_quadratic = plan.periods == 1 and not plan.withdraw_surplus
-    bent = 0 if is_quadratic else 0.03 * jnp.minimum(cell * guide.volatility, 1) ** 2
+    overshoot = jnp.minimum(cell * guide.volatility, 1) * jnp.minimum(guide.volatility, 1)
+    bent = 0 if is_quadratic else 0.03 * overshoot**2
     return lost * expected_std + (bent + excess_variance(market.stock, plan.dt, step)) * std
