@@ -2,7 +2,9 @@
 
 Wealth has three segments, split at zero and at the target, where the fields have kinks. Nodes
 cluster towards both, and no interpolation crosses either. What is interpolated is each field over
-its power of the shortfall, which is constant wherever no constraint is felt.
+its power of the shortfall, which is constant wherever no constraint is felt:
+
+    field(w) = cubic(log((w + floor_scale) / (1 - w))) x (1 - w)^k,  for a target of 1.
 """
 
 from typing import NamedTuple
@@ -152,7 +154,7 @@ def axis(domain: Domain, sizes: Sizes, stride: Scalar) -> Axis:
         )
     )
 
-    last = np.array(sizes.segments, np.float32)[segment] / stride
+    last = take(cells, segment)
     count = jnp.minimum(slot, last)
     rise = jnp.expm1(count / last * take(spans, segment))
     outside = jnp.where(segment == DEBT, -DEBT_SCALE * rise - NUDGE, least * (1 + rise))

@@ -9,10 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmv.schemes.arrays import (
-    between,
-    take,
-)
+from jaxmv.schemes.arrays import between, take
 from jaxmv.schemes.calendar import Scalar
 from jaxmv.schemes.holdings.dates import SMALLEST_UNIT, Date
 from jaxmv.schemes.holdings.domain import MOST_SURPLUS, Domain

@@ -12,12 +12,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxmv import _loops
-from jaxmv.schemes.arrays import (
-    change,
-    divide,
-    fusion_barrier,
-    take,
-)
+from jaxmv.schemes.arrays import change, divide, fusion_barrier, take
 from jaxmv.schemes.calendar import Scalar
 from jaxmv.schemes.holdings import bands
 from jaxmv.schemes.holdings.columns import Columns, Pieces

@@ -13,23 +13,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv.schemes.arrays import (
-    fusion_barrier,
-)
+from jaxmv.schemes.arrays import fusion_barrier
 from jaxmv.schemes.holdings import trading
 from jaxmv.schemes.holdings.control import CAP_TOLERANCE
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, PostTradeValue
-from jaxmv.schemes.holdings.fields import (
-    SHORTFALL_SQUARED,
-    VALUE,
-    Fields,
-    has_all,
-    with_value,
-)
+from jaxmv.schemes.holdings.fields import SHORTFALL_SQUARED, VALUE, Fields, has_all, with_value
 from jaxmv.schemes.holdings.search import HUGE, Line, Table
 from jaxmv.schemes.holdings.shares import Share, at_point, of_cell
-from jaxmv.schemes.holdings.stencil import Stencil, columns_under, stencil
+from jaxmv.schemes.holdings.stencil import columns_under, stencil
 from jaxmv.schemes.holdings.trading import BUY, CASH, SELL, BestTrade, Trades
 
 # Holding matters on both sides of the target, so the stock nodes of a column near it keep at least
@@ -48,13 +40,6 @@ class Choice(NamedTuple):
     may_hold: Array
 
 
-def _near(grid: Discretisation, table: Table, holding: Holding, all_cash: Fields) -> Stencil:
-    """The fields on the nearby columns at the same wealth, given those with it all in cash."""
-    cell = columns_under(table.columns.edges[1:-1], holding.cash, "right")
-    line = Line(holding.cash + holding.stock, jnp.zeros(()), jnp.asarray(HUGE), all_cash)
-    return stencil(grid.window, table, line, cell)
-
-
 def _all_cash(grid: Discretisation, date: Date, trades: Trades, holding: Holding) -> Fields:
     line = trading.conserved(holding, 0.0, 0.0)
     return grid.axis.interpolate(date, trades.polynomials[:, CASH], *line)
@@ -62,25 +47,20 @@ def _all_cash(grid: Discretisation, date: Date, trades: Trades, holding: Holding
 
 def held(grid: Discretisation, table: Table, holding: Holding, all_cash: Fields) -> Fields:
     """The fields if nothing is traded, given those with the same wealth all in cash."""
-    near, stock = _near(grid, table, holding, all_cash), holding.stock
+    stock, cell = holding.stock, columns_under(table.columns.edges[1:-1], holding.cash, "right")
+    line = Line(holding.cash + stock, jnp.zeros(()), jnp.asarray(HUGE), all_cash)
+    near = stencil(grid.window, table, line, cell)  # the nearby columns, at the same wealth
     fields = with_value(near.cubic().at(stock), lambda: near.linear(stock))
     return fusion_barrier(jnp.where(stock > 0, fields, all_cash))
-
-
-def _untraded(grid: Discretisation, post: PostTradeValue, holding: Holding) -> Fields:
-    """`held`, for a few holdings and with no use of the wealth nodes' trades."""
-    all_cash = trading.without_stock(grid, post, *trading.conserved(holding, 0.0, 0.0))
-    return held(grid, post.table, holding, all_cash)
 
 
 def held_square(
     grid: Discretisation, post: PostTradeValue, trades: Trades, holding: Holding
 ) -> Array:
-    """The square if nothing is traded, from a table that has the coefficients of no other field."""
+    """E[D^2] if nothing is traded, from a table that has the coefficients of no other field."""
     table = post.table._replace(no_stock=post.table.no_stock[SHORTFALL_SQUARED:])
-    return held(
-        grid, table, holding, _all_cash(grid, post.date, trades, holding)[SHORTFALL_SQUARED:]
-    )[0]
+    all_cash = _all_cash(grid, post.date, trades, holding)[SHORTFALL_SQUARED:]
+    return held(grid, table, holding, all_cash)[0]
 
 
 def choose(
@@ -92,7 +72,7 @@ def choose(
     sell: BestTrade,
     share: Share,
 ) -> Choice:
-    """Pick among holding, whose square is `hold`, the best purchase and the best sale."""
+    """Pick among holding, whose E[D^2] is `hold`, the best purchase and the best sale."""
     terms, stock = grid.terms, holding.stock
     liquid, shortfall = trading.conserved(holding, -terms.proportional_cost, grid.fee(post.date))
     solvent = share(liquid) if grid.solvency else jnp.ones_like(liquid)
@@ -104,10 +84,14 @@ def choose(
     room = (cap - 1 + rounding) * stock + cap * holding.cash
     on_grid = holding.cash >= post.table.columns.cash[0] - CAP_TOLERANCE * stock
     on_grid &= stock < MOST_HELD * jnp.maximum(jnp.abs(holding.gap), LEAST_SCALE * post.date.unit)
-    over_buy, over_sell = (share(lax.stop_gradient(stock - offer.stock)) for offer in (buy, sell))
-    buy_is_better = share(
-        lax.stop_gradient(sell.fields[SHORTFALL_SQUARED] - buy.fields[SHORTFALL_SQUARED])
-    )
+
+    def chosen(margin: Array) -> Array:
+        return share(lax.stop_gradient(margin))
+
+    # A holding that is the best one to within rounding, as all stock under a cap of 1, is kept.
+    over_buy = chosen((1 + CAP_TOLERANCE) * stock - buy.stock)
+    over_sell = chosen((1 - CAP_TOLERANCE) * stock - sell.stock)
+    buy_is_better = chosen(sell.fields[SHORTFALL_SQUARED] - buy.fields[SHORTFALL_SQUARED])
     # With no fee, V does not jump at the cap.
     room = jnp.where(terms.fixed_cost > 0, room, lax.stop_gradient(room))
 
@@ -117,7 +101,7 @@ def choose(
 
     def pays(may: Array, offer: BestTrade) -> Array:
         # With no fee, a trade towards the best holding always pays, and the values only touch.
-        gains = 1 - share(lax.stop_gradient(offer.fields[SHORTFALL_SQUARED] - hold))
+        gains = 1 - chosen(offer.fields[SHORTFALL_SQUARED] - hold)
         return jnp.where((terms.fixed_cost > 0) & (gains < may), gains, may)
 
     # Boundaries that share a cell are not independent: each part lies within or beside the other.
@@ -151,7 +135,7 @@ def _least_trade(
     return jnp.minimum(*least)
 
 
-def _chosen(
+def _before_trade(
     grid: Discretisation,
     post: PostTradeValue,
     trades: Trades,
@@ -168,7 +152,7 @@ def _chosen(
         return choice.may_hold * jnp.minimum(hold[VALUE], traded) + (1 - choice.may_hold) * traded
 
     fields = _mix(choice, hold, buy.fields, sell.fields)
-    # Where costs can spend a whole surplus, the square is zero and its cubics dip under that.
+    # Where costs can spend a whole surplus, E[D^2] is zero and its cubics dip under that.
     # Earlier dates would seek those dips, and deepen them without end.
     spent = (holding.gap < holding.stock) & (fields[SHORTFALL_SQUARED] < 0)
     return with_value(jnp.where(spent, 0, fields), value)
@@ -184,22 +168,26 @@ def _filled_in(values: Array) -> Array:
 
 
 def over_cells(
-    grid: Discretisation, post: PostTradeValue, trades: Trades, holding: Holding
+    grid: Discretisation,
+    post: PostTradeValue,
+    trades: Trades,
+    holding: Holding,
+    share: Share = of_cell,
 ) -> Fields:
     """The fields before the trade, over the stock cells (last axis) of each column."""
-    # Only the edges of the no-trade band need the extra nodes, but V must stay monotone.
+    # The value of holding is smooth in stock, so half the nodes do unless it must be monotone.
     every = 1 if has_all(post.all_cash) else 2
     few = holding._replace(stock=holding.stock[..., ::every])
     hold = held(grid, post.table, few, _all_cash(grid, post.date, trades, few))
     offers = trading.interpolated(grid, post.date, trades, holding)
     offers.append(BestTrade(hold if every == 1 else _filled_in(hold), holding.stock))
-    return _chosen(grid, post, trades, holding, offers, of_cell)
+    return _before_trade(grid, post, trades, holding, offers, share)
 
 
 def in_cash(grid: Discretisation, post: PostTradeValue, trades: Trades, holding: Holding) -> Fields:
     """The fields before the trade, for holdings with no stock."""
     offers = trading.interpolated(grid, post.date, trades, holding, sides=3)
-    return _chosen(grid, post, trades, holding, offers, at_point)
+    return _before_trade(grid, post, trades, holding, offers, at_point)
 
 
 def first_trade(
@@ -208,7 +196,8 @@ def first_trade(
     """The fields before the first trade, and the stock and the cash after it."""
     fee = grid.fee(post.date)
     buy, sell = trading.searched(grid, post, holding, fee)
-    hold = _untraded(grid, post, holding)
+    all_cash = trading.without_stock(grid, post, *trading.conserved(holding, 0.0, 0.0))
+    hold = held(grid, post.table, holding, all_cash)
     choice = choose(grid, post, holding, hold[SHORTFALL_SQUARED], buy, sell, at_point)
     stock = _mix(choice, holding.stock, buy.stock, sell.stock)
     cash = trading.cash_after(grid, holding, stock, (1 - choice.hold) * fee)

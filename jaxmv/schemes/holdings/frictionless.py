@@ -4,21 +4,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxmv.schemes.arrays import (
-    fusion_barrier,
-    index,
-    log,
-)
+from jaxmv.schemes.arrays import fusion_barrier, index, log
 from jaxmv.schemes.holdings import trading
 from jaxmv.schemes.holdings.control import CAP_TOLERANCE
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, PostTradeValue
-from jaxmv.schemes.holdings.fields import (
-    SHORTFALL_MEAN,
-    VALUE,
-    Fields,
-    is_field,
-)
+from jaxmv.schemes.holdings.fields import SHORTFALL_MEAN, VALUE, Fields, is_field
 from jaxmv.schemes.holdings.trading import BestTrade, Trades
 
 
@@ -34,7 +25,7 @@ def over_cells(grid: Discretisation, date: Date, trades: Trades, holding: Holdin
     Where wealth changes sign there is a kink, or with no cap a jump. That cell is averaged over its
     two parts, or the kink's place in it would show as noise from column to column. At the target
     the mean has a kink between two nodes. The midpoint rule overstates an integral by 1/24 of each
-    jump in slope per cell, and the mean and the square give that back.
+    jump in slope per cell, and the two moments give that back.
     """
     stock, cash, gap = holding
     n, step, over_target = stock.shape[-1], grid.window.step, grid.window.over_unit

@@ -8,18 +8,13 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmv.problem import Market, Plan
 from jaxmv.schemes import calendar
-from jaxmv.schemes.arrays import (
-    standard_promotion,
-    take,
-)
+from jaxmv.schemes.arrays import standard_promotion, take
 from jaxmv.schemes.calendar import Scalar, Terms
 from jaxmv.schemes.holdings import costly, trading
 from jaxmv.schemes.holdings.corners import MARGIN
 from jaxmv.schemes.holdings.dates import Date, dates
 from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, PostTradeValue
-from jaxmv.schemes.holdings.fields import (
-    SHORTFALL_SQUARED,
-)
+from jaxmv.schemes.holdings.fields import SHORTFALL_SQUARED
 from jaxmv.schemes.holdings.recursion import Stage
 from jaxmv.schemes.holdings.search import HUGE
 from jaxmv.schemes.holdings.shares import at_point
@@ -32,9 +27,7 @@ class Rule(NamedTuple):
 
     date: Date
     trades: Trades
-    post: (
-        PostTradeValue | None
-    )  # with costs: the value of holding. Its table keeps the square alone.
+    post: PostTradeValue | None  # with costs: the value of holding, with E[D^2] alone in its table
     reserves: Float[Array, "2 nodes"] | None  # with costs: see `_reserves`
 
 

@@ -15,18 +15,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxmv.schemes.arrays import (
-    divide,
-    fusion_barrier,
-    index,
-    runs,
-)
+from jaxmv.schemes.arrays import divide, fusion_barrier, index, runs
 from jaxmv.schemes.holdings.columns import Columns
 from jaxmv.schemes.holdings.convolution import Window, spline
-from jaxmv.schemes.holdings.fields import (
-    VALUE,
-    Fields,
-)
+from jaxmv.schemes.holdings.fields import VALUE, Fields
 
 # A column with less stock than this share of its distance from the last counts as all cash:
 # two nodes so close would amplify rounding.
@@ -56,9 +48,8 @@ class Line(NamedTuple):
         """Stock at a column, or 0 if that is next to none for a column of this spacing."""
         # Debt is never confused with all cash while wealth is positive.
         least = jnp.where((cash > 0) | (self.wealth <= 0), LEAST_STOCK * spacing, 0)
-        return jnp.where(
-            self.wealth - cash > least, (self.wealth - cash) * (1 / (1 + self.slope)), 0
-        )
+        spent = self.wealth - cash
+        return jnp.where(spent > least, spent * (1 / (1 + self.slope)), 0)
 
 
 def _on_columns(window: Window, table: Table, line: Line) -> tuple[Array, Array]:
@@ -72,9 +63,8 @@ def _on_columns(window: Window, table: Table, line: Line) -> tuple[Array, Array]
     start, weights, rest = spline(window, stock * down(1 / table.least_stock))
     flat = fusion_barrier(start + down(n * np.arange(count, dtype=np.int32)))
     near = runs(fusion_barrier(table.coefficients.ravel()), flat, 4)
-    value = sum(w * near[..., k] for k, w in enumerate(weights)) + rest * down(
-        table.no_stock[VALUE]
-    )
+    value = sum(w * near[..., k] for k, w in enumerate(weights))
+    value += rest * down(table.no_stock[VALUE])
     value = jnp.where(start < window.top - 3, value, HUGE)
     return stock, fusion_barrier(jnp.where(stock > 0, value, line.all_cash[VALUE]))
 
@@ -101,13 +91,9 @@ def minimum(window: Window, table: Table, line: Line) -> Minimum:
     best = index(jnp.min(jnp.where(within == least, number, len(within)), 0), 0, len(within) - 1)
 
     # Two cells share that node. The parabola through its neighbours falls towards one of them.
-    around = best + np.arange(-1, 2, dtype=np.int32).reshape(3, *[1] * best.ndim)
-    (s0, s1, s2), (v0, v1, v2) = fusion_barrier(
-        [
-            jnp.take_along_axis(a, jnp.maximum(around, 0), axis=0, mode="promise_in_bounds")
-            for a in (stock, value)
-        ]
-    )
+    around = jnp.maximum(best + np.arange(-1, 2, dtype=np.int32).reshape(3, *[1] * best.ndim), 0)
+    picked = [jnp.take_along_axis(x, around, 0, mode="promise_in_bounds") for x in (stock, value)]
+    (s0, s1, s2), (v0, v1, v2) = fusion_barrier(picked)
     less_stock = (v2 - v1) * (s0 - s1) ** 2 < (v0 - v1) * (s1 - s2) ** 2
     cell = jnp.where((best == 0) | (s1 > most) | less_stock, best, best - 1)
     return Minimum(least, fusion_barrier(cell), within)

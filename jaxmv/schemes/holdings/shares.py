@@ -6,11 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv.schemes.arrays import (
-    divide,
-    following,
-    fusion_barrier,
-)
+from jaxmv.schemes.arrays import divide, following, fusion_barrier
 
 Share = Callable[[Array], Array]
 

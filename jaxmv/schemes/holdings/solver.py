@@ -76,7 +76,7 @@ def discretised(
 ) -> tuple[Discretisation, Date, Scalar]:
     """The grid, the dates, and the amount of money that they call 1."""
     level, costs, homogeneous = method
-    stride, unit = jnp.asarray(stride), jnp.ones(())
+    stride, unit = jnp.asarray(stride, float), jnp.ones(())
     if not homogeneous:
         unit = lax.stop_gradient(money(market, plan).paid_in * (1 + max_target_excess))
     terms, stock = calendar.terms(market, plan, unit), market.stock
@@ -171,19 +171,19 @@ class Solver(eqx.Module):
             today = final * jnp.exp(-market.rate * plan.horizon) / solution.first.date.target
         fields, stock_weight = first_trade(plan, solution.grid, solution.first, today)
 
-        shortfall, square = final * fields[SHORTFALL_MEAN], fields[SHORTFALL_SQUARED]
+        mean, square = gamma / 2 - final * fields[SHORTFALL_MEAN], fields[SHORTFALL_SQUARED]
         variance = square - fields[SHORTFALL_MEAN] ** 2
         rounding = 2 * plan.periods**0.5 * jnp.finfo(square.dtype).eps * jnp.abs(square)
         std = final * jnp.sqrt(jnp.where(variance > rounding, variance, 0))
         rounded = jnp.hypot(std, final * jnp.sqrt(rounding)) - std
         hidden = jnp.where((stock_weight > 0) | (std > 0), rounded, 0)
-        hidden += _unresolved(market, plan, solution.grid, gamma, std)
+        hidden += _unresolved(market, plan, solution.grid, gamma, mean, std)
         on_edge = jnp.broadcast_to(solution.on_edge, gamma.shape)
-        return Moments(gamma / 2 - shortfall, std, stock_weight, hidden, on_edge)
+        return Moments(mean, std, stock_weight, hidden, on_edge)
 
 
 def _unresolved(
-    market: Market, plan: Plan, grid: Discretisation, gamma: Array, std: Array
+    market: Market, plan: Plan, grid: Discretisation, gamma: Array, mean: Array, std: Array
 ) -> Array:
     """The error from what is too small for either grid, on which both can therefore agree.
 
@@ -200,9 +200,9 @@ def _unresolved(
     lost = jnp.where(market.stock.mu > market.rate, jnp.minimum(lost, 1), 0)
     stock = guide.exposure * (gamma / 2 - amounts.all_cash)
     stock = jnp.minimum(stock, plan.max_leverage * amounts.paid_in)
-    expected_std = jnp.maximum(std, stock * guide.volatility * plan.periods**0.5)
+    at_stake = std + jnp.abs(mean - amounts.all_cash) + stock * guide.volatility * plan.periods**0.5
 
     is_quadratic = plan.periods == 1 and not plan.withdraw_surplus
     overshoot = jnp.minimum(cell * guide.volatility, 1) * jnp.minimum(guide.volatility, 1)
     bent = 0 if is_quadratic else 0.03 * overshoot**2
-    return lost * expected_std + (bent + excess_variance(market.stock, plan.dt, step)) * std
+    return lost * at_stake + (bent + excess_variance(market.stock, plan.dt, step)) * std

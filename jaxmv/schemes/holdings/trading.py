@@ -11,20 +11,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv.schemes.arrays import (
-    divide,
-    fusion_barrier,
-)
+from jaxmv.schemes.arrays import divide, fusion_barrier
 from jaxmv.schemes.holdings.axis import Polynomials, Spot
-from jaxmv.schemes.holdings.control import outcome, refined
+from jaxmv.schemes.holdings.control import outcome, refined, with_kinks
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, PostTradeValue
-from jaxmv.schemes.holdings.fields import (
-    Fields,
-    has_all,
-    powers,
-)
-from jaxmv.schemes.holdings.kinks import with_kinks
+from jaxmv.schemes.holdings.fields import Fields, has_all, powers
 from jaxmv.schemes.holdings.search import HUGE, Line, minimum
 
 BUY, SELL, CASH = range(3)
@@ -145,9 +137,8 @@ def target_stock(
 ) -> Array:
     """The stock that the best trade ends with. It has no derivative."""
     most = most_stock(grid, wealth, shortfall, slope)
-    return lax.stop_gradient(
-        jnp.minimum(spot.line(trades.stock.ravel()) * jnp.abs(shortfall), most)
-    )
+    wanted = spot.line(trades.stock.ravel()) * jnp.abs(shortfall)
+    return lax.stop_gradient(jnp.minimum(wanted, most))
 
 
 def _by_side(offers: BestTrade) -> list[BestTrade]:
@@ -183,12 +174,9 @@ def searched(
     wealth, shortfall = conserved(holding, slope, fee)
     # Nearer the target than the columns reach, the solution scales with the shortfall.
     least = grid.axis.least_shortfall * post.date.unit
-    resolved = jnp.where(
-        jnp.abs(shortfall) < least, jnp.where(shortfall > 0, least, -least), shortfall
-    )
-    wealth, shortfall, share = fusion_barrier(
-        (wealth + (shortfall - resolved), resolved, shortfall / resolved)
-    )
+    resolved = jnp.where(jnp.abs(shortfall) < least, jnp.copysign(least, shortfall), shortfall)
+    moved = wealth + (shortfall - resolved), resolved, shortfall / resolved
+    wealth, shortfall, share = fusion_barrier(moved)
     all_cash = without_stock(grid, post, wealth, shortfall)
     line = _line(grid, wealth, shortfall, all_cash)
     best = minimum(grid.window, post.table, line)

@@ -7,10 +7,10 @@ import pytest
 from scipy.linalg import toeplitz
 
 from jaxmv import Kou
-from jaxmv.scheme.convolution import convolution, spline, window
-from jaxmv.scheme.domain import Domain
-from jaxmv.scheme.fields import powers
-from jaxmv.scheme.kernel import excess_variance, kernel
+from jaxmv.schemes.holdings.convolution import convolution, spline, window
+from jaxmv.schemes.holdings.domain import Domain
+from jaxmv.schemes.holdings.fields import powers
+from jaxmv.schemes.holdings.kernel import excess_variance, kernel
 
 NODES, STEP = 256, 0.05
 PAPER = Kou(0.0874, 0.1452, 0.3483, 0.2903, 4.7941, 5.4349)
@@ -20,6 +20,7 @@ PERIODS = {
     "no jumps": (Kou(0.05, 0.2, 0.0, 0.3, 5, 5), 1 / 12),
     "many small jumps": (Kou(0.09, 0.11, 14, 0.38, 30, 31), 1.0),
     "barely finite variance": (Kou(0.08, 0.15, 0.3, 0.3, 2.1, 5), 1.0),
+    "drift between jumps far from the mean": (Kou(0.08, 0.15, 8, 0.05, 9, 12), 1.0),
     "heavy crashes": (Kou(0.08, 0.15, 0.3, 0.3, 5, 1.0), 1.0),
 }
 NO_EXTENT = Domain(**dict.fromkeys(Domain._fields, 0.0))
@@ -49,7 +50,7 @@ def test_every_weight_is_non_negative_and_the_mass_is_one(model, dt):
 @pytest.mark.parametrize(("model", "dt"), PERIODS.values(), ids=PERIODS)
 def test_a_quadratic_has_its_closed_form_expectation(model, dt):
     _, grid = laid_out(model, dt)
-    samples = powers(1 - grid.stock)[:, None]
+    samples = powers(1 - grid.stock, 3)[:, None]
     expected = np.asarray(convolution(grid, samples, np.ones((3, 1)), np.ones(1)))[:, 0]
     stock = np.geomspace(0.3, 0.9, 17)
     first, second = np.exp(model.cumulant(np.array([1.0, 2.0]), dt))

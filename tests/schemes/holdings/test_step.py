@@ -12,77 +12,76 @@ from scipy.interpolate import BSpline
 
 from jaxmv import Plan
 from jaxmv.problem import PRESETS
-from jaxmv.scheme import calendar, costly, sweep, trading
-from jaxmv.scheme.domain import domain
-from jaxmv.scheme.fields import COST
-from jaxmv.scheme.search import LEAST_STOCK
-from jaxmv.scheme.setting import Costs, Holding, setting
-from jaxmv.scheme.sizes import sizes
+from jaxmv.schemes.calendar import money
+from jaxmv.schemes.holdings import costly, recursion, trading
+from jaxmv.schemes.holdings.discretisation import Holding
+from jaxmv.schemes.holdings.fields import VALUE
+from jaxmv.schemes.holdings.search import LEAST_STOCK
+from jaxmv.schemes.holdings.shares import at_point
+from jaxmv.schemes.holdings.solver import Method, discretised
 
 MARKET, CAP, FEE = PRESETS["kou"], 1.5, 0.004
-step = jax.jit(sweep.step)
-before_trading = jax.jit(functools.partial(costly.sample, share=costly.at_point))
+step = jax.jit(recursion.step)
+before_trading = jax.jit(functools.partial(costly.over_cells, share=at_point))
 
 
 @functools.cache
 def last_dates(costs):
     """The grid, the stage of the last date but one, and the date before that."""
-    plan = Plan(
-        3, wealth=0.3, max_leverage=CAP, contribution=0.02, fixed_cost=FEE * (costs is Costs.FULL)
-    )
+    plan = Plan(3, wealth=0.3, max_leverage=CAP, contribution=0.02, fixed_cost=FEE * costs)
 
     @jax.jit
     def start():
-        full, one = costs is Costs.FULL, jnp.ones(())
-        terms = calendar.terms(MARKET, plan, one)
-        extent = domain(MARKET, plan, 2 * one, one, full)
-        grid = setting(MARKET, plan, terms, extent, sizes(3, 2 - full, full), one, costs)
-        days = sweep.days(grid, calendar.dates(terms, plan, 2 * one, one))
-        return grid, sweep.horizon(grid, days.at(2)), [days.at(k) for k in range(3)]
+        excess = 1 / money(MARKET, plan).paid_in - 1  # so that the grid's unit of money is 1
+        method = Method(2 - costs, costs, False)
+        grid, dates, _ = discretised(MARKET, plan, jnp.asarray(2.0), excess, 1.0, method)
+        each = [jax.tree.map(lambda x, k=k: x[k], dates) for k in range(3)]
+        days = [(date, grid.columns.on(date)) for date in each]
+        return grid, recursion.horizon(grid, *days[2]), days
 
     grid, stage, days = start()
-    return grid, step(grid, step(grid, stage, days[2]), days[1]), days[0]
+    return grid, step(grid, step(grid, stage, *days[2]), *days[1]), days[0]
 
 
 @jax.jit
-def with_cost_raised(grid, stage, on_table, on_nodes):
-    """The stage whose cost just after trading is higher by these non-negative amounts."""
-    table = stage.prospect.table
-    table = table._replace(coefficients=table.coefficients.at[COST].add(on_table))
-    all_cash = stage.prospect.all_cash.at[COST].add(on_nodes)
-    prospect = stage.prospect._replace(table=table, all_cash=all_cash)
-    return stage._replace(prospect=prospect, trades=trading.search_nodes(grid, prospect))
+def with_value_raised(grid, stage, on_table, on_nodes):
+    """The stage whose value just after trading is higher by these non-negative amounts."""
+    table = stage.post.table
+    table = table._replace(coefficients=table.coefficients.at[VALUE].add(on_table))
+    all_cash = stage.post.all_cash.at[VALUE].add(on_nodes)
+    post = stage.post._replace(table=table, all_cash=all_cash)
+    return stage._replace(post=post, trades=trading.search_nodes(grid, post))
 
 
-@pytest.mark.parametrize("costs", [Costs.NONE, Costs.FULL])
+@pytest.mark.parametrize("costs", [False, True])
 @given(seed=st.integers(0, 2**32 - 1), size=st.floats(1e-6, 1.0), density=st.floats(0.002, 1.0))
 def test_a_step_is_monotone(costs, seed, size, density):
     grid, stage, day = last_dates(costs)
     rng = np.random.default_rng(seed)
-    shapes = stage.prospect.table.coefficients.shape[1:], stage.prospect.all_cash.shape[1:]
+    shapes = stage.post.table.coefficients.shape[1:], stage.post.all_cash.shape[1:]
     low = [size * rng.random(shape) for shape in shapes]
     high = [x + size * rng.random(x.shape) * (rng.random(x.shape) < density) for x in low]
 
-    lower, higher = (step(grid, with_cost_raised(grid, stage, *x), day) for x in (low, high))
+    lower, higher = (step(grid, with_value_raised(grid, stage, *x), *day) for x in (low, high))
     top = int(grid.window.top)
     for cost in (
-        lambda s: s.prospect.table.coefficients[COST, :, :top],
-        lambda s: s.trades.polynomials[COST, ..., 0] * grid.axis.nodes(day.date)[1] ** 2,
+        lambda s: s.post.table.coefficients[VALUE, :, :top],
+        lambda s: s.trades.polynomials[VALUE, ..., 0] * grid.axis.nodes(day[0])[1] ** 2,
     ):
         assert np.min(cost(higher) - cost(lower)) >= -1e-12 * np.max(cost(higher))
 
 
 def test_the_fast_search_equals_a_plain_search_of_every_node():
-    grid, stage, _ = last_dates(Costs.FULL)
-    date, table, all_cash = jax.tree.map(np.asarray, stage.prospect)
+    grid, stage, _ = last_dates(True)
+    date, table, all_cash = jax.tree.map(np.asarray, stage.post)
     columns, window = table.columns.cash[:-1], grid.window
     knots = np.arange(window.stock.size + 4) - 3.0
-    splines = [BSpline(knots, column, 3) for column in table.coefficients[COST]]
+    splines = [BSpline(knots, column, 3) for column in table.coefficients[VALUE]]
 
     def after_trading(stock, j):
         units = stock / table.least_stock[j]
         value = splines[j](np.log(max(units, 1)) / float(window.step))
-        return value if units >= 1 else units * value + (1 - units) * table.no_stock[COST, j]
+        return value if units >= 1 else units * value + (1 - units) * table.no_stock[VALUE, j]
 
     holdings, plain, holds = [], [], []
     wealth, shortfall = map(np.asarray, grid.axis.nodes(date))
@@ -92,7 +91,7 @@ def test_the_fast_search_equals_a_plain_search_of_every_node():
         reach = np.flatnonzero(wealth[i] - columns > least)[::-1]
         stocks = np.append(0, wealth[i] - columns[reach])
         costs = np.append(
-            all_cash[COST, i], [after_trading(wealth[i] - columns[j], j) for j in reach]
+            all_cash[VALUE, i], [after_trading(wealth[i] - columns[j], j) for j in reach]
         )
         at_cap = np.interp(CAP * wealth[i], stocks, costs)
         traded = min(at_cap, costs[stocks <= CAP * wealth[i]].min())
@@ -103,9 +102,7 @@ def test_the_fast_search_equals_a_plain_search_of_every_node():
             plain.append(min(held, traded))
             holds.append(held < traded)
 
-    fast = before_trading(grid, stage.prospect, stage.trades, Holding(*np.transpose(holdings)))[
-        COST
-    ]
+    fast = before_trading(grid, stage.post, stage.trades, Holding(*np.transpose(holdings)))[VALUE]
     assert len(plain) > 100
     assert 0.05 < np.mean(holds) < 0.95
     np.testing.assert_allclose(fast, plain, rtol=1e-9)

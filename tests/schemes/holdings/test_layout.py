@@ -9,11 +9,10 @@ import pytest
 
 from jaxmv import Market, Plan
 from jaxmv.problem import PRESETS
-from jaxmv.scheme import calendar, layout
-from jaxmv.scheme.columns import MOST_UNEVEN
-from jaxmv.scheme.domain import domain
-from jaxmv.scheme.setting import Costs, setting
-from jaxmv.scheme.sizes import sizes
+from jaxmv.schemes.calendar import money
+from jaxmv.schemes.holdings.columns import MOST_UNEVEN
+from jaxmv.schemes.holdings.corners import columns_by_date
+from jaxmv.schemes.holdings.solver import Method, discretised
 
 PERIODS, RATE, BORROW_RATE = 12, 0.01, 0.03
 SCHEDULES = {
@@ -33,10 +32,9 @@ def layouts(schedule, cap, borrow_rate, stride, fee=0.001):
     """Each date's own columns, and the plain ones."""
     market, one = Market(PRESETS["kou"].stock, RATE, borrow_rate), jnp.ones(())
     plan = Plan(PERIODS, wealth=0.4, contribution=schedule, max_leverage=cap, fixed_cost=fee)
-    terms, extent = calendar.terms(market, plan, one), domain(market, plan, 2 * one, one, True)
-    grid = setting(market, plan, terms, extent, sizes(PERIODS, 3, True), stride, Costs.FULL)
-    dates = calendar.dates(terms, plan, 2 * one, one)
-    return layout.by_date(grid, dates), jax.vmap(grid.columns.on)(dates)
+    excess = 1 / money(market, plan).paid_in - 1  # so that the grid's unit of money is 1
+    grid, dates, _ = discretised(market, plan, 2 * one, excess, stride, Method(3, True, False))
+    return columns_by_date(grid, dates), jax.vmap(grid.columns.on)(dates)
 
 
 def on_date(tree, date):

@@ -1,0 +1,30 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxmv.schemes.arrays import following, fusion_barrier, in_chunks, log
+
+
+def test_log_matches_numpy_over_the_whole_range():
+    x = np.geomspace(1e-300, 1e300, 20001)
+    np.testing.assert_allclose(log(jnp.asarray(x)), np.log(x), rtol=1e-15, atol=2e-15)
+    assert jax.grad(log)(4.0) == 0.25
+
+
+def test_chunks_that_do_not_divide_lose_nothing():
+    x = jnp.arange(7.0)
+    np.testing.assert_array_equal(in_chunks(lambda a, b: a * b, (x, x + 1), 3), x * (x + 1))
+
+
+@pytest.mark.parametrize("platform", ["cpu", "cuda", "tpu"])
+def test_only_cpu_programs_get_the_fusion_hint(platform):
+    slope = jax.jit(jax.grad(lambda x: jnp.sum(fusion_barrier(jnp.sin(x)) ** 2)))
+    x = jnp.arange(3.0)
+    text = jax.export.export(slope, platforms=[platform])(x).mlir_module()
+    assert ("inlineable" in text) == (platform == "cpu")
+    np.testing.assert_allclose(slope(x), np.sin(2 * x), atol=1e-15)
+
+
+def test_a_stated_slope_replaces_the_traced_one():
+    assert jax.value_and_grad(lambda x: following(x**2, 5 * x, x))(3.0) == (9, 15)
