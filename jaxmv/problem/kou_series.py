@@ -113,7 +113,7 @@ def _weights(
         cancelled, table = state  # [side, j]: P(m cancelled) given j extra opposed jumps
         window = lax.dynamic_slice_in_dim(chances, m, poisson.MAX_TERMS, axis=1)
         table += cancelled[:, :rows, None] * window[:, None, :]
-        none = opposed * cancels / survives * cancelled[:, 2] / (m + 1).astype(eta.dtype)
+        none = opposed * cancels / survives * cancelled[:, 2] / jnp.asarray(m + 1, eta.dtype)
         one = survives * none + cancels * cancelled[:, 1]
         two = survives * one + cancels * cancelled[:, 2]
         return jnp.stack([none, one, two], axis=1), table

@@ -107,3 +107,10 @@ def test_a_cash_market_draws_as_its_stock_does():
     market, key = dataclasses.replace(PRESETS["kou"], stock=GBM(0.08, 0.2)), jax.random.key(1)
     stock, bond = market.sample(key, 1.0, (5,))
     assert bond is None and stock.tolist() == market.stock.sample(key, 1.0, (5,)).tolist()
+
+
+def test_a_batch_of_markets():
+    markets = [Market(GBM(0.08, 0.2), bond=GBM(0.02, 0.06), correlation=r) for r in (0.1, -0.95)]
+    batch = jax.tree.map(lambda *leaves: jnp.array(leaves), *markets)
+    found = jax.jit(jax.vmap(lambda market: moments(*joint_law(market, 1.0, 24))))(batch)
+    np.testing.assert_allclose(found, [true_moments(m, 1.0) for m in markets], atol=1e-7)

@@ -58,3 +58,9 @@ def test_results_are_the_same_without_jit(name, precise):
     tolerance = 1e-7 if precise else 0.02
     for ours, theirs in zip(*map(jax.tree.leaves, (found, expected)), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance)
+
+
+def test_kous_loops_run_without_jit():
+    with jax.disable_jit():
+        found = KOU.density(np.array([-0.5, 0.1]), 1.0)
+    np.testing.assert_allclose(found, KOU.density(np.array([-0.5, 0.1]), 1.0), rtol=1e-12)
