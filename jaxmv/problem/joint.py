@@ -56,8 +56,11 @@ def joint_law(market: Market, dt: Parameter, points: int) -> Law:
         return _law_of_rows(stock, bond, market.correlation, dt, points)
     covariance = market.correlation * _diffusion(stock) * _diffusion(bond) * dt
     x, y, chances = _law_of_factor(stock, bond, market.correlation, dt, points)
-    x = lattice.matched(x, chances, stock.mu * dt, stock.cumulant(2.0, dt))
-    return x, _with_covariance(x - stock.mu * dt, y, chances, bond, covariance, dt), chances
+    x -= lax.stop_gradient(jnp.sum(chances * x))
+    x *= lattice.scale_for(x, chances, _spread(stock, dt))
+    y = _with_covariance(x, y, chances, _spread(bond, dt), covariance)
+    x, y = (lattice.with_mean(v, chances, model.mu * dt) for v, model in ((x, stock), (y, bond)))
+    return x, y, chances
 
 
 def joint_sample(
@@ -160,30 +163,35 @@ def _each(function: Callable[..., Any], first: Any, second: Any) -> tuple[Any, A
     return jax.tree.map(lambda r: r[0], results), jax.tree.map(lambda r: r[1], results)
 
 
-def _with_covariance(
-    x: Array, y: Array, chances: Array, bond: Model, covariance: Parameter, dt: Parameter
-) -> Array:
-    """`y` sheared along `x` and scaled, so that its mean, variance and covariance are exact.
+def _spread(model: Model, dt: Parameter) -> Array:
+    """log(E[X^2] / E[X]^2)."""
+    return model.cumulant(2.0, dt) - 2 * model.mu * dt
+
+
+def _with_covariance(x: Array, y: Array, chances: Array, spread: Array, covariance: Array) -> Array:
+    """`y` centred, sheared along `x` and scaled, to have this `_spread` and `covariance`.
 
     `covariance` is log(E[X Y] / (E[X] E[Y])), which moves about as that of the logs does.
     """
     along, across, (x_std, y_std) = _orthonormal(x, y, chances)
-    excess = lattice.excess(x, chances)
-    spread = bond.cumulant(2.0, dt) - 2 * bond.mu * dt
+    law = along, across, x_std, chances, lattice.excess(x, chances), spread, covariance
 
-    def sheared(of_logs: Array) -> Array:
-        std = jnp.sqrt(of_logs[0])
-        correlation = of_logs[1] / (std * x_std)
+    def sheared(of_logs: tuple[Array, Array], along: Array, across: Array, x_std: Array) -> Array:
+        std, correlation = of_logs[0], of_logs[1] / (of_logs[0] * x_std)
         return std * (correlation * along + _complement(correlation) * across)
 
-    def improve(of_logs: Array, _: None) -> tuple[Array, None]:
-        y = sheared(of_logs)
+    def improved(of_logs: tuple[Array, Array], law: tuple[Array, ...]) -> tuple[Array, Array]:
+        *axes, chances, excess, spread, covariance = law
+        y = sheared(of_logs, *axes)
         seen = jnp.log1p(jnp.sum(chances * lattice.excess(y, chances) * excess))
-        variance = of_logs[0] * lattice.rescaling(y, chances, spread) ** 2
-        return jnp.stack([variance, of_logs[1] + covariance - seen]), None
+        return of_logs[0] * lattice.rescaling(y, chances, spread), of_logs[1] + covariance - seen
 
-    of_logs = _loops.scan(improve, jnp.stack([y_std**2, covariance]), None, length=4)[0]
-    return lattice.with_mean(sheared(of_logs), chances, bond.mu * dt)
+    # The first guess has all but a small part of the derivative, and the last pass adds that.
+    guess = y_std, jnp.asarray(covariance, y_std.dtype)
+    start, fixed = lax.stop_gradient((guess, law))
+    end = _loops.scan(lambda s, _: (improved(s, fixed), None), start, None, length=3)[0]
+    of_logs = improved(jax.tree.map(lambda g, s, e: g + (e - s), guess, start, end), law)
+    return sheared(of_logs, along, across, x_std)
 
 
 def _orthonormal(x: Array, y: Array, chances: Array) -> tuple[Array, Array, tuple[Array, Array]]:

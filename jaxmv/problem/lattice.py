@@ -145,13 +145,20 @@ def coarsened(
 
 def matched(x: Array, chances: Array, log_mean: Parameter, log_square: Parameter) -> Array:
     """a + b x, with a and b set so that log E[X] is `log_mean` and log E[X^2] is `log_square`."""
+    x, spread = x - jnp.sum(chances * x), log_square - 2 * log_mean
+    x *= scale_for(x, chances, spread)
+    # One Newton step from the solution has the solution's derivative.
+    return with_mean(x * rescaling(x, chances, spread), chances, log_mean)
+
+
+def scale_for(x: Array, chances: Array, spread: Parameter) -> Array:
+    """Where repeated `rescaling` leads. It has no derivative."""
+    x, chances, spread = lax.stop_gradient((x, chances, spread))
 
     def improve(scale: Array, _: None) -> tuple[Array, None]:
-        return scale * rescaling(scale * x, chances, log_square - 2 * log_mean), None
+        return scale * rescaling(scale * x, chances, spread), None
 
-    x = x - jnp.sum(chances * x)
-    scale = _loops.scan(improve, jnp.ones((), x.dtype), None, length=3)[0]
-    return with_mean(scale * x, chances, log_mean)
+    return _loops.scan(improve, jnp.ones((), x.dtype), None, length=3)[0]
 
 
 def rescaling(x: Array, chances: Array, spread: Parameter) -> Array:
