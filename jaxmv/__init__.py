@@ -2,8 +2,9 @@
 
 from jaxmv import _process  # noqa: F401 (first, as the command must hear Ctrl-C while JAX loads)
 from jaxmv.frontiers.device_check import check_device
-from jaxmv.frontiers.frontier import Frontier, frontier
+from jaxmv.frontiers.frontier import frontier
 from jaxmv.frontiers.grid import Grid
+from jaxmv.frontiers.result import Frontier
 from jaxmv.frontiers.sensitivities import Sensitivities, sensitivities
 from jaxmv.frontiers.status import FrontierWarning, Status
 from jaxmv.frontiers.sweep import sweep
@@ -13,13 +14,22 @@ from jaxmv.history.history import History
 from jaxmv.history.market_file import load_market, save_market
 from jaxmv.history.reading import read_history
 from jaxmv.problem import GBM, Empirical, Kou, Market, Merton, Model, Plan, Provenance
+from jaxmv.problem.objectives import (
+    Goal,
+    MeanShortfall,
+    PowerUtility,
+    SpendingShortfall,
+    TimeConsistent,
+    Utility,
+)
 from jaxmv.problem.schedules import growing
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.outcome import Outcome
-from jaxmv.strategies.policy import Policy, solve
+from jaxmv.strategies.policy import Policy
 from jaxmv.strategies.simulation import simulate
+from jaxmv.strategies.solve import solve
 from jaxmv.strategies.spending import SpendingRule
 
 __all__ = [
@@ -32,19 +42,25 @@ __all__ = [
     "Frontier",
     "FrontierWarning",
     "GlidePath",
+    "Goal",
     "Grid",
     "History",
     "Kou",
     "Market",
+    "MeanShortfall",
     "Merton",
     "Model",
     "Outcome",
     "Plan",
     "Policy",
+    "PowerUtility",
     "Provenance",
     "Sensitivities",
     "SpendingRule",
+    "SpendingShortfall",
     "Status",
+    "TimeConsistent",
+    "Utility",
     "calibrate",
     "check_device",
     "compare",

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from experiments.benchmark.tasks import FIXED_COST, OURS, RIVALS
 from jaxmv.scheme.sizes import DEFAULT_LEVEL
+
+from experiments.benchmark.tasks import FIXED_COST, OURS, RIVALS
 
 COMPARED = ("point", "frontier", "gradient", "contributions", "costs")
 _LONG = {"horizon": 30, "periods": 360}

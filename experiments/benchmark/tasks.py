@@ -12,12 +12,12 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxmv.scheme import sizes
 
 import jaxmv
 from experiments.cases import CASES, changed
 from jaxmv import Market, Plan
 from jaxmv.frontiers.grid import table_size
-from jaxmv.scheme import sizes
 
 Call = Callable[[], Any]
 

@@ -1,61 +1,20 @@
-"""`frontier`: the least standard deviation of final wealth for each mean."""
+"""`frontier`: the best strategies' figures, for mean-variance or any other objective."""
 
-import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import ArrayLike
 
-from jaxmv import _loops
-from jaxmv.frontiers import status
-from jaxmv.frontiers.grid import Grid, as_grid, first_level
+from jaxmv.frontiers.gradients import differentiable
+from jaxmv.frontiers.grid import Grid, as_grid, settings
+from jaxmv.frontiers.points import Setting
 from jaxmv.frontiers.query import Query, as_arrays, is_traced, read_query
 from jaxmv.frontiers.refinement import Progress, Solved, solve_concrete
-from jaxmv.frontiers.status import Status
-from jaxmv.problem import Market, Plan, check_problem, is_valid
-from jaxmv.scheme import derivatives
-from jaxmv.scheme.queries import Answer, Kind
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.axes import Axes
-
-
-class Frontier(eqx.Module):
-    """Points of the efficient frontier. Every field is shaped like the query.
-
-    Attributes:
-        mean, std: of final wealth.
-        gamma: twice the target; the strategy minimises E[(W - gamma/2)^2].
-        risk_aversion: 1 / (gamma - 2 mean), infinite at all cash.
-        stock_weight: the share of wealth in stock after the first date's trade.
-        mean_error, std_error: estimated absolute errors from the grid.
-        status: 0, or a sum of `Status` flags.
-    """
-
-    mean: Float[Array, "*query"]
-    std: Float[Array, "*query"]
-    gamma: Float[Array, "*query"]
-    risk_aversion: Float[Array, "*query"]
-    stock_weight: Float[Array, "*query"]
-    mean_error: Float[Array, "*query"]
-    std_error: Float[Array, "*query"]
-    status: Int[Array, "*query"]
-
-    def table(self) -> "pd.DataFrame":
-        """One row a point."""
-        import pandas as pd
-
-        return pd.DataFrame({name: np.ravel(values) for name, values in vars(self).items()})
-
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draw mean against std, on `ax` or a new figure. `style` goes to Matplotlib's `plot`."""
-        from jaxmv.plot.frontier import plot_frontier
-
-        return plot_frontier(np.asarray(self.std), np.asarray(self.mean), ax, **style)
+from jaxmv.frontiers.result import Frontier, assembled
+from jaxmv.frontiers.traits import traits
+from jaxmv.problem import Market, Plan, check_problem
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.objectives.checks import check_objective
 
 
 def frontier(
@@ -68,12 +27,15 @@ def frontier(
     risk_aversion: ArrayLike | None = None,
     grid: Grid | None = None,
     progress: Progress | None = None,
+    objective: Objective | None = None,
+    expected_shortfall: ArrayLike | None = None,
 ) -> Frontier:
-    """Find the strategies with the least variance of final wealth W for their mean.
+    """Find the best strategies for final wealth W, and give their figures.
 
-    Give at most one of `gamma`, `mean`, `std` and `risk_aversion`, as a scalar or an array. With
-    none, the result is 50 points from all cash upward. It can be used under `jit`, `vmap` and
-    `grad`; errors and warnings then become flags in `status`.
+    With no `objective` they have the least variance for their mean. Give at most one of `gamma`,
+    `mean`, `std` and `risk_aversion`, as a scalar or an array; with none, the result is 50 points
+    from all cash upward. It can be used under `jit`, `vmap` and `grad`; errors and warnings then
+    become flags in `status`.
 
     Args:
         market, plan: the problem.
@@ -82,61 +44,43 @@ def frontier(
         risk_aversion: the point that maximises E[W] - risk_aversion x Var[W].
         grid: numerical settings.
         progress: called as `progress(done, total)` with counts of points, unless traced.
+        objective: such as `MeanShortfall` or `Goal`, in place of mean-variance. An array of its
+            weights, amounts or risk aversions gives a point for each.
+        expected_shortfall: with `MeanShortfall()` or `SpendingShortfall()` and no weight, the point
+            with the highest mean or the most spending that has this expected shortfall.
 
     Raises:
-        ValueError, TypeError: naming the argument at fault. A mean or std that is out of reach gets
-            the range that can be reached.
+        ValueError, TypeError: naming the argument at fault. A figure that is out of reach gets the
+            range that can be reached.
     """
+    asked = {"gamma": gamma, "mean": mean, "std": std, "risk_aversion": risk_aversion}
+    query, tried = prepared(
+        market, plan, grid, objective, expected_shortfall=expected_shortfall, **asked
+    )
+    if is_traced(market, plan, query.objective, query.values):
+        return traced_frontier(market, plan, query, tried[0])
+    return from_solved(solve_concrete(market, plan, query, tried, progress), query)
+
+
+def prepared(
+    market: Market, plan: Plan, grid: Grid | None, objective: Any, **asked: Any
+) -> tuple[Query, list[Setting]]:
+    """Check a call's arguments. Returns its query, and the settings to solve and refine it on."""
     check_problem(market, plan)
-    query = read_query(gamma=gamma, mean=mean, std=std, risk_aversion=risk_aversion)
-    grid = as_grid(grid)
-    if is_traced(market, plan, query.values):
-        return traced_frontier(market, plan, query, grid)
-    return from_solved(solve_concrete(market, plan, query, grid, progress), query)
+    query = read_query(objective, **asked)
+    check_objective(market, plan, query.objective)
+    return query, settings(
+        as_grid(grid), market, plan, query, traits(market, plan, query.objective)
+    )
 
 
 def from_solved(solved: Solved, query: Query) -> Frontier:
     """The result of a concrete solve."""
-    values = Query(query.kind, as_arrays(query.values, np))
-    return jax.device_put(_assemble(solved.answer, solved.status, values, np))
+    shaped = {name: values.reshape(query.values.shape) for name, values in solved.figures.items()}
+    return jax.device_put(assembled(shaped, query, solved.settings[0].known))
 
 
-def traced_frontier(market: Market, plan: Plan, query: Query, grid: Grid) -> Frontier:
-    """`frontier` as a pure JAX function: no refinement, no warnings and no errors from values."""
-    known = derivatives.traits(plan)
-    level = first_level(grid, plan.periods, known.costs is not False)
-    arrays = as_arrays((market, plan, query.values))
-    return frontier_on_level(*arrays, query.kind, known, level, grid.rtol)
-
-
-@functools.partial(jax.jit, static_argnums=(3, 4, 5, 6))
-def frontier_on_level(
-    market: Market,
-    plan: Plan,
-    values: Array,
-    kind: Kind,
-    known: derivatives.Traits,
-    level: int,
-    rtol: float | None,
-) -> Frontier:
-    """`traced_frontier` for arrays, once all that compiled code depends on is settled."""
-    market, plan, values = _loops.varying((market, plan, values), (market, plan, values))
-    query = Query(kind, values)
-    answer = derivatives.answer(market, plan, values.ravel(), kind, known, level)
-    valid = is_valid(market, plan) & query.is_sound(jnp).ravel()
-    flags = jnp.where(valid, status.flags(answer, market, rtol, jnp), Status.INVALID.value)
-    # A factor, so that derivatives are NaN too. A given gamma is always in reach.
-    usable = valid & answer.reached if kind >= Kind.MEAN else valid
-    factor = jnp.where(usable, 1, jnp.nan).reshape(values.shape)
-    result = _assemble(answer, flags, query, jnp)
-    return jax.tree.map(lambda x: x if x is result.status else x * factor, result)
-
-
-def _assemble(answer: Answer, flags: Any, query: Query, xp: Any) -> Frontier:
-    mean, std, stock_weight, mean_error, std_error, _ = answer.points
-    gap = answer.gamma - 2 * mean
-    risk_aversion = xp.where(gap > 0, 1 / xp.where(gap > 0, gap, 1), xp.inf)
-    if query.kind is Kind.RISK_AVERSION:
-        risk_aversion = query.values
-    fields = mean, std, answer.gamma, risk_aversion, stock_weight, mean_error, std_error, flags
-    return Frontier(*(field.reshape(query.values.shape) for field in fields))
+def traced_frontier(market: Market, plan: Plan, query: Query, setting: Setting) -> Frontier:
+    """`frontier` as a pure JAX function: no refinement, and no errors from values."""
+    found = differentiable(*as_arrays(((market, plan, query.objective), query.values)), setting)
+    return assembled(found, query, setting.known)

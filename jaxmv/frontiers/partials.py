@@ -1,126 +1,79 @@
-"""One frontier point's derivatives in every parameter, with one of its figures held fixed.
+"""A problem's parameters by name, and their derivatives on two grids."""
 
-One reverse pass gives the derivatives of mean and std at a fixed gamma. A query that fixes some
-other figure q adds the move in gamma that keeps it: d gamma / d x = -(dq / dx) / (dq / d gamma).
-"""
+import functools
+from typing import Any
 
-import dataclasses
-from typing import Any, NamedTuple
-
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from jaxmv.frontiers import compiled
-from jaxmv.frontiers.query import as_arrays
+from jaxmv.frontiers import compiled, gradients, points
+from jaxmv.frontiers.gradients import Arguments, Request
+from jaxmv.frontiers.points import Setting
+from jaxmv.frontiers.query import Kind, as_arrays
+from jaxmv.frontiers.two_grids import Figures
 from jaxmv.problem import Market, Plan
-from jaxmv.scheme import derivatives
-from jaxmv.scheme.points import money
-from jaxmv.scheme.queries import Kind, least_odds
+from jaxmv.problem.objectives import Objective
 
-FIGURES = ("mean", "std", "gamma")
-# A target within this share of the least odds of all cash is all cash, to rounding.
-CORNER = 0.01
-# A derivative within this many rounding errors of zero is zero.
-ROUNDINGS = 10
+# Two grids' derivatives differ by about the coarse one's error. The estimate is this share of that.
+ERROR_SHARE = 0.5
 
-_PLAN_PARAMETERS = (
-    "horizon",
-    "wealth",
-    "max_leverage",
-    "initial_stock",
-    "contribution",
-    "fixed_cost",
-    "proportional_cost",
-)
+_PLAN = "horizon", "wealth", "max_leverage", "initial_stock", "contribution"
+_COSTS = "fixed_cost", "proportional_cost"
 
 
-class Row(NamedTuple):
-    """What is found at one point."""
-
-    derivatives: dict[str, np.ndarray]  # of `FIGURES`, by parameter
-    corner: bool  # the point is where the frontier leaves all cash
-    movable: bool  # gamma can keep the held figure fixed
-
-
-def row(market: Market, plan: Plan, gamma: Any, held: str, value: float, level: int) -> Row:
-    """Differentiate the point at `gamma`, where the figure `held` has this `value`."""
-    # Written out in full, plans with and without a spread or a schedule share one program.
-    schedule = np.full(plan.periods, plan.contribution, float)
-    problem = (
-        eqx.tree_at(lambda m: m.borrow_rate, market, market.loan_rate, is_leaf=lambda x: x is None),
-        eqx.tree_at(lambda p: p.contribution, plan, schedule),
-    )
-    static = derivatives.traits(plan)._replace(scales=False, dense=True), level
-    arguments = *as_arrays((*problem, gamma), np), np.asarray(held != "gamma")
-    partials = jax.tree.map(np.asarray, compiled.call(_partials, static, *arguments))
-    found, movable = _hold(partials, held, value)
-    if market.borrow_rate is None:
-        found["rate"] = found["rate"] + found["borrow_rate"]
-    return Row(found, bool(partials.corner), movable)
+def by_name(market: Market, plan: Plan, objective: Objective) -> dict[str, Any]:
+    """The parameters of a problem, or of a derivative that has its shape, but for the swept one."""
+    found = market.parameters | {name: getattr(plan, name) for name in (*_PLAN, *_COSTS, "charge")}
+    for name, pair in (("spending", plan.spending), ("stock_share", plan.stock_bounds)):
+        found |= {f"least_{name}": pair[0], f"most_{name}": pair[1]} if pair else {}
+    return found | {
+        name: getattr(objective, name) for name in ("level", "discount") if hasattr(objective, name)
+    }
 
 
-class _Partials(NamedTuple):
-    """Derivatives at one point, by parameter."""
-
-    moments: dict[str, Any]  # of (mean, std) at a fixed gamma, and in "gamma" itself
-    all_cash: dict[str, Any]  # of the final wealth from holding only cash
-    corner: Any  # whether the point is where the frontier leaves all cash
-
-
-def _partials(
-    market: Market, plan: Plan, gamma: Array, searched: Array, static: tuple[Any, int]
-) -> _Partials:
-    """The compiled part. The solver's own values are not used, so they are not computed again."""
-
-    def moments(market: Market, plan: Plan, gamma: Array) -> Array:
-        points = derivatives.answer(market, plan, gamma[None], Kind.GAMMA, *static).points
-        return jnp.concatenate([points.mean, points.std])
-
-    # Nothing moves with gamma on the flat side of all cash, so slopes are read just beyond it.
-    amounts = money(market, plan)
-    corner = searched & (jnp.abs(amounts.odds(gamma)) < CORNER * least_odds())
-    gamma = jnp.where(corner, amounts.gamma(jnp.asarray(least_odds() / 2)), gamma)
-    *problem, slopes = jax.jacrev(moments, (0, 1, 2))(market, plan, gamma)
-    found = by_name(*problem) | {"gamma": slopes}
-    # These two often have no effect at all, and rounding should not suggest one.
-    for name, size in (("initial_stock", 1), ("max_leverage", amounts.paid_in)):
-        found[name] *= jnp.abs(found[name]) > ROUNDINGS * jnp.finfo(gamma.dtype).eps * size
-    all_cash = jax.grad(lambda *problem: money(*problem).all_cash, (0, 1))(market, plan)
-    return _Partials(found, by_name(*all_cash), corner)
+def parameters(
+    market: Market, plan: Plan, objective: Objective, only_wealth: bool
+) -> dict[str, Any]:
+    """Those that are listed: no absent cap or charge, and no costs where they cannot be solved."""
+    values = {name: np.asarray(x, float) for name, x in by_name(market, plan, objective).items()}
+    absent = {"initial_stock", *_COSTS} if only_wealth else set()
+    absent |= {"charge"} if plan.charge == 0 and not only_wealth else set()
+    return {name: x for name, x in values.items() if np.isfinite(x).all() and name not in absent}
 
 
-def _hold(partials: _Partials, held: str, value: float) -> tuple[dict[str, np.ndarray], bool]:
-    """Derivatives of (mean, std, gamma) with `held` fixed, and whether gamma can keep it so."""
-    moments = {name: x.astype(float) for name, x in partials.moments.items()}
-    slopes = moments.pop("gamma")
-    if partials.corner:
-        # With A for all cash, (mean, std) = (A, 0) + slopes (gamma - 2 A) near here.
-        slopes = slopes if slopes[1] > 0 else np.zeros(2)
-        response = np.array([1, 0]) - 2 * slopes
-        moments = {name: np.multiply.outer(response, x) for name, x in partials.all_cash.items()}
+def derivatives(
+    arguments: Arguments,
+    names: list[str],
+    values: np.ndarray,
+    found: Figures,
+    kind: Kind,
+    setting: Setting,
+) -> tuple[dict[str, dict[str, np.ndarray]], ...]:
+    """By figure and parameter, the derivatives [point, *dates] on the setting's level and the next.
 
-    # The held figure is a combination of (mean, std, gamma): 1 / risk_aversion = gamma - 2 mean.
-    if held == "risk_aversion":
-        weights, per_unit = np.array([-2.0, 0, 1]), -((1 / value) ** 2)
-    else:
-        weights, per_unit = np.eye(3)[FIGURES.index(held)], 1.0
-    along = np.append(slopes, 1)
-    # Where the figure does not move with gamma, rounding must not be taken for a slope.
-    movable = bool(abs(weights @ along) > ROUNDINGS * np.finfo(partials.moments["gamma"].dtype).eps)
-    along = along / (weights @ along) if movable else np.zeros(3)
+    That is the next coarser one, unless there is none. The query's own value is named "".
+    """
+    market, plan, objective = as_arrays(arguments)
+    # With a whole schedule, every date has a derivative of its own.
+    arguments = market, points.written_out(market, plan, np)[1], objective
+    leaves, tree = jax.tree.flatten(arguments)
+    numbers = by_name(*jax.tree.unflatten(tree, range(len(leaves))))
+    moving = sorted(numbers[name] for name in names)
+    ends = np.cumsum([leaves[k].size for k in moving])
 
-    row = {}
-    for name, x in moments.items():
-        still = np.concatenate([x, 0 * x[:1] if movable else 2 * x[:1]])
-        row[name] = still - np.multiply.outer(along, weights @ still)
-    return row | {held: along * per_unit}, movable
+    def on(level: int) -> dict[str, dict[str, np.ndarray]]:
+        request = Request(
+            kind, setting.known, level, tuple(k in moving for k in range(len(leaves)))
+        )
+        rows, std = gradients.concrete_jacobian(arguments, values, found, request)
+        if level == setting.level:
+            gradients.warn_if_apart(found, std, level)
+        return {figure: split(row.astype(float)) for figure, row in rows.items()}
 
+    def split(row: np.ndarray) -> dict[str, np.ndarray]:
+        parts = dict(zip([*moving, -1], np.split(row, ends, axis=1), strict=True))
+        named = {n: parts[numbers[n]].reshape(-1, *leaves[numbers[n]].shape) for n in names}
+        return named | {"": parts[-1][:, 0]}
 
-def by_name(market: Market, plan: Plan) -> dict[str, Any]:
-    """Every leaf of a problem, or of a derivative that has its shape."""
-    stock = {f.name: getattr(market.stock, f.name) for f in dataclasses.fields(market.stock)}
-    rates = {"rate": market.rate, "borrow_rate": market.borrow_rate}
-    return stock | rates | {name: getattr(plan, name) for name in _PLAN_PARAMETERS}
+    levels = setting.level, setting.level - 1 if setting.level else 1
+    return tuple(compiled.together(*(functools.partial(on, level) for level in levels)))

@@ -1,23 +1,38 @@
 """Reading and checking what the caller asks for."""
 
+import enum
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmv.problem.rules import as_parameter, is_concrete
-from jaxmv.scheme.queries import Kind
+from jaxmv.problem.objectives import MeanVariance, Objective, Shortfall
+from jaxmv.problem.rules import all_hold, as_parameter, enforce, is_concrete, shown
 
 DEFAULT_POINTS = 50
+DEFAULT_WEIGHTS = 20
 MAX_POINTS = 1_000_000
 
-_REMEDIES = {
-    Kind.GAMMA: "must be finite",
-    Kind.MEAN: "must be finite",
-    Kind.STD: "must be finite and not negative",
-    Kind.RISK_AVERSION: "must be positive",
-}
+
+class Kind(enum.Enum):
+    """What a query's values are."""
+
+    DEFAULT = "default"  # places from 0 to 1 along the default frontier
+    OBJECTIVE = "objective"  # the objective's own weights, amounts or risk aversions
+    GAMMA = "gamma"
+    MEAN = "mean"
+    STD = "std"
+    RISK_AVERSION = "risk_aversion"
+    EXPECTED_SHORTFALL = "expected_shortfall"
+
+    @property
+    def searches(self) -> bool:
+        """Whether the gamma or the weight has to be searched for."""
+        return self not in (Kind.DEFAULT, Kind.OBJECTIVE, Kind.GAMMA)
+
+
+_REMEDIES = {Kind.STD: "must be finite and not negative", Kind.RISK_AVERSION: "must be positive"}
 
 
 class Query(NamedTuple):
@@ -25,39 +40,70 @@ class Query(NamedTuple):
 
     kind: Kind
     values: Any
+    objective: Objective  # with a stand-in for its swept parameter
 
     @property
     def name(self) -> str:
         """The argument that gave it."""
-        return self.kind.name.lower()
+        return (
+            self.objective.SWEPT or "objective" if self.kind is Kind.OBJECTIVE else self.kind.value
+        )
 
     def is_sound(self, xp: Any) -> Any:
-        """Whether each value makes sense. `xp` is NumPy or `jax.numpy`."""
+        """Whether each of the flat values makes sense. `xp` is NumPy or `jax.numpy`."""
         if self.kind is Kind.RISK_AVERSION:
             return xp.asarray(self.values > 0)
+        if self.kind is Kind.OBJECTIVE:
+            rules = self.objective.RULES
+            return jax.vmap(lambda value: all_hold(self.objective.at(value), rules))(self.values)
         return xp.isfinite(self.values) & ((self.values >= 0) | (self.kind is not Kind.STD))
 
 
-def read_query(**given: Any) -> Query:
-    """The one query among `gamma`, `mean`, `std` and `risk_aversion`, or else the default sweep."""
+def read_query(objective: Any = None, **given: Any) -> Query:
+    """The one query among the keywords, or else the objective's own, or the default frontier."""
     given = {name: value for name, value in given.items() if value is not None}
     if len(given) > 1:
         raise ValueError(
             f"{' and '.join(given)} were given together: ask for one of them at a time"
         )
-    if not given:
-        return Query(Kind.SWEEP, np.linspace(0, 1, DEFAULT_POINTS))
+    _require_match(objective, next(iter(given), None))
+    aim = MeanVariance(1.0) if objective is None else objective.at(1.0)
+    if not given and (objective is None or objective.swept is None):
+        count = DEFAULT_POINTS if objective is None else DEFAULT_WEIGHTS
+        return Query(Kind.DEFAULT, np.linspace(0, 1, count), aim)
 
-    ((name, value),) = given.items()
+    name, value = next(iter(given.items())) if given else (objective.SWEPT, objective.swept)
     if (size := getattr(value, "size", 0)) > MAX_POINTS:
         raise ValueError(f"{name} has {size:,} values, and the limit is {MAX_POINTS:,}: split it")
     values = as_parameter(name, value)
-    query = Query(Kind[name.upper()], np.asarray(values) if is_concrete(values) else values)
+    kind = Kind(name) if given else Kind.OBJECTIVE
+    query = Query(kind, np.asarray(values) if is_concrete(values) else values, aim)
     if query.values.size == 0:
         raise ValueError(f"{name} is empty: give at least one value")
-    if is_concrete(values) and not (sound := query.is_sound(np)).all():
-        raise ValueError(f"{name}={query.values[~sound].flat[0]:g} {_REMEDIES[query.kind]}")
+    if not given:
+        enforce(objective, objective.RULES)
+    elif is_concrete(values) and not (sound := query.is_sound(np)).all():
+        remedy = _REMEDIES.get(kind, "must be finite")
+        raise ValueError(f"{name}={query.values[~sound].flat[0]:g} {remedy}")
     return query
+
+
+def _require_match(objective: Any, name: str | None) -> None:
+    if not isinstance(objective, Objective | None):
+        raise TypeError(
+            f"objective={shown(objective)} must be an objective, such as jaxmv.MeanShortfall(1.0)"
+        )
+    if name == "expected_shortfall":
+        if not isinstance(objective, Shortfall) or objective.weight is not None:
+            raise ValueError(
+                "expected_shortfall takes the place of a weight: give it with "
+                "objective=jaxmv.MeanShortfall() or jaxmv.SpendingShortfall(), and no weight"
+            )
+    elif name and objective is not None:
+        raise ValueError(
+            f"objective={type(objective).__name__} and {name} were given together: "
+            f"{name} asks for mean-variance, so leave out one of them"
+        )
 
 
 def is_traced(*trees: Any) -> bool:
@@ -65,7 +111,7 @@ def is_traced(*trees: Any) -> bool:
     return not all(is_concrete(leaf) for leaf in jax.tree.leaves(trees))
 
 
-def as_arrays(tree: Any, xp: Any = jnp) -> Any:
+def as_arrays(tree: Any) -> Any:
     """Every leaf in the working precision, so that Python floats and arrays share compiled code."""
     dtype = jax.dtypes.canonicalize_dtype(float)
-    return jax.tree.map(lambda leaf: xp.asarray(leaf, dtype), tree)
+    return jax.tree.map(lambda x: (np if is_concrete(x) else jnp).asarray(x, dtype), tree)

@@ -10,9 +10,12 @@ import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec, reshard
 
 from jaxmv.frontiers.query import MAX_POINTS, is_traced
+from jaxmv.frontiers.traits import Traits, traits, value_if_known
 from jaxmv.problem import Market, Plan, check_problem
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.objectives.checks import check_objective
+from jaxmv.problem.plan import SCHEDULES
 from jaxmv.problem.rules import as_parameter, is_concrete, shown
-from jaxmv.scheme.derivatives import Traits, traits
 
 
 class Rows(NamedTuple):
@@ -44,7 +47,9 @@ class _Side(NamedTuple):
     row_of: np.ndarray
 
 
-def read_scenarios(market: Any, plan: Any) -> tuple[tuple[int, ...], list[Group]]:
+def read_scenarios(
+    market: Any, plan: Any, objective: Objective
+) -> tuple[tuple[int, ...], list[Group]]:
     """The batch's shape and its groups. Raises for the first concrete scenario that is invalid."""
     sides = _side("market", market, Market), _side("plan", plan, Plan)
     shape = _joint_shape({"market": sides[0].row_of.shape, "plan": sides[1].row_of.shape})
@@ -57,11 +62,12 @@ def read_scenarios(market: Any, plan: Any) -> tuple[tuple[int, ...], list[Group]
         plans = Rows(sides[1].stacks[plan_stack[places[0]]], plan_row[places])
         for k in range(1 if is_traced(markets.stack, plans.stack) else places.size):
             try:
-                check_problem(markets.take(k), plans.take(k))
+                check_problem(*(problem := (markets.take(k), plans.take(k))))
+                check_objective(*problem, objective)
             except ValueError as error:
                 where = f" (scenario {label(places[k], shape)})" if shape else ""
                 raise ValueError(f"{error}{where}") from None
-        for known, which in _by_traits(plans).items():
+        for known, which in _by_traits(markets.take(0), plans, objective).items():
             parts = (side._replace(rows=side.rows[which]) for side in (markets, plans))
             groups.append(Group(places[which], next(parts), next(parts), known))
     return shape, groups
@@ -113,10 +119,10 @@ def _flattened(part: Any) -> tuple[tuple[int, ...], Any]:
     named, tree = jax.tree.flatten_with_path(part)
     leaves, shapes = [], {}
     for path, leaf in named:
-        name = getattr(path[-1], "name", jax.tree_util.keystr(path))
+        name = jax.tree_util.keystr(path).removeprefix(".").removeprefix("stock.")
         leaf = whole(as_parameter(name, leaf))
-        # The last axis of a contribution is its dates.
-        axes = leaf.ndim - (name == "contribution" and leaf.ndim > 0)
+        # The last axis of a schedule is its dates.
+        axes = leaf.ndim - (name in SCHEDULES and leaf.ndim > 0)
         shapes[name] = leaf.shape[:axes]
         leaves.append((leaf, shapes[name], leaf.shape[axes:]))
     shape = _joint_shape(shapes)
@@ -155,26 +161,20 @@ def _joint_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
     return shape
 
 
-def _by_traits(plans: Rows) -> dict[Traits, np.ndarray]:
+def _by_traits(market: Market, plans: Rows, objective: Objective) -> dict[Traits, np.ndarray]:
     """Indices into `plans.rows`, for each method. Only the methods in use are then compiled."""
-    stack = jax.tree.map(_value_if_known, plans.stack)
+    stack = jax.tree.map(value_if_known, plans.stack)
     if is_traced(stack):
-        return {_common_traits(stack): np.arange(plans.rows.size)}
+        return {_common_traits(market, stack, objective): np.arange(plans.rows.size)}
     rows, inverse = np.unique(plans.rows, return_inverse=True)
-    found = [traits(Rows(stack, rows).take(k)) for k in range(rows.size)]
+    found = [traits(market, Rows(stack, rows).take(k), objective) for k in range(rows.size)]
     return {
         known: np.flatnonzero(np.array([each == known for each in found])[inverse])
         for known in dict.fromkeys(found)
     }
 
 
-def _value_if_known(leaf: Any) -> Any:
-    """A leaf that is only being differentiated still has its value."""
-    value = leaf.to_concrete_value() if isinstance(leaf, jax.core.Tracer) else leaf
-    return np.asarray(value) if value is not None and is_concrete(value) else leaf
-
-
-def _common_traits(stack: Plan) -> Traits:
+def _common_traits(market: Market, stack: Plan, objective: Objective) -> Traits:
     """What follows from the known leaves that all rows share. The rest is decided at run time."""
     found = []
 
@@ -182,7 +182,7 @@ def _common_traits(stack: Plan) -> Traits:
         def row(leaf: Any, stand_in: Any) -> Any:
             return leaf[0] if is_concrete(leaf) and (leaf == leaf[0]).all() else stand_in[0]
 
-        found.append(traits(jax.tree.map(row, stack, unknown)))
+        found.append(traits(market, jax.tree.map(row, stack, unknown), objective))
 
     jax.eval_shape(read, stack)
     return found[0]

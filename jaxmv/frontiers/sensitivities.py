@@ -2,21 +2,21 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jaxmv.frontiers import partials, roughness
-from jaxmv.frontiers.frontier import Frontier, from_solved
-from jaxmv.frontiers.grid import Grid, as_grid
-from jaxmv.frontiers.partials import FIGURES
-from jaxmv.frontiers.query import is_traced, read_query
+from jaxmv.frontiers import partials, status
+from jaxmv.frontiers.cautions import notes_on, rough_derivatives
+from jaxmv.frontiers.frontier import from_solved, prepared
+from jaxmv.frontiers.grid import Grid
+from jaxmv.frontiers.query import Kind, as_arrays, is_traced
 from jaxmv.frontiers.refinement import Progress, solve_concrete
-from jaxmv.problem import Market, Plan, check_problem
+from jaxmv.frontiers.result import Frontier
+from jaxmv.problem import Market, Plan
+from jaxmv.problem.objectives import Goal, MeanVariance, Objective, Shortfall
 from jaxmv.problem.rules import shown
-from jaxmv.scheme.queries import Kind
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,30 +32,43 @@ class Sensitivities:
 
     Attributes:
         point: the `Frontier` at which they were taken.
-        held: the figure that stays fixed as a parameter moves: "gamma", "mean", "std" or
-            "risk_aversion". It is also the last of the parameters.
-        parameters: each parameter's value, by name. For a schedule it is the mean contribution.
+        held: what stays fixed as a parameter moves, such as "gamma", "mean" or "weight". It is also
+            the last of the parameters. A `Utility` has none, and this is None.
+        parameters: each parameter's value, by name. For a schedule it is the mean.
         notes: by parameter, what to know before using its derivative. The note under `held` is
             about points that are all cash.
     """
 
     point: Frontier
-    held: str
+    held: str | None
     parameters: dict[str, Any]
     notes: dict[str, str]
-    _derivatives: dict[str, np.ndarray]  # [figure, *query], and a last axis of dates for a schedule
-    _schedule: np.ndarray
+    # By figure and parameter, shaped like the query, with a last axis of dates for a schedule.
+    _derivatives: dict[str, dict[str, np.ndarray]]
+    _coarse: dict[str, dict[str, np.ndarray]]
+    _schedules: dict[str, np.ndarray]
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """What was differentiated: for mean-variance, "mean", "std" and "gamma"."""
+        return tuple(self._derivatives)
 
     def derivative(self, of: str, parameter: str) -> np.ndarray:
-        """d `of` / d `parameter`, shaped like the query. `of` is "mean", "std" or "gamma"."""
+        """d `of` / d `parameter`, shaped like the query. `of` is one of `figures`."""
         found = self._find(of, parameter)
-        return found.sum(-1) if parameter == "contribution" else found
+        return found.sum(-1) if parameter in self._schedules else found
+
+    def error(self, of: str, parameter: str) -> np.ndarray:
+        """The estimated absolute error of `derivative`, from its change between two grids."""
+        change = self._find(of, parameter) - self._coarse[of][parameter]
+        change = change.sum(-1) if parameter in self._schedules else change
+        return partials.ERROR_SHARE * np.abs(change)
 
     def elasticity(self, of: str, parameter: str) -> np.ndarray:
         """The percentage change in `of` for 1% more of `parameter`; 0 where either is 0."""
         found, value = self._find(of, parameter), self.parameters[parameter]
-        if parameter == "contribution":
-            change = found @ self._schedule
+        if parameter in self._schedules:
+            change = found @ self._schedules[parameter]
         else:
             change = found * np.where(np.isfinite(value), value, 0)
         return _ratio(change, np.asarray(getattr(self.point, of)))[()]
@@ -74,49 +87,57 @@ class Sensitivities:
             return np.stack([np.broadcast_to(value, shape) for value in values], -1).ravel()
 
         columns: dict[str, Any] = {"point": np.repeat(np.arange(math.prod(shape)), len(names))}
-        columns |= {of: column([getattr(self.point, of)] * len(names)) for of in FIGURES}
+        columns |= {of: column([getattr(self.point, of)] * len(names)) for of in self.figures}
         columns |= {"held": self.held, "parameter": column(names)}
         columns["value"] = column(list(self.parameters.values()))
-        for prefix, measure in (("d", self.derivative), ("elasticity", self.elasticity)):
-            columns |= {f"{prefix}_{of}": column([measure(of, n) for n in names]) for of in FIGURES}
+        measures = {"d": self.derivative, "elasticity": self.elasticity, "error": self.error}
+        for prefix, measure in measures.items():
+            columns |= {
+                f"{prefix}_{of}": column([measure(of, n) for n in names]) for of in self.figures
+            }
         columns["note"] = column([self.notes.get(name, "") for name in names])
         return pd.DataFrame(columns)
 
     def plot(self, ax: "Axes | None" = None, *, of: str | None = None) -> "Axes":
         """Draw a tornado for one point, or a curve for each parameter along several.
 
-        `of` is the figure whose changes are drawn: the std, or the mean if the std is held.
+        `of` is the figure whose changes are drawn: an objective's value, or else the std, or
+        the mean if the std is held.
         """
         from jaxmv.plot.sensitivities import plot_curves, plot_tornado
 
-        of = of or ("mean" if self.held == "std" else "std")
+        usual = {"std": "mean", "expected_shortfall": self.figures[1]}.get(self.held or "")
+        of, held = (
+            of or usual or ("value" if "value" in self.figures else "std"),
+            self.held or "nothing",
+        )
         elasticities = {name: np.ravel(self.elasticity(of, name)) for name in self.parameters}
         if of == self.held:
             raise ValueError(f"of={of!r} is the figure that is held fixed: choose another")
         mean, level = np.ravel(self.point.mean), np.ravel(getattr(self.point, of))
         if mean.size > 1:
-            return plot_curves(mean, level, elasticities, of, self.held, ax)
+            return plot_curves(mean, level, elasticities, of, held, ax)
         title = f"At mean {mean[0]:.4g}, std {np.ravel(self.point.std)[0]:.4g}"
-        return plot_tornado({k: v[0] for k, v in elasticities.items()}, of, self.held, title, ax)
+        return plot_tornado({k: v[0] for k, v in elasticities.items()}, of, held, title, ax)
 
     def __repr__(self) -> str:
         table = self.table().drop(columns=["held", "note"])
         table = table.drop(columns=[c for c in table if c.endswith(f"_{self.held}")])
-        title = f"Sensitivities with {self.held} held fixed"
+        title = "Sensitivities" + f" with {self.held} held fixed" * bool(self.held)
         if self.point.mean.size == 1:
-            title += ", at " + ", ".join(f"{of} {table[of][0]:.6g}" for of in FIGURES)
-            table = table.drop(columns=["point", *FIGURES])
+            title += ", at " + ", ".join(f"{of} {table[of][0]:.6g}" for of in self.figures)
+            table = table.drop(columns=["point", *self.figures])
         rows = table.to_string(index=False, float_format="{:.4g}".format, max_rows=60)
         return "\n".join([title, rows, *(f"{name}: {note}" for name, note in self.notes.items())])
 
     def _find(self, of: str, parameter: str) -> np.ndarray:
-        if of not in FIGURES:
-            raise ValueError(f"of={shown(of)} must be 'mean', 'std' or 'gamma'")
+        if of not in self.figures:
+            raise ValueError(f"of={shown(of)} must be one of {', '.join(self.figures)}")
         if parameter not in self.parameters:
             raise ValueError(
                 f"parameter={shown(parameter)} must be one of {', '.join(self.parameters)}"
             )
-        return self._derivatives[parameter][FIGURES.index(of)]
+        return self._derivatives[of][parameter]
 
 
 def sensitivities(
@@ -129,102 +150,83 @@ def sensitivities(
     risk_aversion: ArrayLike | None = None,
     grid: Grid | None = None,
     progress: Progress | None = None,
+    objective: Objective | None = None,
+    expected_shortfall: ArrayLike | None = None,
 ) -> Sensitivities:
-    """Differentiate the mean, std and gamma of frontier points in every parameter.
+    """Differentiate the figures of frontier points in every parameter, with error estimates.
 
-    The figure that the query gives is held fixed, and the strategy is optimised anew. With no
-    query, the points are the default frontier's and each one's mean is held. The arguments, errors
+    What the query gives is held fixed, and the strategy is optimised anew. With no query, the
+    points are the default frontier's, and each one's mean or weight is held. The arguments, errors
     and warnings are those of `frontier`, but all values must be concrete: under `jit` or `vmap`,
-    apply `jax.grad` to `frontier`.
+    apply `jax.grad` to `frontier`, which gives the same numbers.
 
-    Trading costs can make derivatives rough, so they are then taken on two grids. A warning and
-    `notes` name those that differ by more than 3%.
+    A warning and `notes` name the parameters whose derivatives are uncertain by more than 3%.
     """
-    check_problem(market, plan)
-    query = read_query(gamma=gamma, mean=mean, std=std, risk_aversion=risk_aversion)
-    if is_traced(market, plan, query.values):
+    asked = {"gamma": gamma, "mean": mean, "std": std, "risk_aversion": risk_aversion}
+    query, tried = prepared(
+        market, plan, grid, objective, expected_shortfall=expected_shortfall, **asked
+    )
+    if is_traced(market, plan, query.objective, query.values):
         raise TypeError(
             "sensitivities needs concrete values for market, plan and the query: "
             "under jit, vmap or grad, apply jax.grad to jaxmv.frontier"
         )
-    count, shape = query.values.size, query.values.shape
+    count, shape, aim = query.values.size, query.values.shape, query.objective
     if count * plan.periods > MAX_POINT_DATES:
         raise ValueError(
             f"{query.name} has {count:,} values, and with periods={plan.periods} the limit is "
             f"{MAX_POINT_DATES // plan.periods:,}: split it"
         )
-    grid, report = as_grid(grid), progress or (lambda done, total: None)
+    report = progress or (lambda done, total: None)
     report(0, count)
-    solved = solve_concrete(market, plan, query, grid)
-    point = from_solved(solved, query)
-    held = "mean" if query.kind is Kind.SWEEP else query.name
+    solved = solve_concrete(market, plan, query, tried, None)
+    point, found = from_solved(solved, query), solved.figures
+    if query.kind is Kind.DEFAULT:
+        kind, name = (Kind.MEAN, "mean") if objective is None else (Kind.OBJECTIVE, "weight")
+        query = query._replace(kind=kind, values=found[name].reshape(shape))
+    held = None if query.kind is Kind.OBJECTIVE and not aim.SWEPT else query.name
 
-    asked = np.asarray(getattr(point, held)) if query.kind is Kind.SWEEP else query.values
-    parameters = _parameters(market, plan) | {held: asked.astype(float)[()]}
-    levels = roughness.levels(plan, grid, solved.method.level, count)
-    rows = []
-    for value, at in zip(asked.flat, solved.answer.gamma, strict=True):
-        rows.append([partials.row(market, plan, at, held, float(value), k) for k in levels])
-        report(len(rows), count)
+    given = partials.parameters(market, plan, aim, tried[0].known.only_wealth)
+    given["contribution"] = np.broadcast_to(given["contribution"], plan.periods)
+    values, rows = as_arrays(query.values.ravel()), []
+    for k in range(count):
+        one = {name: x[k : k + 1] for name, x in found.items()}
+        at = values[k : k + 1], one, query.kind, tried[0]
+        rows.append(partials.derivatives((market, plan, aim), list(given), *at))
+        report(k + 1, count)
 
-    finest, *coarser = zip(*rows, strict=True)
-    found, notes = _stacked(finest, parameters, shape), _notes(market, plan)
-    if not all(row.movable for row in finest):
-        notes[held] = "no efficient point adjoins all cash, so there the strategy is held instead"
-    elif any(row.corner for row in finest):
-        notes[held] = "at all cash, derivatives are one-sided: the limits from along the frontier"
-    if coarser:
-        check = _stacked(coarser[0], parameters, shape)
-        for name, note in roughness.cautions(point, parameters, found, check, levels[0]).items():
-            notes[name] = f"{note}; {notes[name]}" if name in notes else note
-    schedule = np.full(plan.periods, plan.contribution, float)
-    return Sensitivities(point, held, parameters, notes, found, schedule)
+    def stacked(grid: int) -> dict[str, dict[str, np.ndarray]]:
+        def joined(of: str, name: str) -> np.ndarray:
+            each = np.concatenate([row[grid][of][name] for row in rows]) + 0.0  # no negative zeros
+            return each.reshape(shape + each.shape[1:])
 
+        names = {name: name for name in given} | ({held: ""} if held else {})
+        return {of: {n: joined(of, key) for n, key in names.items()} for of in _figures(aim)}
 
-def _stacked(
-    rows: Sequence[partials.Row], names: Iterable[str], shape: tuple[int, ...]
-) -> dict[str, np.ndarray]:
-    """Each parameter's derivatives, as `Sensitivities` keeps them."""
-    found = {}
-    for name in names:
-        stacked = np.stack([row.derivatives[name] for row in rows], 1) + 0.0  # no negative zeros
-        found[name] = stacked.reshape(len(FIGURES), *shape, *stacked.shape[2:])
-    return found
-
-
-def _parameters(market: Market, plan: Plan) -> dict[str, Any]:
-    """The values of the parameters that this problem has: no absent loan rate or cap."""
-    given = {name: x for name, x in partials.by_name(market, plan).items() if x is not None}
-    values = {name: float(np.mean(np.asarray(x))) for name, x in given.items()}
-    return {name: value for name, value in values.items() if math.isfinite(value)}
-
-
-def _notes(market: Market, plan: Plan) -> dict[str, str]:
-    """What is special about the derivative in each parameter."""
-    values, notes = _parameters(market, plan), {}
-    for name in ("lam", "p_up", "jump_std", "initial_stock", "proportional_cost"):
-        if values.get(name) == 0:
-            notes[name] = "one-sided, as it cannot fall below 0"
-    if values.get("p_up") == 1:
-        notes["p_up"] = "one-sided, as it cannot rise above 1"
-    if market.borrow_rate is None:
-        notes["rate"] = "moves the lending and the borrowing rate together"
-    elif market.borrow_rate <= market.rate:
-        notes["rate"] = notes["borrow_rate"] = "one-sided, as borrow_rate cannot fall below rate"
-    elif plan.max_leverage == 1:
-        notes["max_leverage"] = "has a kink at 1, where loans begin: ask just above or below it"
-    if plan.max_leverage == 1 and plan.fixed_cost > 0:
-        notes["max_leverage"] = "not reliable at 1 with a fixed cost: ask just above or below it"
-    notes["horizon"] = f"the {plan.periods} dates spread out, and their number stays"
-    if np.ndim(plan.contribution):
-        notes["contribution"] = (
-            "the derivative adds the same amount to every date, and the elasticity scales them all"
+    parameters: dict[str, Any] = {name: float(np.mean(x)) for name, x in given.items()}
+    parameters |= {held: query.values.astype(float)[()]} if held else {}
+    schedules = {name: x for name, x in given.items() if x.ndim}
+    result = Sensitivities(point, held, parameters, {}, stacked(0), stacked(1), schedules)
+    notes, rough = notes_on(market, plan, result), rough_derivatives(result)
+    for name in parameters:
+        if both := [each[name] for each in (rough, notes) if name in each]:
+            result.notes[name] = "; ".join(both)
+    if rough:
+        cause = "trading costs make" if tried[0].known.costs else "the grid leaves"
+        status.warn(
+            f"{cause} the derivatives in {', '.join(rough)} uncertain by over 3% at level "
+            f"{tried[0].level}; read the notes, or pass a Grid with a higher level"
         )
-    if plan.fixed_cost == 0:
-        notes["fixed_cost"] = "one-sided and only approximate at 0: even a small fee stops trades"
-    else:
-        notes["fixed_cost"] = "a fee can make any derivative rough"
-    return {name: notes[name] for name in values if name in notes}
+    return result
+
+
+def _figures(objective: Objective) -> list[str]:
+    """Those that the objective settles. A goal leaves the mean of a sure winner open."""
+    if isinstance(objective, MeanVariance):
+        return ["mean", "std", "gamma"]
+    if isinstance(objective, Shortfall):
+        return ["value", objective.REWARD, "expected_shortfall"]
+    return ["value"] if isinstance(objective, Goal) else ["value", "mean", "std"]
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -102,7 +102,7 @@ def run(
         found = _replicated(as_arrays(rows), live, (task, static, chunk))
     else:
         with _using(chunk.mesh):
-            found = compiled.call(_sharded, (task, static, chunk), as_arrays(rows, np), live)
+            found = compiled.call(_sharded, (task, static, chunk), as_arrays(rows), live)
         found = _fetch(found, chunk.mesh)
     return jax.tree.map(lambda x: x[back], found)
 

@@ -2,14 +2,16 @@
 
 import enum
 import inspect
+import os
 import warnings
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxmv.problem import Market
-from jaxmv.scheme.queries import Answer
+from jaxmv.problem.objectives import MeanVariance, Objective, TimeConsistent
 
 # With no `rtol` given, an estimated error above this share of its figure is called poor.
 POOR = 1e-3
@@ -26,43 +28,51 @@ class Status(enum.IntFlag):
     NO_PREMIUM = 4
     """The stock's drift is not above the cash rate, so the point is all cash."""
     OUT_OF_REACH = 8
-    """No strategy has the mean or std asked for. The figures are NaN."""
+    """No strategy has the figure that was asked for. The figures are NaN."""
     INVALID = 16
     """A traced argument breaks a rule. The figures are NaN."""
+
+
+LOST = Status.OUT_OF_REACH | Status.INVALID
+"""The flags of a point that has no figures."""
 
 
 class FrontierWarning(UserWarning):
     """A result that needs a second look."""
 
 
-def relative_error(answer: Answer, strict: bool, xp: Any) -> Any:
-    """Each point's larger relative error. `xp` is NumPy or `jax.numpy`.
+def relative_error(found: dict[str, Any], objective: Objective, strict: bool, xp: Any) -> Any:
+    """Each point's largest relative error, in the figures that its objective is about.
 
-    Unless `strict`, a figure that is near zero is compared with the size of the other.
+    Unless `strict`, a mean or std that is near zero is compared with the size of the other. `xp` is
+    NumPy or `jax.numpy`.
     """
-    mean, std, _, mean_error, std_error, _ = answer.points
-    mean = abs(mean)
+    tiny = float(np.finfo(np.float32).tiny)
+    if not isinstance(objective, MeanVariance | TimeConsistent):
+        return found["value_error"] / xp.maximum(found["size"], tiny)
+    mean, std = abs(found["mean"]), found["std"]
     if not strict:
         mean, std = xp.maximum(mean, std), xp.maximum(std, 0.01 * mean)
-    tiny = float(np.finfo(np.float32).tiny)
-    return xp.maximum(mean_error / xp.maximum(mean, tiny), std_error / xp.maximum(std, tiny))
+    return xp.maximum(
+        found["mean_error"] / xp.maximum(mean, tiny), found["std_error"] / xp.maximum(std, tiny)
+    )
 
 
-def flags(answer: Answer, market: Market, rtol: float | None, xp: Any) -> Any:
+def flags(found: dict[str, Any], no_premium: Any, rtol: float | None, xp: Any) -> Any:
     """The status of each point of a valid problem."""
-    accurate = relative_error(answer, rtol is not None, xp) <= (rtol or POOR)
     return (
-        ~accurate * Status.INACCURATE.value
-        + answer.points.on_edge * Status.ON_EDGE.value
-        + (market.stock.mu <= market.rate) * Status.NO_PREMIUM.value
-        + ~answer.reached * Status.OUT_OF_REACH.value
+        ~(found["error"] <= (rtol or POOR)) * Status.INACCURATE.value
+        + found["on_edge"] * Status.ON_EDGE.value
+        + no_premium * Status.NO_PREMIUM.value
+        + xp.logical_not(found.get("reached", True)) * Status.OUT_OF_REACH.value
     ).astype(np.int32)
 
 
 def warn(message: str) -> None:
-    """Warn at the caller's line, however deep in the package this is."""
-    package, frame, depth = str(Path(__file__).parents[1]), inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(package):
+    """Warn at the caller's line, however deep in this package or in JAX it is."""
+    packages = str(Path(__file__).parents[1]) + os.sep, str(Path(jax.__file__).parent) + os.sep
+    frame, depth = inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(packages):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, FrontierWarning, stacklevel=depth)
 

@@ -16,15 +16,19 @@ from jax.sharding import Mesh
 from jaxtyping import ArrayLike
 
 from jaxmv.frontiers import spread
-from jaxmv.frontiers.frontier import Frontier, frontier_on_level
-from jaxmv.frontiers.grid import Grid, as_grid, first_level, table_size
-from jaxmv.frontiers.query import Query, is_traced, read_query
-from jaxmv.frontiers.refinement import Progress, finer_levels
+from jaxmv.frontiers.gradients import differentiable
+from jaxmv.frontiers.grid import Grid, as_grid, settings, work
+from jaxmv.frontiers.points import Setting
+from jaxmv.frontiers.query import Kind, Query, is_traced, read_query
+from jaxmv.frontiers.refinement import Progress, refined
+from jaxmv.frontiers.result import Frontier, assembled
 from jaxmv.frontiers.scenarios import Group, label, read_scenarios, whole
-from jaxmv.frontiers.status import POOR, Status, warn
+from jaxmv.frontiers.status import LOST, POOR, Status, warn
+from jaxmv.frontiers.two_grids import SHARED_CHUNK, Figures
 from jaxmv.problem import Market, Plan
+from jaxmv.problem.objectives import Objective
 from jaxmv.problem.rules import shown
-from jaxmv.scheme.queries import SHARED_CHUNK, Kind
+from jaxmv.schemes import holdings
 
 # Scenarios times query values. The result alone is then 600 MB in float64.
 MAX_RESULTS = 10_000_000
@@ -49,6 +53,8 @@ def sweep(
     grid: Grid | None = None,
     mesh: Mesh | None = None,
     progress: Progress | bool | None = None,
+    objective: Objective | None = None,
+    expected_shortfall: ArrayLike | None = None,
 ) -> Frontier:
     """`frontier` for every scenario of a batch. Each field is shaped (*scenarios, *query).
 
@@ -57,9 +63,9 @@ def sweep(
 
     Args:
         market, plan: each is a list, or has arrays as parameters. They broadcast together as in
-            NumPy, except that the last axis of a `contribution` is its dates.
-        gamma, mean, std, risk_aversion, grid: as in `frontier`. Every scenario gets the whole
-            query. With one scenario, the query's values are what is spread.
+            NumPy, except that the last axis of a schedule is its dates.
+        gamma, mean, std, risk_aversion, objective, expected_shortfall, grid: as in `frontier`.
+            Every scenario gets the whole query. With one scenario, its values are what is spread.
         mesh: the devices to use, whatever their axes; by default all, on every host. Each process
             must make the same call, and gets the whole result.
         progress: True for a bar, or a function that is called as `progress(done, total)` with
@@ -68,12 +74,13 @@ def sweep(
     Raises:
         ValueError, TypeError: naming the argument and the scenario at fault.
     """
-    query = read_query(gamma=gamma, mean=mean, std=std, risk_aversion=risk_aversion)
+    asked = {"gamma": gamma, "mean": mean, "std": std, "risk_aversion": risk_aversion}
+    query = read_query(objective, expected_shortfall=expected_shortfall, **asked)
     grid = as_grid(grid)
     devices: Any = spread.as_mesh(mesh)
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
         raise TypeError(f"progress={shown(progress)} must be True or a function of (done, total)")
-    shape, groups = read_scenarios(market, plan)
+    shape, groups = read_scenarios(market, plan, query.objective)
     count, points = math.prod(shape), query.values.size
     if count * points > MAX_RESULTS:
         raise ValueError(
@@ -82,13 +89,15 @@ def sweep(
         )
     jobs = [_job(group, query, grid, bool(shape)) for group in groups]
 
-    traced = is_traced(market, plan, query.values)
+    traced = is_traced(market, plan, query.objective, query.values)
     if traced:
-        devices = spread.imposed_mesh((market, plan, query.values)) or devices
+        devices = spread.imposed_mesh((market, plan, query.objective, query.values)) or devices
     else:
         plans = [group.plans.stack for group in groups]
         switches = [(p.periods, p.solvency, p.withdraw_surplus) for p in plans]
-        spread.require_agreement(devices, (groups, switches, query, vars(grid)))
+        spread.require_agreement(
+            devices, (groups, switches, query[1:], list(repr((query.kind, grid)).encode()))
+        )
     # Under a caller's jit even work on constants is staged, and a Python loop would be unrolled.
     staged = traced and is_traced(jnp.negative(np.float32(0)))
     total, tasks = count if shape else points, sum(job.tasks for job in jobs)
@@ -109,6 +118,8 @@ def sweep(
         return xp.concatenate(rows)[order].reshape(shape + query.values.shape)
 
     result = jax.tree.map(in_order, *found)
+    costs = all(group.known.costs for group in groups)
+    result = assembled(result, query, groups[0].known._replace(costs=costs))
     if traced:
         return result
     _warn_of(result.status, shape, query, grid)
@@ -119,81 +130,65 @@ class _Job(NamedTuple):
     """The tasks of one group."""
 
     group: Group
-    kind: Kind
+    query: Query
     blocks: Any  # the query's values, [block, point], the last one repeated to fill its block
-    levels: tuple[int, ...]  # to solve on, and then to refine through
-    rtol: float | None
+    settings: list[Setting]  # to solve on, and then to refine through
 
     @property
     def tasks(self) -> int:
         return self.group.places.size * len(self.blocks)
 
-    def inputs(self, tasks: np.ndarray) -> tuple[Market, Plan, Any]:
+    def inputs(self, tasks: np.ndarray) -> tuple[tuple[Market, Plan, Objective], Any]:
         scenario, block = np.divmod(tasks, len(self.blocks))
-        group = self.group
-        return group.markets.take(scenario), group.plans.take(scenario), self.blocks[block]
+        aims = jax.tree.map(lambda x: whole(x)[None][0 * tasks], self.query.objective)
+        problem = self.group.markets.take(scenario), self.group.plans.take(scenario), aims
+        return problem, self.blocks[block]
 
-    def layout(self, mesh: Mesh, level: int) -> spread.Layout:
-        periods, costs = self.group.plans.stack.periods, self.group.known.costs is not False
-        return spread.layout(mesh, periods * table_size(periods, level, costs))
+    def layout(self, mesh: Mesh, setting: Setting) -> spread.Layout:
+        nodes = self.blocks.shape[1] * work(setting, self.query, self.group.plans.stack.periods)
+        return spread.layout(mesh, math.ceil(nodes))
 
-    def run(self, tasks: np.ndarray, level: int, chunk: spread.Layout, traced: bool) -> Frontier:
-        static = self.kind, self.group.known, level, self.rtol
-        return spread.run(frontier_on_level, static, self.inputs, tasks, chunk, traced)
+    def run(
+        self, tasks: np.ndarray, setting: Setting, chunk: spread.Layout, traced: bool
+    ) -> Figures:
+        return spread.run(differentiable, (setting,), self.inputs, tasks, chunk, traced)
 
 
 def _job(group: Group, query: Query, grid: Grid, batched: bool) -> _Job:
-    periods, costs = group.plans.stack.periods, group.known.costs is not False
-    points = query.values.size
-    if group.known.scales is False or points == 1:
-        block, sweeps = 1, 1 if group.known.scales else points
-    else:  # points that share a backward sweep stay together
-        block, sweeps = min(points, SHARED_CHUNK) if batched else SHARED_CHUNK, 1
+    points, known = query.values.size, group.known
+    tried = settings(grid, group.markets.take(0), group.plans.take(0), query, known)
+    # Points that share a recursion or a table stay together.
+    method = known.method(grid.scheme, 0)
+    shared = known.homogeneous is not False or not isinstance(method, holdings.Method)
+    block = 1 if points == 1 or not shared else SHARED_CHUNK
+    if batched or (query.kind is not Kind.GAMMA and not known.homogeneous):
+        block = min(points, block)
     padded = np.minimum(np.arange(points + -points % block), points - 1)
-
-    # A scenario may take as much work as it would in `frontier`.
-    searches = query.kind >= Kind.MEAN and not group.known.scales
-    first = first_level(grid, periods, costs)
-    finer = finer_levels(grid, periods, costs, sweeps, searches)
-    blocks = whole(query.values).ravel()[padded].reshape(-1, block)
-    return _Job(group, query.kind, blocks, (first, *finer), grid.rtol)
+    return _Job(group, query, whole(query.values).ravel()[padded].reshape(-1, block), tried)
 
 
 def _chunks(tasks: np.ndarray, size: int) -> Iterator[np.ndarray]:
     return (tasks[start : start + size] for start in range(0, tasks.size, size))
 
 
-def _solve(job: _Job, mesh: Mesh, advance: Callable[[int], None]) -> Frontier:
-    """Solve each task, and again on a finer grid while it is inaccurate and that helps."""
-    todo, least = np.arange(job.tasks), np.full(job.tasks, np.inf)
-    best: Any = None
-    for level in job.levels:
-        chunk, unsettled = job.layout(mesh, level), [todo[:0]]
+def _solve(job: _Job, mesh: Mesh, advance: Callable[[int], None]) -> Figures:
+    def solve(setting: Setting, todo: np.ndarray) -> Iterator[tuple[np.ndarray, Figures]]:
+        chunk = job.layout(mesh, setting)
         for tasks in _chunks(todo, chunk.size):
-            found = job.run(tasks, level, chunk, traced=False)
-            if best is None:
-                best = jax.tree.map(lambda x: np.empty((job.tasks, x.shape[1]), x.dtype), found)
-            error = np.nansum(found.mean_error + found.std_error, axis=1)
-            better = (error < least[tasks]) | (level == job.levels[0])
-            least[tasks[better]] = error[better]
-            for name, field in vars(found).items():
-                getattr(best, name)[tasks[better]] = field[better]
-            poor = _flagged(found.status, Status.INACCURATE).any(1)
-            unsettled.append(tasks[better & poor & (level < job.levels[-1])])
-            advance(tasks.size - unsettled[-1].size)
-        todo = np.concatenate(unsettled)
-    return best
+            yield tasks, job.run(tasks, setting, chunk, traced=False)
+
+    return refined(solve, job.tasks, job.settings, advance).figures
 
 
-def _solve_traced(job: _Job, mesh: Mesh, advance: Callable[[int], None], staged: bool) -> Frontier:
+def _solve_traced(job: _Job, mesh: Mesh, advance: Callable[[int], None], staged: bool) -> Figures:
     """Solve each task once. A caller's `jit` gets one loop on the devices, not one in Python."""
-    chunk, parts = job.layout(mesh, job.levels[0]), []
+    chunk, parts = job.layout(mesh, job.settings[0]), []
     if staged:
         width = min(chunk.width, math.ceil(job.tasks / mesh.size))
         chunk = spread.Layout(mesh, math.ceil(job.tasks / (mesh.size * width)), width)
     for tasks in _chunks(np.arange(job.tasks), chunk.size):
-        parts.append(job.run(tasks, job.levels[0], chunk, traced=True))
-        jax.block_until_ready(parts[-1].status)
+        parts.append(job.run(tasks, job.settings[0], chunk, traced=True))
+        jax.block_until_ready(parts[-1]["status"])
         advance(tasks.size)
     return jax.tree.map(lambda *fields: jnp.concatenate(fields), *parts)
 
@@ -231,8 +226,7 @@ def _bar() -> Iterator[Progress]:
 
 def _flagged(status: Any, flag: Status) -> np.ndarray:
     """The points with `flag`. Of a point that is NaN, only the reason matters."""
-    lost = Status.OUT_OF_REACH | Status.INVALID
-    return (status & flag != 0) & ((status & lost == 0) | (flag in lost))
+    return (status & flag != 0) & ((status & LOST == 0) | (flag in LOST))
 
 
 def _warn_of(status: Any, shape: tuple[int, ...], query: Query, grid: Grid) -> None:

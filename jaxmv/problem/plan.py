@@ -38,7 +38,7 @@ _SCALARS = (
     "proportional_cost",
     "charge",
 )
-_SCHEDULES = ("contribution", "spending[0]", "spending[1]", "stock_bounds[0]", "stock_bounds[1]")
+SCHEDULES = ("contribution", "spending[0]", "spending[1]", "stock_bounds[0]", "stock_bounds[1]")
 
 
 def _has_money(wealth: Parameter, contribution: Parameter, periods: int) -> Any:
@@ -183,7 +183,7 @@ class Plan(eqx.Module):
         """Raise TypeError or ValueError unless this is one plan, with schedules that fit it."""
         for name in ("spending", "stock_bounds"):
             ranges.require_pair(name, getattr(self, name))
-        for name in _SCALARS + _SCHEDULES:
+        for name in _SCALARS + SCHEDULES:
             value = parameter(self, name)
             if type(value) is not float and not (value is None and "[" in name):  # an unset pair
                 _require_single(name, value)
@@ -198,7 +198,7 @@ def _require_single(name: str, value: Any) -> None:
     if not (isinstance(value, jax.Array | np.ndarray) and value.dtype.kind in "iuf"):
         if not isinstance(as_parameter(name, value), float):
             raise TypeError(f"{name}={shown(value)} must be a number or a NumPy or JAX array")
-    elif value.ndim > (name in _SCHEDULES):
+    elif value.ndim > (name in SCHEDULES):
         hint = ". For a least and a most share in stock, or shares by date, give stock_bounds"
         raise ValueError(
             f"{name} has shape {value.shape}, but one problem is solved at a time: "

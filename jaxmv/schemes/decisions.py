@@ -1,8 +1,12 @@
 """What a solved strategy must answer, whichever scheme found it. Amounts are in money."""
 
-from typing import Protocol
+from typing import ClassVar, Protocol
 
+import equinox as eqx
+import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
+
+from jaxmv.schemes.arrays import divide, take
 
 Period = Int[Array, ""]
 
@@ -14,6 +18,10 @@ class Decisions(Protocol):
     def targets(self) -> Float[Array, " periods"]:
         """On each date, the cash that reaches the objective's target with no risk."""
 
+    @property
+    def has_costs(self) -> bool:
+        """Whether trades cost, so that there is a band in which none is made."""
+
     def spend(self, period: Period, wealth: Array) -> Array:
         """The amount spent from `wealth`, after the contribution. `period` may be the horizon."""
 
@@ -22,3 +30,49 @@ class Decisions(Protocol):
 
     def rebalance(self, period: Period, stock: Array, cash: Array) -> tuple[Array, Array]:
         """The stock and the cash after the date's trade and its costs."""
+
+
+class Tabulated(eqx.Module):
+    """Decisions under free trading, which depend on wealth alone and are linear between nodes."""
+
+    targets: Float[Array, " periods"]
+    wealth: Float[Array, "periods nodes"]  # rising, after the date's spending
+    stock: Float[Array, "periods nodes"]
+    least_share: Float[Array, " periods"]
+    most_share: Float[Array, " periods"]  # infinite for no cap
+    # With the horizon as a last date. Each is None if the plan has no spending.
+    wealth_to_spend: Float[Array, "dates nodes"] | None
+    spending: Float[Array, "dates nodes"] | None
+    solvency: bool = eqx.field(static=True)
+
+    has_costs: ClassVar[bool] = False
+
+    def spend(self, period: Period, wealth: Array) -> Array:
+        """The amount spent from `wealth`, after the contribution. `period` may be the horizon."""
+        if self.spending is None or self.wealth_to_spend is None:
+            return jnp.zeros_like(wealth)
+        amounts = self.spending[period]
+        amount = _between(wealth, self.wealth_to_spend[period], amounts)
+        least, most = amounts.min(), amounts.max()
+        return jnp.clip(amount, least, jnp.clip(wealth, least, most))
+
+    def surplus(self, period: Period, stock: Array, cash: Array) -> Array:
+        """What may leave the plan such that the rest still meets the target."""
+        return jnp.maximum(stock + cash - self.targets[period], 0)
+
+    def rebalance(self, period: Period, stock: Array, cash: Array) -> tuple[Array, Array]:
+        """The stock and the cash after the date's trade. Past the last node its share is kept."""
+        wealth, nodes, most = stock + cash, self.wealth[period], self.most_share[period]
+        wanted = _between(wealth, nodes, self.stock[period]) * jnp.maximum(wealth / nodes[-1], 1)
+        within = jnp.clip(wanted, self.least_share[period] * wealth, most * wealth)
+        insolvent = jnp.where(jnp.isinf(most) & (not self.solvency), wanted, 0)
+        stock = jnp.where(wealth > 0, within, insolvent)
+        return stock, wealth - stock
+
+
+def _between(wealth: Array, nodes: Array, values: Array) -> Array:
+    """`jnp.interp`, with a search that is faster for many amounts."""
+    after = jnp.clip(jnp.searchsorted(nodes, wealth, method="scan_unrolled"), 1, nodes.size - 1)
+    low, high = take(nodes, after - 1), take(nodes, after)
+    passed = jnp.clip(divide(wealth - low, high - low, high > low), 0, 1)
+    return take(values, after - 1) + passed * (take(values, after) - take(values, after - 1))

@@ -1,4 +1,4 @@
-"""`solve`: one frontier point, with the strategy that attains it."""
+"""`Policy`: one frontier point, with the strategy that attains it."""
 
 import numbers
 from typing import TYPE_CHECKING, Any
@@ -10,31 +10,21 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxmv.frontiers import compiled
-from jaxmv.frontiers.frontier import from_solved, traced_frontier
-from jaxmv.frontiers.grid import Grid, as_grid, first_level
-from jaxmv.frontiers.query import as_arrays, is_traced, read_query
-from jaxmv.frontiers.refinement import solve_concrete
-from jaxmv.problem import Market, Plan, check_problem
+from jaxmv.frontiers.query import is_traced
+from jaxmv.problem import Market, Plan
+from jaxmv.problem.objectives import Objective
 from jaxmv.problem.rules import as_parameter, is_concrete
-from jaxmv.scheme import strategy
-from jaxmv.scheme.derivatives import traits
-from jaxmv.scheme.points import Method
-from jaxmv.scheme.queries import Kind
-from jaxmv.scheme.setting import Costs
-from jaxmv.scheme.sizes import sizes
+from jaxmv.schemes.arrays import standard_promotion
+from jaxmv.schemes.decisions import Decisions
 from jaxmv.strategies.shares import Shares, round_levels, shares
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-# With costs a policy keeps a table for each date. This many numbers are 2 GB in float64.
-MAX_STORED = 250_000_000
 MAX_TABLE_ROWS = 5_000_000
 # Cells of wealth in the heat map.
 _PLOTTED_LEVELS = 200
-
-_strategy = jax.jit(strategy.strategy, static_argnums=3)
 
 
 class Policy(eqx.Module):
@@ -50,7 +40,14 @@ class Policy(eqx.Module):
     mean_error: Float[Array, ""]
     std_error: Float[Array, ""]
     status: Int[Array, ""]
-    _strategy: strategy.Strategy = eqx.field(repr=False)
+    _strategy: Decisions = eqx.field(repr=False)
+    chance_of_ruin: Float[Array, ""] | None = None
+    value: Float[Array, ""] | None = None
+    value_error: Float[Array, ""] | None = None
+    expected_shortfall: Float[Array, ""] | None = None
+    threshold: Float[Array, ""] | None = None
+    spending: Float[Array, ""] | None = None
+    objective: Objective | None = None
 
     def rebalance(
         self, period: ArrayLike, stock: ArrayLike, cash: ArrayLike
@@ -116,12 +113,12 @@ class Policy(eqx.Module):
         require_concrete("policy", self, self.mean)
         first = self.plan.wealth + np.ravel(self.plan.contribution)[0]
         top = max(np.asarray(self._strategy.targets).max(), first)
-        return float(top if top > 0 else self._strategy.unit)
+        return float(top if top > 0 else np.abs(self._strategy.targets).max() or 1.0)
 
     def _shares(self, levels: np.ndarray) -> Shares:
         require_concrete("policy", self, self.mean)
-        costs = self._strategy.rules.prospect is not None
-        wealth = levels.astype(self._strategy.unit.dtype)
+        costs = self._strategy.has_costs
+        wealth = levels.astype(self._strategy.targets.dtype)
         return jax.device_get(compiled.call(shares, costs, self._strategy, wealth))
 
 
@@ -149,14 +146,17 @@ def _as_levels(wealth: Any) -> np.ndarray:
 
 
 @jax.jit
+@standard_promotion()
 def _checked_rebalance(
-    rules: strategy.Strategy, period: Array, stock: Array, cash: Array
+    rules: Decisions, period: Array, stock: Array, cash: Array
 ) -> tuple[Array, Array]:
-    stock, cash = jnp.broadcast_arrays(*(jnp.asarray(x, rules.unit.dtype) for x in (stock, cash)))
+    stock, cash = jnp.broadcast_arrays(
+        *(jnp.asarray(x, rules.targets.dtype) for x in (stock, cash))
+    )
     sound = (
         (period >= 0) & (period < rules.targets.size) & (stock >= 0) & jnp.isfinite(stock + cash)
     )
-    after = strategy.rebalance(rules, period, stock, cash)
+    after = rules.rebalance(period, stock, cash)
     return jnp.where(sound, after[0], jnp.nan), jnp.where(sound, after[1], jnp.nan)
 
 
@@ -179,55 +179,3 @@ def _as_holding(name: str, amount: Any, least: float) -> Any:
             remedy = "finite, and not negative: no short sales" if least == 0 else "finite"
             raise ValueError(f"{name}={values[~sound].flat[0]:g} must be {remedy}")
     return amount
-
-
-def solve(
-    market: Market,
-    plan: Plan,
-    *,
-    gamma: ArrayLike | None = None,
-    mean: ArrayLike | None = None,
-    std: ArrayLike | None = None,
-    risk_aversion: ArrayLike | None = None,
-    grid: Grid | None = None,
-) -> Policy:
-    """Find one frontier point and the strategy that attains it.
-
-    Give exactly one of `gamma`, `mean`, `std` and `risk_aversion`, as a scalar. The arguments and
-    errors are those of `frontier`.
-    """
-    check_problem(market, plan)
-    query = read_query(gamma=gamma, mean=mean, std=std, risk_aversion=risk_aversion)
-    if query.kind is Kind.SWEEP:
-        raise ValueError("solve needs one of gamma, mean, std and risk_aversion, such as mean=36.0")
-    if query.values.ndim:
-        raise ValueError(
-            f"{query.name} has shape {query.values.shape}, but a policy is for one point: "
-            "give a single number, or call frontier"
-        )
-    grid, costs = as_grid(grid), traits(plan).costs is not False
-    level = first_level(grid, plan.periods, costs)
-    if costs and (stored := _stored(plan, level)) > MAX_STORED:
-        raise ValueError(
-            f"periods={plan.periods} with costs at level={level} needs a policy of {stored:,} "
-            f"numbers, and the limit is {MAX_STORED:,}: "
-            f"use fewer periods or grid=Grid(level={level - 1})"
-        )
-
-    mode = Costs.FULL if costs else Costs.NONE
-    if is_traced(market, plan, query.values):
-        point = traced_frontier(market, plan, query, grid)
-        rules = _strategy(*as_arrays((market, plan, point.gamma)), Method(level, mode, False))
-    else:
-        solved = solve_concrete(market, plan, query, grid)
-        point, level = from_solved(solved, query), solved.method.level
-        while costs and _stored(plan, level) > MAX_STORED:
-            level -= 1
-        arguments = as_arrays((market, plan, solved.answer.gamma[0]), np)
-        rules = compiled.call(strategy.strategy, Method(level, mode, False), *arguments)
-    return Policy(market, plan, **vars(point), _strategy=rules)
-
-
-def _stored(plan: Plan, level: int) -> int:
-    counts = sizes(plan.periods, level, True)
-    return plan.periods * (counts.columns * counts.stock + 32 * counts.nodes)

@@ -9,8 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from jaxmv.scheme import strategy
-from jaxmv.scheme.strategy import Strategy
+from jaxmv.schemes.decisions import Decisions
 
 # Halvings of the band's edges, which leave them good to about 1e-6.
 _BISECTIONS = 22
@@ -35,14 +34,14 @@ def round_levels(top: float) -> NDArray[np.float64]:
     return counts * power if power >= 1 else counts / round(1 / power)
 
 
-def shares(rules: Strategy, wealth: Float[Array, " levels"], costs: bool) -> Shares:
+def shares(rules: Decisions, wealth: Float[Array, " levels"], costs: bool) -> Shares:
     """The shares on every date, for stock plus cash of `wealth` before the trade."""
 
     def on_date(period: Array) -> Shares:
         def traded(share: Array) -> tuple[Array, Array]:
             """The stock bought, and the share that is then held."""
             held = share * wealth
-            stock, cash = strategy.rebalance(rules, period, held, wealth - held)
+            stock, cash = rules.rebalance(period, held, wealth - held)
             return stock - held, jnp.where(stock > 0, stock / (stock + cash), 0)
 
         if not costs:

@@ -5,10 +5,10 @@ import re
 import jax
 import numpy as np
 import pytest
+from jaxmv.scheme import queries
 
 import jaxmv
 from jaxmv.problem import PRESETS
-from jaxmv.scheme import queries
 
 PLAIN = jaxmv.Plan(horizon=20, wealth=10, max_leverage=1.5)
 COSTLY = jaxmv.Plan(horizon=20, wealth=10, contribution=1, fixed_cost=0.01, proportional_cost=0.01)

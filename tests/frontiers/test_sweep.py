@@ -5,13 +5,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxmv.scheme.derivatives import Traits
 
 import jaxmv
 from jaxmv import GBM, FrontierWarning, Market, Plan, Status
 from jaxmv.frontiers import compiled, spread
 from jaxmv.frontiers.scenarios import read_scenarios
 from jaxmv.problem import PRESETS
-from jaxmv.scheme.derivatives import Traits
 from tests.frontiers.sweep_problem import GAMMA, GRID, MU, PLAN, gradient, markets, solved
 
 pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")

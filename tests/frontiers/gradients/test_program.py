@@ -5,10 +5,10 @@ import functools
 import jax
 import numpy as np
 import pytest
-
-from jaxmv import GBM, Market, Plan, frontier
 from jaxmv._xla import packing
 from jaxmv.scheme import sweep
+
+from jaxmv import GBM, Market, Plan, frontier
 from tests.frontiers.gradients.common import (
     SHORT,
     SPREAD,

@@ -5,10 +5,10 @@ import functools
 import jax
 import numpy as np
 import pytest
+from jaxmv.scheme import derivatives
 
 from experiments.cases import CASES
 from jaxmv import GBM, Grid, Market, Plan, frontier
-from jaxmv.scheme import derivatives
 from tests.frontiers.gradients.common import (
     EVERYTHING,
     PAPER,

@@ -1,0 +1,108 @@
+"""One-dimensional searches, for many points at once. Each evaluation is a whole solve.
+
+They are our own, as a library's loop could run only inside a trace, and every kind of query would
+then compile the solver again.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxmv.frontiers.runners import TRACED, Runner
+from jaxmv.frontiers.two_grids import Figures
+
+# The functions are scaled to have a slope of about 1.
+LONGEST_STEP = 2.0
+MOST_STEPS = 60
+
+
+class Search(NamedTuple):
+    """The state of each search."""
+
+    x: Any  # where to evaluate next, or the answer once done
+    low: Any  # the bracket so far; infinite until a side has been seen
+    high: Any
+    last_x: Any
+    last_f: Any
+    last_step: Any
+    done: Any
+
+
+def _advance(xp: Any, search: Search, f: Any, ends: tuple[Any, Any], tolerance: float) -> Search:
+    x = search.x
+    low, high = xp.where(f < 0, x, search.low), xp.where(f < 0, search.high, x)
+    slope = xp.where(x == search.last_x, 1, (f - search.last_f) / (x - search.last_x))
+    step = xp.where(slope > 0, -f / slope, -xp.sign(f) * LONGEST_STEP)
+    step = xp.clip(step, -LONGEST_STEP, LONGEST_STEP)
+
+    # Inside a bracket, a secant step must stay there and be shrinking, or the bracket is halved.
+    sound = (low < x + step) & (x + step < high) & (abs(step) < 0.7 * search.last_step)
+    following = xp.clip(xp.where(sound | xp.isinf(high - low), x + step, (low + high) / 2), *ends)
+    done = ~(abs(f) > tolerance) | (high - low < tolerance) | (following == x)
+    moved = Search(xp.where(done, x, following), low, high, x, f, abs(following - x), done)
+    return Search(*(xp.where(search.done, *pair) for pair in zip(search, moved, strict=True)))
+
+
+def _blank(run: Runner, evaluate: Callable[[Any], Any], x: Any) -> Any:
+    """What a traced loop carries before its first evaluation."""
+    return jax.tree.map(run.xp.zeros_like, jax.eval_shape(evaluate, x)) if run is TRACED else None
+
+
+def root(
+    run: Runner,
+    evaluate: Callable[[Any], tuple[Any, Figures]],
+    start: Any,
+    ends: tuple[Any, Any],
+    tolerance: float,
+) -> tuple[Any, Figures]:
+    """Where a rising function is zero, or the nearer of `ends`, by a safeguarded secant method.
+
+    `evaluate` gives the function, and figures that are returned for the last place tried.
+    """
+    xp, evaluate = run.xp, jax.jit(evaluate) if run is TRACED else evaluate
+
+    def step(state: tuple[Any, Search, Any]) -> tuple[Any, Search, Any]:
+        count, search, _ = state
+        found = evaluate(search.x)
+        return count + 1, _advance(xp, search, found[0], ends, tolerance), found
+
+    far = xp.full_like(start, xp.inf)
+    search = Search(start, -far, far, start, xp.zeros_like(start), far, xp.zeros_like(start, bool))
+    _, search, (_, figures) = run.while_loop(
+        lambda state: (state[0] < MOST_STEPS) & ~xp.all(state[1].done),
+        step,
+        (0, search, _blank(run, evaluate, start)),
+    )
+    return search.last_x, figures
+
+
+def summit(
+    run: Runner, evaluate: Callable[[Any], Figures], centre: Any, step: Any, count: int, rounds: int
+) -> tuple[Any, Figures]:
+    """Where the figure `value` is highest, and the figures at the best place that was last tried.
+
+    Each round tries `count` places, `step` apart. It then moves to the top of the parabola through
+    the best three, and takes a quarter of the step. `evaluate` takes (points, count) places.
+    """
+    xp, evaluate = run.xp, jax.jit(evaluate) if run is TRACED else evaluate
+    offsets = xp.arange(count, dtype=centre.dtype)[None] - count // 2
+
+    def at(values: Any, index: Any) -> Any:
+        return xp.take_along_axis(values, index[:, None], axis=1)[:, 0]
+
+    def turn(state: tuple[Any, Any, Any, Any]) -> tuple[Any, Any, Any, Any]:
+        done, centre, step, _ = state
+        places = centre[:, None] + step[:, None] * offsets
+        found = evaluate(places)
+        best = xp.argmax(found["value"], axis=1)
+        middle = xp.clip(best, 1, count - 2)
+        before, here, after = (at(found["value"], middle + k) for k in (-1, 0, 1))
+        bend = 2 * here - before - after
+        top = xp.where(bend > 0, xp.clip((after - before) / (2 * bend), -1.5, 1.5), best - middle)
+        return done + 1, at(places, middle) + top * step, step / 4, found
+
+    first = 0, centre, step, _blank(run, evaluate, centre[:, None] + offsets)
+    _, centre, _, found = run.while_loop(lambda state: state[0] < rounds, turn, first)
+    best = xp.argmax(found["value"], axis=1)
+    return centre, {name: at(values, best) for name, values in found.items()}

@@ -1,0 +1,20 @@
+"""What a strategy is chosen for. Each objective is one subclass of `Objective`."""
+
+from jaxmv.problem.objectives.base import Expectations, Objective
+from jaxmv.problem.objectives.goal import Goal
+from jaxmv.problem.objectives.shortfall import MeanShortfall, Shortfall, SpendingShortfall
+from jaxmv.problem.objectives.utility import PowerUtility, Utility
+from jaxmv.problem.objectives.variance import MeanVariance, TimeConsistent
+
+__all__ = [
+    "Expectations",
+    "Goal",
+    "MeanShortfall",
+    "MeanVariance",
+    "Objective",
+    "PowerUtility",
+    "Shortfall",
+    "SpendingShortfall",
+    "TimeConsistent",
+    "Utility",
+]

@@ -1,1 +1,0 @@
-"""The monotone integration scheme: pure JAX, no input or output."""
