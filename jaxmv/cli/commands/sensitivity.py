@@ -10,7 +10,6 @@ from jaxmv.cli.commands import frontier
 from jaxmv.cli.document import Block, Facts, Heading, Result, Table, figure_of
 from jaxmv.cli.problem import paper_case, read_problem
 from jaxmv.cli.wording import money
-from jaxmv.frontiers.partials import FIGURES
 from jaxmv.frontiers.sensitivities import Sensitivities
 
 HELP = """How the frontier moves with each parameter.
@@ -67,21 +66,21 @@ def _record(found: Sensitivities, index: int) -> dict[str, dict[str, float]]:
         | {
             f"{prefix}_{of}": float(np.ravel(measure(of, name))[index])
             for prefix, measure in measures.items()
-            for of in FIGURES
+            for of in found.figures
         }
         for name, value in found.parameters.items()
     }
 
 
 def _at_one_point(found: Sensitivities, index: int, point: dict[str, Any]) -> list[Block]:
-    moving = [of for of in FIGURES if of != found.held][:2]
+    moving = [of for of in found.figures if of != found.held][:2]
     keys = ["value", *(f"{prefix}_{of}" for of in moving for prefix in ("d", "elasticity"))]
     titles = [f"{word}\nof {of}" for of in moving for word in ("Derivative", "Elasticity")]
     record = _record(found, index)
     names = sorted(record, key=lambda name: -abs(record[name][f"elasticity_{moving[0]}"]))
     rows = [[name, *(_figure(record[name][key]) for key in keys)] for name in names]
     scale = max(abs(point["mean"]), point["std"])
-    place = ", ".join(f"{of} {money(point[of], scale)}" for of in FIGURES)
+    place = ", ".join(f"{of} {money(point[of], scale)}" for of in found.figures)
     heading = Heading(f"With {found.held} held fixed, at {place}")
     return [heading, Table(["Parameter", "Value", *titles], rows)]
 
