@@ -58,6 +58,14 @@ def filled(page: str, blocks: Mapping[str, str]) -> str:
     return page
 
 
+def write_page(page: Path, blocks: Mapping[str, str]) -> None:
+    """Replace these blocks of a page of the docs."""
+    text = filled(page.read_text("utf-8"), blocks)
+    with atomic_write(page) as file:
+        file.write(text)
+    print(f"Wrote {page}")
+
+
 def command(name: str, about: str | None, docs: bool = False) -> argparse.ArgumentParser:
     """The options that every experiment has, and `--write-docs` if it has tables there."""
     result = argparse.ArgumentParser(
@@ -113,10 +121,7 @@ def publish(
     print(*blocks.values(), sep="\n\n", end="\n\n")
     pictures = [results.path.with_suffix(".png")]
     if page:
-        text = filled(page.read_text("utf-8"), blocks)
-        with atomic_write(page) as file:
-            file.write(text)
-        print(f"Wrote {page}")
+        write_page(page, blocks)
         pictures.append(page.parent / "figures" / pictures[0].name)
     if figure:
         for picture in pictures:
