@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxmv.problem import Plan
+from jaxmv.problem import Plan, objectives
 
 if TYPE_CHECKING:
     from jaxmv.strategies.outcome import Outcome
@@ -20,10 +20,11 @@ _ROUNDINGS = 128
 
 
 def figures(objective: Any, outcome: "Outcome") -> Rows:
-    """Rows for a table, of which the last is the objective's `value`. None for mean-variance."""
-    kinds = (kind.__name__ for kind in type(objective).__mro__)
-    estimate = next((_ESTIMATES[kind] for kind in kinds if kind in _ESTIMATES), None)
-    return {} if estimate is None else estimate(objective, outcome)
+    """Rows for a table, of which the last is the objective's `value`. Mean-variance has none."""
+    for kind, estimate in _ESTIMATES.items():
+        if isinstance(objective, kind):
+            return estimate(objective, outcome)
+    return {}
 
 
 def discount(objective: Any, plan: Plan) -> NDArray[np.float64]:
@@ -86,11 +87,11 @@ def _time_consistent(objective: Any, outcome: "Outcome") -> Rows:
     return {f"mean - {rho:.4g} x variance": outcome.mean - rho * outcome.std**2}
 
 
-_ESTIMATES: dict[str, Callable[[Any, "Outcome"], Rows]] = {
-    "MeanShortfall": _mean_shortfall,
-    "SpendingShortfall": _spending_shortfall,
-    "Goal": _goal,
-    "PowerUtility": _power_utility,
-    "Utility": _utility,
-    "TimeConsistent": _time_consistent,
+_ESTIMATES: dict[type, Callable[[Any, "Outcome"], Rows]] = {
+    objectives.MeanShortfall: _mean_shortfall,
+    objectives.SpendingShortfall: _spending_shortfall,
+    objectives.Goal: _goal,
+    objectives.PowerUtility: _power_utility,
+    objectives.Utility: _utility,
+    objectives.TimeConsistent: _time_consistent,
 }

@@ -63,7 +63,7 @@ def run(strategies: Sequence[Strategy], trial: Trial, progress: Progress | None)
     if progress is not None and not callable(progress):
         raise TypeError(f"progress={shown(progress)} must be a function of (done, total)")
     policy = next((strategy for strategy in strategies if isinstance(strategy, Policy)), None)
-    objective, outcomes = getattr(policy, "objective", None), []
+    objective, outcomes = None if policy is None else policy.objective, []
     for number, strategy in enumerate(strategies):
 
         def report(done: int, earlier: int = number * trial.paths) -> None:
