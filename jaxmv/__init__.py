@@ -23,6 +23,7 @@ from jaxmv.problem.objectives import (
     Utility,
 )
 from jaxmv.problem.schedules import growing
+from jaxmv.report.plan import write_report
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
@@ -74,4 +75,5 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "write_report",
 ]

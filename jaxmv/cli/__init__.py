@@ -1,8 +1,9 @@
 """The `jaxmv` command. It reads flags and writes results; the numerics are all in the library.
 
-`app` runs a command in order. `flags` declares every flag and `values` reads what was typed.
-`market` and `problem` turn flags into the library's objects, on the device that `runtime` sets up.
-Each module of `commands` returns a `document`, which `terminal`, `outputs` and `report` write out.
+`app` runs a command in order. `flags` declares every flag; `parsing`, `values` and `ranges` read
+what was typed. `market`, `schedules`, `aim`, `rivals` and `problem` turn flags into the library's
+objects, on the device that `runtime` sets up. Each module of `commands` returns a `result`, which
+`terminal` and `outputs` write out. The words for a plan come from `jaxmv.report`.
 """
 
 from jaxmv.cli.app import main

@@ -18,13 +18,16 @@ import typer
 from jaxmv import _process
 from jaxmv.cli import outputs, runtime, terminal
 from jaxmv.cli.commands import COMMANDS
-from jaxmv.cli.flags import OUTPUT, STOCK, Flag, Given, read_flags, spelled
+from jaxmv.cli.flags import OUTPUT, STOCK
+from jaxmv.cli.parsing import Flag, Given, read_flags, spelled
 from jaxmv.cli.wording import as_flags, in_plain_words
+from jaxmv.report.assumptions import market_cautions, money_basis
 
 FAILED, BAD_INPUT = 1, 2
 EXAMPLES = (
     "jaxmv frontier",
     "jaxmv plan --wealth 250k --horizon 20 --mean 600k --report plan.html",
+    "jaxmv plan --wealth 1m --horizon 30 --age 65 --spending 35k:60k",
     "jaxmv calibrate prices.csv --rate 2% --save market.json",
     "jaxmv plan --help",
 )
@@ -55,9 +58,11 @@ def _run(command: ModuleType, **typed: Any) -> int:
     given: Given = {}
     with _collected_warnings() as caught:
         try:
-            if typed.get("file") is not None:
-                typed["history"] = [typed["file"], *(typed["history"] or ())]
             given = read_flags(flags, typed)
+            if typed.get("file") is not None:
+                if (name := command.ARGUMENT.name) in given:
+                    raise ValueError(f"{spelled(name)} was given 2 times: keep one")
+                given[name] = typed["file"]
             outputs.check(given)
             with runtime.configured(given, getattr(command, "CACHES", True)):
                 result = command.run(given)
@@ -71,6 +76,10 @@ def _run(command: ModuleType, **typed: Any) -> int:
     if not outputs.takes_stdout(given):
         written = ", ".join(OUTPUT.among(given).values())
         terminal.show([*result.blocks, *([f"Wrote {written}"] if written else [])])
+    elif result.market is not None and outputs.takes_stdout(given) == ["csv"]:
+        # A table has no room for these, and the text that gives them is not shown.
+        for note in (money_basis(result.market), *market_cautions(result.market)):
+            terminal.say("note", note)
     for caution in cautions:
         terminal.say("warning", caution)
     if result.failure:
@@ -83,7 +92,7 @@ def _reworded(message: str, flags: list[Flag], given: Given) -> str:
         return in_plain_words(message)
     if "history" in given:  # a fitted value is not one that the user typed
         flags = [flag for flag in flags if flag not in STOCK.flags or flag.name in given]
-    return as_flags(message, flags, [given[name] for name in outputs.INPUTS if name in given])
+    return as_flags(message, flags, outputs.inputs(given))
 
 
 @contextlib.contextmanager
@@ -128,7 +137,7 @@ def _top(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Long-horizon mean-variance investing: frontiers, strategies and calibration."""
+    """Long-horizon investing: frontiers, plans for saving and spending, and calibration."""
 
 
 def _callback(command: ModuleType) -> Callable[..., int]:
@@ -140,7 +149,7 @@ def _callback(command: ModuleType) -> Callable[..., int]:
         parameters.append(inspect.Parameter(name, keyword, default=default, annotation=kind))
 
     if hasattr(command, "ARGUMENT"):
-        add("file", str | None, typer.Argument(None, metavar="FILE", help=command.ARGUMENT))
+        add("file", str | None, typer.Argument(None, metavar="FILE", help=command.ARGUMENT.help))
     for group in command.FLAGS:
         option = functools.partial(typer.Option, rich_help_panel=group.title, show_default=False)
         for flag in group.flags:

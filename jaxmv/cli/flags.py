@@ -1,50 +1,14 @@
-"""Every flag, declared once in the groups that commands share, and the reading of them."""
+"""Every flag, declared once in the groups that commands share."""
 
 import dataclasses
-import warnings
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
-from jaxmv.cli import values
+from jaxmv.cli import ranges, values
+from jaxmv.cli.parsing import Flag, Group
 from jaxmv.cli.values import amount, choice, fraction, number, whole
+from jaxmv.history.calibrate import MODEL_NAMES
 from jaxmv.history.reading.options import CHOICES
 from jaxmv.problem.presets import MODELS, PRESETS
-from jaxmv.problem.rules import shown
-
-Given = dict[str, Any]
-"""The flags that were typed, by the name of the Python argument. Defaults are not in it."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Flag:
-    """`--some-name` for the argument `some_name`.
-
-    A flag with no `metavar` is a switch, and `off` names its opposite. With `many`, `read` returns
-    a list and the flag may be repeated.
-    """
-
-    name: str
-    metavar: str
-    help: str
-    read: Callable[[str], Any] = str
-    many: bool = False
-    off: str = ""
-
-
-@dataclasses.dataclass(frozen=True)
-class Group:
-    """Flags that the help shows under one title."""
-
-    title: str
-    flags: tuple[Flag, ...]
-
-    def only(self, *names: str) -> "Group":
-        """The part of the group that a command needs."""
-        return Group(self.title, tuple(flag for flag in self.flags if flag.name in names))
-
-    def among(self, given: Given) -> Given:
-        """The flags of this group that were typed."""
-        return {flag.name: given[flag.name] for flag in self.flags if flag.name in given}
 
 
 def _group(title: str, *flags: Flag) -> Group:
@@ -57,13 +21,33 @@ def _one_of(name: str, meaning: str, words: Iterable[str], default: str = "") ->
     return Flag(name, "NAME", text, choice(*words))
 
 
+def _money(name: str, meaning: str) -> Flag:
+    return Flag(name, "AMOUNT", meaning, amount, own_money=True)
+
+
+def _single(title: str, group: Group) -> Group:
+    """The group for a command that takes one value where others take a list."""
+
+    def one(flag: Flag) -> Flag:
+        read = amount if flag.metavar == "AMOUNT" else number
+        return dataclasses.replace(flag, many=False, read=read) if flag.many else flag
+
+    return Group(title, tuple(map(one, group.flags)))
+
+
 MARKET = _group(
     "Market",
     _one_of("preset", "A market from the paper", PRESETS, "kou"),
     Flag("market", "FILE", "A market saved by jaxmv calibrate --save."),
-    _one_of("model", "The stock's model", MODELS, "kou"),
+    _one_of("model", "The stock's model", MODEL_NAMES, "kou"),
     Flag("rate", "RATE", "What cash earns a year, continuously compounded: 0.02 or 2%.", fraction),
     Flag("borrow_rate", "RATE", "What a loan costs. Default: the same as --rate.", fraction),
+    Flag(
+        "real",
+        "",
+        "The history's returns, or else those typed, are after inflation.",
+        off="nominal",
+    ),
 )
 STOCK = _group(
     "Stock: each flag replaces one of the market's values",
@@ -76,9 +60,15 @@ STOCK = _group(
     Flag("jump_mean", "SHARE", "Merton: mean of the log jump.", fraction),
     Flag("jump_std", "SHARE", "Merton: standard deviation of the log jump.", fraction),
 )
+BOND = _group(
+    "Bonds in place of cash: give both of the first two, unless the market has a bond",
+    Flag("bond_mu", "RATE", "The bond's expected return a year.", fraction),
+    Flag("bond_sigma", "RATE", "The bond's volatility a year.", fraction),
+    Flag("correlation", "NUMBER", "Of stock and bond, from -1 to 1. Default: 0.", fraction),
+)
 PLAN = _group(
     "Plan",
-    Flag("wealth", "AMOUNT", "Money today: 250,000, 250k or 1.5m.", amount),
+    _money("wealth", "Money today: 250,000, 250k or 1.5m."),
     Flag("horizon", "YEARS", "Years until the money is counted.", number),
     Flag("periods", "COUNT", "Rebalancing dates in all. Default: one a year.", whole),
     Flag(
@@ -87,32 +77,90 @@ PLAN = _group(
         "Paid in on each date; negative to take out. Or a schedule: 10kx20,-30kx10.",
         values.schedule,
         many=True,
+        own_money=True,
     ),
+    Flag(
+        "spending",
+        "RANGE",
+        "The least and the most to spend on each date: 35k:60k. The plan chooses between them.",
+        ranges.of_amounts,
+        own_money=True,
+    ),
+    Flag("stock_bounds", "RANGE", "The least and the most in stock: 20%:80%.", ranges.of_shares),
     Flag("max_leverage", "RATIO", "Most stock for each unit of wealth, or none.", values.cap),
-    Flag("initial_stock", "AMOUNT", "The part of --wealth already in stock. Default: 0.", amount),
-    Flag("fixed_cost", "AMOUNT", "Fee for each trade. Default: 0.", amount),
+    Flag("charge", "RATE", "A yearly fee on all that is held: 0.4%. Default: 0.", fraction),
+    _money("initial_stock", "The part of --wealth already in stock. Default: 0."),
+    _money("fixed_cost", "Fee for each trade. Default: 0."),
     Flag("proportional_cost", "SHARE", "Fee on the amount traded. Default: 0.", fraction),
     Flag("withdraw_surplus", "", "Take out what is not needed to reach the target."),
     Flag("solvency", "", "Hold no stock once wealth is gone (the default).", off="no_solvency"),
 )
+LIFE = _group(
+    "Ages and growth",
+    Flag("age", "YEARS", "Your age today, to give ages in place of years.", values.age),
+    Flag("retire_at", "AGE", "The age at which paying in stops and spending starts.", values.age),
+    Flag("contribution_growth", "RATE", "Yearly rise of --contribution, as of a salary.", fraction),
+    Flag("spending_growth", "RATE", "Yearly rise of --spending, from today.", fraction),
+)
 QUERY = _group(
-    "Target: give at most one kind",
+    "Target, for the least spread around an average: give at most one kind",
     Flag("mean", "AMOUNT", "Mean of final wealth.", values.amounts, many=True),
     Flag("std", "AMOUNT", "Standard deviation of final wealth.", values.amounts, many=True),
     Flag("gamma", "AMOUNT", "Twice the wealth that is aimed at.", values.amounts, many=True),
     Flag("risk_aversion", "NUMBER", "Maximise mean - this x variance.", values.numbers, many=True),
 )
-ONE_QUERY = _group(
-    "Target: give one",
-    *(
-        dataclasses.replace(flag, many=False, read=amount if flag.metavar == "AMOUNT" else number)
-        for flag in QUERY.flags
+AIM = _group(
+    "Or another aim",
+    Flag("goal", "AMOUNT", "The best chance of ending with this.", values.amounts, many=True),
+    Flag(
+        "protect_worst",
+        "SHARE",
+        "The most wealth, or spending, while guarding the worst outcomes: 5%.",
+        fraction,
+    ),
+    Flag(
+        "expected_shortfall",
+        "AMOUNT",
+        "What those worst outcomes must end with, on average.",
+        values.amounts,
+        many=True,
+    ),
+    Flag(
+        "weight",
+        "NUMBER",
+        "Or how much they count, against average wealth or spending.",
+        values.numbers,
+        many=True,
+    ),
+    Flag(
+        "discount",
+        "LIST",
+        "What each date's spending counts for, such as the chance of being alive.",
+        ranges.shares,
+    ),
+    Flag(
+        "power_utility",
+        "NUMBER",
+        "Power utility with this risk aversion: 1 is bold, 10 very careful.",
+        values.numbers,
+        many=True,
+    ),
+    Flag(
+        "time_consistent",
+        "NUMBER",
+        "On every date, maximise mean - this x variance.",
+        values.numbers,
+        many=True,
     ),
 )
+ONE_QUERY = _single("Target, for the least spread around an average: give one", QUERY)
+ONE_AIM = _single(AIM.title, AIM)
 HISTORY = _group(
     "Calibration",
-    Flag("history", "FILE", "Prices or returns to fit the market to: CSV, TSV or xlsx."),
+    Flag("history", "FILE", "Prices or returns to fit the market to: CSV or a workbook."),
     Flag("cpi", "FILE", "A consumer price index, to take inflation out."),
+    Flag("bond", "NAME", "A bond's column, to hold bonds in place of cash."),
+    _one_of("bond_model", "The bond's model", MODELS, "the stock's"),
     _one_of("method", "How jumps are fitted", ("threshold", "mle"), "threshold"),
     Flag("threshold", "NUMBER", "Standard deviations that make a jump. Default: 3.", number),
 )
@@ -123,6 +171,8 @@ READING = _group(
     Flag("column", "NAME", "The stock's column, by name or number, or a sum: 2+5."),
     Flag("date_column", "NAME", "The column of dates."),
     Flag("cash_column", "NAME", "The column of cash returns or yields."),
+    _one_of("cash_kind", "What the cash column holds", CHOICES["cash_kind"]),
+    _one_of("cash_unit", "The unit of the cash column", CHOICES["cash_unit"]),
     _one_of("kind", "What the column holds", CHOICES["kind"][:-1]),
     _one_of("unit", "The unit of returns", CHOICES["unit"]),
     Flag("periods_per_year", "NUMBER", "Rows a year, such as 252 or 12.", number),
@@ -136,6 +186,13 @@ READING = _group(
 )
 SAMPLING = _group(
     "Random sampling",
+    Flag(
+        "against",
+        "RIVAL",
+        "Also run a mix (60%), a glide path (90%:30%) or a file with a share a date. Repeatable.",
+        lambda text: [text],
+        many=True,
+    ),
     Flag("paths", "COUNT", "Futures to simulate. Default: 100,000.", whole),
     Flag("below", "AMOUNT", "Also give the chance of ending below this.", amount),
     Flag("block_years", "YEARS", "Mean run of returns in the back-test. Default: 2.", number),
@@ -148,80 +205,21 @@ OUTPUT = _group(
     Flag("json", "FILE", "Write the results and assumptions as JSON."),
     Flag("plot", "FILE", "Draw a figure: .png, .svg or .pdf."),
     Flag("report", "FILE", "Write one self-contained HTML page."),
-    Flag("save", "FILE", "Write the market, for --market."),
+    Flag("save", "FILE", "Write the market for --market, or the plan for jaxmv review."),
+)
+TODAY = _group(
+    "Today",
+    Flag("year", "YEARS", "Years since the plan started.", number),
+    Flag("period", "COUNT", "Or the date's number, counted from 0.", whole),
+    _money("stock", "Held in stock."),
+    _money("cash", "Held in cash or bonds, after today's contribution and before spending."),
+    *LIFE.only("age").flags,
 )
 COMPUTING = _group(
     "Accuracy and hardware",
     Flag("level", "COUNT", "Grid resolution, 0 to 8. Default: 3, refined if poor.", whole),
     Flag("rtol", "SHARE", "Refine until the relative error is below this.", fraction),
+    _one_of("scheme", "The solver", ("holdings", "wealth"), "the one that suits the problem"),
     _one_of("device", "Where to compute", ("cpu", "gpu", "tpu"), "the best one found"),
     _one_of("precision", "Arithmetic", ("float32", "float64"), "float64, but float32 on a TPU"),
 )
-
-
-def spelled(name: str) -> str:
-    """The flag for a Python argument."""
-    return "--" + name.replace("_", "-")
-
-
-def listed(names: Iterable[str]) -> str:
-    """Such as "--mean and --std"."""
-    *others, last = map(spelled, names)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def refuse(given: Given, names: Iterable[str], reason: str) -> None:
-    """Raise ValueError if one of these flags was typed, as it would otherwise be ignored."""
-    for name in names:
-        if name in given:
-            raise ValueError(f"{spelled(name)} {reason}")
-
-
-def read_flags(flags: Iterable[Flag], typed: dict[str, Any]) -> Given:
-    """Turn the text after each flag into its value."""
-    given: Given = {}
-    signs: set[str] = set()
-    for flag in flags:
-        texts = typed[flag.name]
-        if flag.off and typed[flag.off]:
-            if texts:
-                raise ValueError(f"{listed([flag.name, flag.off])} conflict: keep one")
-            given[flag.name] = False
-        elif texts is True:
-            given[flag.name] = True
-        elif texts:
-            if len(texts) > 1 and not flag.many:
-                raise ValueError(f"{spelled(flag.name)} was given {len(texts)} times: keep one")
-            found = [_read(flag, text) for text in texts]
-            given[flag.name] = [x for part in found for x in part] if flag.many else found[0]
-            if flag.metavar == "AMOUNT":
-                signs |= values.currencies("".join(texts))
-    if len(given.get("contribution", ())) == 1:
-        dates = given.get("periods", given.get("horizon"))
-        given["contribution"] = _contribution(typed["contribution"][0], dates)
-    if len(signs) > 1:
-        raise ValueError(f"the amounts are in {' and '.join(sorted(signs))}: use one currency")
-    return given
-
-
-def _contribution(text: str, dates: float | None) -> float | list[float]:
-    """One amount is paid on every date, unless it is written as a schedule of one date: 5kx1."""
-    if dates == 2:  # then 100,200 could be a whole schedule
-        _read(Flag("contribution", "", "", values.amounts), text)
-    found = values.schedule(text)
-    return found if values.has_count(text) else found[0]
-
-
-def _read(flag: Flag, text: str) -> Any:
-    name = spelled(flag.name)
-    if not text or text.startswith("--"):
-        raise ValueError(f"{name} needs a value after it, but got {shown(text)}")
-    try:
-        value = flag.read(text)
-    except ValueError as error:
-        raise ValueError(f"{name} {shown(text)} {error}") from None
-    # Targets are often copied from a table with three decimals; a person's own money is not.
-    if flag in PLAN.flags and flag.metavar == "AMOUNT" and values.may_be_thousands(text):
-        doubt = f"{name} {text} was read as a decimal; for thousands write {text.replace('.', '')}"
-        warnings.warn(doubt, stacklevel=1)
-    return value

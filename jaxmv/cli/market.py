@@ -2,24 +2,27 @@
 
 import dataclasses
 import math
+import warnings
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import jaxmv
 from jaxmv.cli import terminal
-from jaxmv.cli.flags import HISTORY, MARKET, READING, STOCK, Given, listed, refuse, spelled
-from jaxmv.cli.wording import as_flags, percent, printable
-from jaxmv.history.fitted import dividend_reminder
-from jaxmv.problem import GBM, PRESETS, Market
+from jaxmv.cli.flags import BOND, HISTORY, MARKET, READING, STOCK
+from jaxmv.cli.parsing import Given, listed, refuse, spelled
+from jaxmv.cli.wording import as_flag, as_flags
+from jaxmv.problem import GBM, PRESETS, Market, Provenance
 from jaxmv.problem.presets import MODELS
+from jaxmv.report import assumptions
+from jaxmv.report.words import percent, printable
 
 _HISTORICAL = "US stocks and bills after inflation, 1926-2014"
 _ORIGINS = {
     "kou": f"the paper's Kou calibration to {_HISTORICAL}",
     "merton": f"the paper's Merton calibration to {_HISTORICAL}",
 }
-_IN_PERCENT = ("mu", "sigma", "p_up")
-_FITTING = ("method", "threshold")
+_FITTING = ("method", "threshold", "bond_model")
+_METHODS = {"threshold": "thresholding", "mle": "maximum likelihood", "empirical": "resampling"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,47 +34,44 @@ class Source:
     history: jaxmv.History | None = None
     fit: jaxmv.Fit | None = None
     notes: tuple[str, ...] = ()
-    is_real: bool = False
-    """Whether the returns are known to be after inflation."""
 
     def facts(self) -> list[tuple[str, str]]:
         """The market in words."""
-        market, stock = self.market, self.market.stock
-        values = ", ".join(
-            f"{name} {percent(value) if name in _IN_PERCENT else format(value, '.5g')}"
-            for name, value in vars(stock).items()
-        )
-        if not isinstance(stock, GBM):
-            values += f"; volatility with the jumps {percent(_volatility(market), 3)}"
-        loans = "the same" if market.borrow_rate is None else percent(market.borrow_rate)
-        cash = f"earns {percent(market.rate)} a year and loans cost {loans}"
         return [
-            ("Market", self.origin),
-            ("Stock", f"{type(stock).__name__}: {values}"),
-            ("Cash", f"{cash}; all rates compound continuously"),
-            *(("Note", note) for note in (*self.doubt(), *self.notes)),
+            *assumptions.market_facts(self.market, self.origin),
+            *(("Caution", caution) for caution in assumptions.market_cautions(self.market)),
+            *(("Note", note) for note in (self.doubt(), *self.notes) if note),
         ]
 
-    def doubt(self) -> list[str]:
+    def doubt(self) -> str:
         """A short history can give almost any expected return, and the results follow it."""
         if self.fit is None or math.isnan(error := self.fit.standard_errors["mu"]):
-            return []
+            return ""
         estimate = percent(self.fit.market.stock.mu, 3)
         spread = f"give or take {100 * error:.1f} points"
-        return [f"The history puts the return of stocks at {estimate} a year, {spread}."]
+        return f"The history puts the return of stocks at {estimate} a year, {spread}."
 
     def record(self) -> dict[str, Any]:
         """The market and the history, for JSON."""
-        market = self.market
-        stock = {"model": model_name(market), **vars(market.stock)}
-        rates = {"rate": market.rate, "borrow_rate": market.borrow_rate}
-        found = {"market": {"origin": self.origin, "stock": stock, **rates, "notes": self.notes}}
-        return found | ({} if self.history is None else {"history": history_record(self.history)})
+        market, models = self.market, {"stock": self.market.stock, "bond": self.market.bond}
+        found = {
+            "origin": self.origin,
+            **{
+                asset: None if model is None else {"model": model_name(model), **model.parameters}
+                for asset, model in models.items()
+            },
+            **{name: getattr(market, name) for name in ("rate", "borrow_rate", "correlation")},
+            "real": market.real,
+            "cautions": assumptions.market_cautions(market),
+            "notes": self.notes,
+        }
+        read = {} if self.history is None else {"history": history_record(self.history)}
+        return {"market": found} | read
 
 
-def model_name(market: Market) -> str:
-    """The name by which --model knows the market's model."""
-    return type(market.stock).__name__.lower()
+def model_name(model: jaxmv.Model) -> str:
+    """The name by which --model knows it."""
+    return type(model).__name__.lower()
 
 
 def read_market(given: Given, back_tests: bool = False) -> Source:
@@ -88,94 +88,153 @@ def read_market(given: Given, back_tests: bool = False) -> Source:
         refuse(given, [*HISTORY.among(given), *READING.among(given)], "needs --history FILE")
     if sources == ["history"]:
         _require_parameters_of(given.get("model", "kou"), given)
-        return _changed(fitted(given), STOCK.among(given))
+        return _changed(fitted(given), STOCK.among(given) | BOND.among(given))
 
     source = _ready_made(given)
-    model = model_name(source.market)
+    model = model_name(source.market.stock)
     if given.get("model", model) != model:
         raise ValueError(
             f"--model {given['model']} conflicts with {spelled(sources[0])}, whose model is "
             f"{model}: keep one"
         )
     _require_parameters_of(model, given)
-    source = _changed(source, STOCK.among(given) | MARKET.only("rate", "borrow_rate").among(given))
+    rates = MARKET.only("rate", "borrow_rate").among(given)
+    source = _changed(source, STOCK.among(given) | BOND.among(given) | rates)
     if "sigma" in given and not (sources or "model" in given):
         note = "jumps come on top of --sigma; for a stock without them add --model gbm"
         source = dataclasses.replace(source, notes=(note,))
-    return dataclasses.replace(source, history=_history(given)) if "history" in given else source
+    if "history" in given:
+        return dataclasses.replace(source, history=history_for(source.market, given))
+    if "real" not in given:
+        return source
+    if source.market.real not in (None, given["real"]):
+        raise ValueError(
+            f"{'--real' if given['real'] else '--nominal'} conflicts with the market, which is "
+            f"{'before' if given['real'] else 'after'} inflation: drop it, or give your own "
+            "returns with both --mu and --rate"
+        )
+    return dataclasses.replace(source, market=_recorded(source.market, real=given["real"]))
+
+
+def history_for(market: Market, given: Given) -> jaxmv.History:
+    """The history on which to test a plan for this market. Both must be real, or both nominal."""
+    history = _history(given)
+    name = repr(history.source)
+    if (market.real, history.real) == (True, False):
+        raise ValueError(
+            f"the market is after inflation but the returns in {name} are not, so the back-test "
+            "would be far too good: add --cpi FILE, or --real if they already are"
+        )
+    if (market.real, history.real) == (False, True):
+        remedy = "drop --cpi, or " * ("cpi" in given)
+        raise ValueError(
+            f"the market is before inflation but the returns in {name} are after it, so the "
+            f"back-test would be too poor: {remedy}calibrate the market again with --cpi"
+        )
+    if None in (market.real, history.real):
+        unknown = "the market" if market.real is None else name
+        warnings.warn(
+            f"it is not known whether {unknown} is after inflation, and the back-test holds only "
+            "if market and history agree: --cpi takes inflation out of a history",
+            stacklevel=1,
+        )
+    return history
 
 
 def fitted(given: Given) -> Source:
     """Read the history and calibrate to it."""
-    if given.get("model") == "gbm":
-        refuse(given, _FITTING, "is for models with jumps: drop it, or --model gbm")
+    if (model := given.get("model")) in ("gbm", "empirical") and "bond_model" not in given:
+        refuse(given, _FITTING, f"is for models with jumps: drop it, or --model {model}")
     names = ("model", "rate", "borrow_rate", *_FITTING, "resamples", "seed")
     history = _history(given)
     with terminal.working("Fitting"):
         fit = jaxmv.fit(history, **{name: given[name] for name in names if name in given})
     origin = f"fitted to {history.source} by {method_name(fit)}"
-    # The reminder about dividends is among the history's own notes.
-    notes = tuple(_about_history(note) for note in fit.notes if note != dividend_reminder(history))
-    return Source(fit.market, origin, fit.history, fit, notes, history.deflator is not None)
+    # The cautions and the kind of money have places of their own.
+    cautions = assumptions.market_cautions(fit.market)
+    notes = tuple(
+        about_history(note)
+        for note in fit.notes
+        if note not in cautions and not note.endswith("in today's money.")
+    )
+    return Source(reworded(fit.market), origin, fit.history, fit, notes)
+
+
+def reworded(market: Market) -> Market:
+    """The market, with flags in its cautions."""
+    cautions = tuple(map(about_history, assumptions.market_cautions(market)))
+    return _recorded(market, cautions=cautions) if cautions else market
 
 
 def method_name(fit: jaxmv.Fit) -> str:
     """How the fit was made."""
-    return "thresholding" if fit.method == "threshold" else "maximum likelihood"
-
-
-def history_facts(history: jaxmv.History) -> list[tuple[str, str]]:
-    """What was read. The file's own names stay as they are."""
-    # Notes are added below, and a line break in a name must not pass for the next label.
-    names = {name: printable(text) for name, text in vars(history).items() if isinstance(text, str)}
-    plain = dataclasses.replace(history, notes=(), **cast(Any, names))
-    lines = plain.summary().split("\n")
-    rows = [(label, text.strip()) for label, _, text in (line.partition(" ") for line in lines)]
-    return rows + [("Note", _about_history(note)) for note in history.notes]
+    return _METHODS[fit.method]
 
 
 def history_record(history: jaxmv.History) -> dict[str, Any]:
     """What was read, for JSON."""
-    names = ("source", "column", "cash_column", "kind", "unit", "periods_per_year", "deflator")
+    names: tuple[str, ...] = (
+        "source",
+        "column",
+        "cash_column",
+        "bond_column",
+        "kind",
+        "unit",
+        "periods_per_year",
+    )
+    names += ("deflator", "real")
     return {name: getattr(history, name) for name in names} | {
         "returns": len(history),
         "first": str(history.dates[0]),
         "last": str(history.dates[-1]),
         "dropped": history.dropped,
-        "notes": list(map(_about_history, history.notes)),
+        "notes": list(map(about_history, history.notes)),
     }
 
 
-def _about_history(note: str) -> str:
+def about_history(note: str) -> str:
+    """A note of the reader or the fit, with flags for arguments."""
     return as_flags(note, (*MARKET.flags, *HISTORY.flags, *READING.flags))
 
 
 def _history(given: Given) -> jaxmv.History:
+    if "cpi" in given and given.get("real"):
+        raise ValueError(
+            "--real says that inflation is already out, and --cpi takes it out: keep one"
+        )
     with terminal.working("Reading"):
-        history = jaxmv.read_history(given["history"], **READING.among(given))
+        options = READING.among(given) | HISTORY.only("bond").among(given)
+        history = jaxmv.read_history(given["history"], **options)
         # A name in another encoding holds stand-in characters that no font or file takes.
-        history = dataclasses.replace(history, source=printable(history.source))
+        source, real = printable(history.source), given.get("real", history.real)
+        history = dataclasses.replace(history, source=source, real=real)
         return history.deflated(given["cpi"]) if "cpi" in given else history
 
 
 def _ready_made(given: Given) -> Source:
     if "market" in given:
-        return Source(jaxmv.load_market(given["market"]), f"from {Path(given['market']).name}")
+        market, origin = jaxmv.load_market(given["market"]), f"from {Path(given['market']).name}"
+        if market.provenance and market.provenance.source:
+            origin += f" ({assumptions.origin(market)})"
+        return Source(reworded(market), origin)
     name: str = given.get("preset") or given.get("model", "kou")
+    if name == "empirical":
+        raise ValueError("--model empirical takes its returns from --history FILE, and no other")
     if name == "gbm":
         # The paper has no GBM calibration, and Kou's sigma alone would drop half of the variance.
         kou = PRESETS["kou"]
-        market = Market(GBM(kou.stock.mu, round(_volatility(kou), 4)), kou.rate)
+        market = Market(GBM(kou.stock.mu, round(assumptions.volatility(kou.stock), 4)), kou.rate)
         origin = f"the drift, total volatility and rate of {_ORIGINS['kou']}"
-        return Source(market, origin, is_real=True)
-    origin = _ORIGINS.get(name, f"the paper's test market {name}")
-    return Source(PRESETS[name], origin, is_real=name in _ORIGINS)
+    else:
+        market, origin = PRESETS[name], _ORIGINS.get(name, f"the paper's test market {name}")
+    real = True if name in (*_ORIGINS, "gbm") else None
+    return Source(_recorded(market, real=real, source=origin), origin)
 
 
 def _require_parameters_of(model: str, given: Given) -> None:
     for name in STOCK.among(given):
         owners = [key for key, kind in MODELS.items() if name in kind.__dataclass_fields__]
-        if model not in owners:
+        if model not in owners and name not in ("mu", "sigma"):
             raise ValueError(
                 f"{spelled(name)} does not apply to the model {model}: drop it, or use "
                 f"--model {' or '.join(owners)}"
@@ -186,16 +245,32 @@ def _changed(source: Source, changes: Given) -> Source:
     if not changes:
         return source
     market = source.market
-    stock = {name: changes.get(name, value) for name, value in vars(market.stock).items()}
-    rates = (changes.get(name, getattr(market, name)) for name in ("rate", "borrow_rate"))
-    if changes.keys() >= {*stock, "rate"} and market.borrow_rate is None:
-        origin = "as given"
+    bond = {name.removeprefix("bond_"): changes[name] for name in changes if "bond_" in name}
+    other: dict[str, Any] = {}
+    if market.bond is not None:
+        with as_flag(mu="bond_mu", sigma="bond_sigma"):
+            other = {"bond": dataclasses.replace(market.bond, **bond)}
+    elif bond:
+        if len(bond) < 2:
+            raise ValueError("a bond needs both --bond-mu and --bond-sigma")
+        with as_flag(mu="bond_mu", sigma="bond_sigma"):
+            other = {"bond": GBM(**bond), "rate": None, "borrow_rate": None}
     else:
-        origin = f"{listed(changes)} as given; the rest is {source.origin}"
-    market = Market(type(market.stock)(**stock), *rates)
-    is_real = source.is_real and not changes.keys() & {"mu", "rate"}
-    return dataclasses.replace(source, market=market, origin=origin, is_real=is_real)
+        refuse(changes, ["correlation"], "needs a bond: add --bond-mu and --bond-sigma")
+    other |= {
+        name: changes[name] for name in ("rate", "borrow_rate", "correlation") if name in changes
+    }
+    stock = dataclasses.replace(market.stock, **STOCK.among(changes))
+    market = dataclasses.replace(market, stock=stock, **other)
+    if changes.keys() >= market.parameters.keys() - {"correlation"}:
+        return dataclasses.replace(source, market=market.without_provenance(), origin="as given")
+    origin = f"{listed(changes)} as given; the rest is {source.origin}"
+    # One return that is typed is taken in the terms of the other. Two say nothing of inflation.
+    both = "mu" in changes and changes.keys() & {"rate", "bond_mu"}
+    market = _recorded(market, real=None if both else market.real, source=origin)
+    return dataclasses.replace(source, market=market, origin=origin)
 
 
-def _volatility(market: Market) -> float:
-    return math.sqrt(market.stock.log_variance(1.0))
+def _recorded(market: Market, **changes: Any) -> Market:
+    provenance = dataclasses.replace(market.provenance or Provenance(), **changes)
+    return dataclasses.replace(market, provenance=provenance)

@@ -2,10 +2,12 @@
 
 import contextlib
 import csv
+import dataclasses
 import io
 import json
 import math
 import os
+import secrets
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
@@ -17,17 +19,18 @@ import numpy as np
 
 from jaxmv import _process
 from jaxmv._files import as_text, atomic_write
-from jaxmv.cli.document import Result
-from jaxmv.cli.flags import OUTPUT, Given, listed, spelled
-from jaxmv.history.market_file import save_market
+from jaxmv.cli.flags import OUTPUT
+from jaxmv.cli.parsing import Given, listed, spelled
+from jaxmv.cli.result import Result
+from jaxmv.report.assumptions import money_basis
+from jaxmv.report.page import image, page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-INPUTS = ("history", "cpi", "market")
+_INPUTS = ("history", "cpi", "market", "policy")
 _STDOUT = ("-", "/dev/stdout", "/dev/fd/1")
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
-_DOTS_AN_INCH = 150
 
 
 class _Rehearsal(Exception):
@@ -39,6 +42,12 @@ def takes_stdout(given: Given) -> list[str]:
     return [name for name, path in OUTPUT.among(given).items() if path in _STDOUT]
 
 
+def inputs(given: Given) -> list[str]:
+    """The files that the run reads."""
+    rivals = filter(os.path.exists, map(os.path.expanduser, given.get("against", ())))
+    return [*(given[name] for name in _INPUTS if name in given), *rivals]
+
+
 def check(given: Given) -> None:
     """Raise ValueError for an output that cannot be written or would replace another file here."""
     if len(streamed := takes_stdout(given)) > 1:
@@ -47,7 +56,7 @@ def check(given: Given) -> None:
         raise ValueError("standard output is closed: name a file, as in --json results.json")
     if streamed == ["plot"] and sys.stdout.isatty():
         raise ValueError("--plot - would send a picture to the terminal: name a file")
-    taken = {name: given[name] for name in INPUTS if name in given}
+    taken = dict.fromkeys(inputs(given), "is read by this run")
     for name, path in OUTPUT.among(given).items():
         if name in streamed:
             continue
@@ -56,11 +65,10 @@ def check(given: Given) -> None:
         place = os.path.expanduser(path)
         if os.path.exists(place) and not (os.path.isfile(place) or os.path.isdir(place)):
             continue  # opening a pipe to try it would end its reader
-        for other, used in taken.items():
+        for used, role in taken.items():
             if _same_file(place, os.path.expanduser(used)):
-                role = "is read by this run" if other in INPUTS else f"is also {spelled(other)}"
                 raise ValueError(f"{spelled(name)} {path!r} {role}: choose another name")
-        taken[name] = path
+        taken[path] = f"is also {spelled(name)}"
         try:
             with contextlib.suppress(_Rehearsal), atomic_write(path):
                 raise _Rehearsal
@@ -73,10 +81,14 @@ def render(result: Result, given: Given, cautions: Sequence[str]) -> dict[str, b
     makers: dict[str, Callable[[], bytes]] = {
         "csv": lambda: _csv(result.csv()),
         "json": lambda: _json({**result.json, "warnings": cautions}),
-        "plot": lambda: picture(result.plot, _picture_format(given["plot"])),
-        "report": lambda: _report(result, cautions),
+        "plot": lambda: image(lambda: _plot(result), _picture_format(given["plot"])),
+        "report": lambda: page(result.blocks, cautions).encode(),
         "save": lambda: _saved(result),
     }
+    if given.keys() & {"plot", "report"}:
+        import matplotlib
+
+        matplotlib.use("Agg")  # which needs no display
     return {name: makers[name]() for name in OUTPUT.among(given)}
 
 
@@ -94,18 +106,11 @@ def write(contents: dict[str, bytes], given: Given) -> None:
         sys.stdout.buffer.flush()
 
 
-def picture(draw: "Callable[[], Figure] | None", kind: str) -> bytes:
-    """A figure as the content of a file. It needs no display."""
-    import matplotlib
-
-    assert draw is not None
-    matplotlib.use("Agg")
-    import matplotlib.pyplot as plt
-
-    figure, content = draw(), io.BytesIO()
-    figure.savefig(content, format=kind, dpi=_DOTS_AN_INCH)
-    plt.close(figure)
-    return content.getvalue()
+def _plot(result: Result) -> "Figure":
+    assert result.plot is not None and result.market is not None
+    figure = result.plot()
+    figure.supxlabel(money_basis(result.market), fontsize="x-small", color="dimgrey", wrap=True)
+    return figure
 
 
 def _picture_format(path: str) -> str:
@@ -140,6 +145,8 @@ def _plain(value: Any) -> Any:
     """Python's own types, with null for the numbers that JSON lacks."""
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         value = np.asarray(value).tolist()
+    if dataclasses.is_dataclass(value):  # an objective
+        value = {"name": type(value).__name__} | vars(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -147,14 +154,9 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _report(result: Result, cautions: Sequence[str]) -> bytes:
-    from jaxmv.cli.report import page
-
-    return page(result.blocks, cautions, lambda draw: picture(draw, "png")).encode()
-
-
 def _saved(result: Result) -> bytes:
     assert result.save is not None
-    with _process.uninterrupted, tempfile.TemporaryDirectory() as folder:
-        save_market(result.save, path := Path(folder, "market.json"))
+    with _process.draft(path := Path(tempfile.gettempdir(), f"jaxmv-{secrets.token_hex(8)}")):
+        path.chmod(0o600)
+        result.save(path)
         return path.read_bytes()

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
-from jaxmv.cli.flags import Given
+from jaxmv.cli.parsing import Given
 from jaxmv.frontiers import compiled
 
 # Room for a few hundred programs. Those that were used longest ago make way.

@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from jaxmv.cli.document import Block, Facts, Heading, Picture, Table
-from jaxmv.cli.wording import printable
+from jaxmv.report.blocks import Block, Facts, Heading, Picture, Table
+from jaxmv.report.words import printable
 
 # Prose is hard to read in longer lines, and falls apart in shorter ones.
 WIDEST, NARROWEST = 100, 40
@@ -78,6 +78,7 @@ def _wrapped(text: str, width: int, label: str = "") -> str:
 def _show_table(block: Table, console: Console) -> None:
     table = RichTable(box=None, pad_edge=False)
     for index, title in enumerate(block.header):
+        title = "\n".join(map(printable, title.split("\n")))
         table.add_column(title, justify="left" if block.labelled and not index else "right")
     for row in block.rows:
         table.add_row(*map(printable, row))

@@ -12,6 +12,7 @@ from collections.abc import Callable
 
 from jaxmv.problem.plan import MAX_PERIODS
 
+_OLDEST = 120
 _POWERS = {"": 0, "k": 3, "m": 6, "b": 9, "bn": 9}
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
 _GROUPED = r"[1-9]\d{0,2}(?:(?:,\d{3})+|(?:_\d{3})+|(?:'\d{3})+|(?: \d{3})+)(?:\.\d+)?"
@@ -64,6 +65,13 @@ def fraction(text: str) -> float:
 def cap(text: str) -> float:
     """A leverage cap, which is infinite if there is none."""
     return math.inf if _tidy(text) in ("none", "inf") else _number(text, "1.5, 150% or none")
+
+
+def age(text: str) -> float:
+    """A person's age in years."""
+    if not 0 <= (years := number(text)) <= _OLDEST:
+        raise ValueError(f"must be an age in years, from 0 to {_OLDEST}")
+    return years
 
 
 def whole(text: str) -> int:

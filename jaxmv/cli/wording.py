@@ -1,11 +1,12 @@
-"""Numbers and the library's messages, in the words of the command line."""
+"""The library's messages, in the words of the command line."""
 
-import math
+import contextlib
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-from jaxmv.cli.flags import Flag, spelled
+from jaxmv.cli.parsing import Flag, spelled
+from jaxmv.report.words import without_exponents
 
 _PHRASES = {
     r"pass a Grid with a higher level": "pass a higher --level",
@@ -17,8 +18,15 @@ _PHRASES = {
     r"^(rate|periods) (?=is needed|must be given)": r"--\1 ",
     r"^(?:history|cpi): ": "",
     r"^contribution has": "--contribution has",
+    r"(?:objective=)?(?:jaxmv\.)?Goal\((\d+)\)": r"--goal \1",
+    r"(?:objective=)?(?:jaxmv\.)?(?:Mean|Spending)Shortfall\(\)": "--protect-worst 5%",
+    r"(spending|stock_bounds)=\(least, most\)": r"\1=LEAST:MOST",
+    r"\b(spending|stock_bounds)\[0\]": r"\1=(least)",
+    r"\b(spending|stock_bounds)\[1\]": r"\1=(most)",
+    r"\((least|most)\)=": r"(\1) ",
+    r"give shares as fractions, \(0.2, 0.8\) for 20% to 80%": "write it as 20%:80%",
+    r"read the history with its bond column, or give market=.*": "name its column with --bond",
 }
-_LARGE = r"(?<=[ =-])\d(?:\.\d+)?e\+(?:0\d|1[0-2])\b"
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
 
 
@@ -49,50 +57,18 @@ def as_flags(message: str, flags: Iterable[Flag], files: Collection[str] = ()) -
     return re.sub("|".join([*own, _QUOTED, argument + ending]), rewrite, message)
 
 
+@contextlib.contextmanager
+def as_flag(**flags: str) -> Iterator[None]:
+    """Within the block, an error about one of these arguments is about the flag given for it."""
+    try:
+        yield
+    except ValueError as error:
+        name, equals, rest = str(error).partition("=")
+        raise ValueError(flags.get(name, name) + equals + rest) from None
+
+
 def in_plain_words(message: str) -> str:
     """A message without the advice that only Python can follow."""
     for phrase, replacement in _PHRASES.items():
         message = re.sub(phrase, replacement, message)
     return without_exponents(message)
-
-
-def without_exponents(message: str) -> str:
-    """A message with 1.5e+06 written as 1,500,000."""
-    return re.sub(_LARGE, lambda match: f"{float(match[0]):,.0f}", message)
-
-
-def printable(text: str) -> str:
-    """One line, with control characters and undecodable bytes shown as escapes."""
-    text = re.sub(r"\s*[\r\n]\s*", " ", text)
-    return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in text)
-
-
-def exact(value: float) -> str:
-    """A number that the user gave, in full."""
-    return f"{value:,.12g}"
-
-
-def percent(value: float, digits: int = 4) -> str:
-    """A rate, to `digits` significant digits."""
-    return f"{100 * value:.{digits}g}%"
-
-
-def money(value: float, scale: float, digits: int = 6) -> str:
-    """An amount, with the decimals that give `digits` digits to an amount the size of `scale`."""
-    decimals = max(0, digits - 1 - math.floor(math.log10(abs(scale)))) if scale else 0
-    # Three decimals would look like thousands to much of the world, and to our own flags.
-    decimals += decimals == 3
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
-
-
-def rounded(value: float, digits: int = 3, scale: float = 0.0) -> str:
-    """An estimate to `digits` digits, and no finer than a thousandth of `scale`."""
-    if not (size := max(abs(value), scale / 10 ** (4 - digits))):
-        return "0"
-    decimals = digits - 1 - math.floor(math.log10(size))
-    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
-
-
-def counted(count: float, noun: str) -> str:
-    """Such as "1 year" and "20 years"."""
-    return f"{exact(count)} {noun}{'' if count == 1 else 's'}"

@@ -34,12 +34,12 @@ def test_json_plot_and_a_saved_market_beside(run, prices):
 
 
 def test_a_doubt_names_the_flag_that_settles_it(run, refused, prices):
-    days = [f"{day:02}/{day:02}/{1990 + day}" for day in range(1, 13)] + ["01/02/2003"]
+    days = [f"{day:02}/{day:02}/{1990 + day}" for day in range(1, 13)] + ["12/11/2003"]
     pd.DataFrame({"Date": days, "Close": prices["Close"].to_numpy()[:13]}).to_csv("d.csv")
     line = "calibrate d.csv --rate 1% --model gbm"
     assert "--day-first" in refused(line) and "day_first" not in refused(line)
     found = run(f"{line} --month-first --periods-per-year 1 --json -").json
-    assert found["history"]["last"] == "2003-01-02"
+    assert found["history"]["last"] == "2003-12-11"
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ def test_alone_it_runs_the_papers_case_and_says_so(run):
     found = run("frontier")
     assert (found.status, found.err) == (0, "")
     assert "Kou case of Zhang and Dang's paper" in found.text
-    for assumption in ("mu 8.74%", "10 today", "20 years", "1.5 times wealth", "float64"):
+    for assumption in ("mu 8.74%", "10 at the start", "20 years", "1.5 times wealth", "float64"):
         assert assumption in found.text
     lines = found.out.splitlines()
     assert sum("%" in line and line.split()[0][0].isdigit() for line in lines) == 50

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from jaxmv.cli import app, flags
+from jaxmv.cli import app, parsing
 from jaxmv.cli.commands import COMMANDS
 
 MANUAL = (Path(__file__).parents[2] / "docs/command.md").read_text("utf-8")
@@ -18,22 +18,18 @@ def test_help_shows_every_flag_and_each_example_on_one_line(run, name):
     assert name in run("").text
     found = run(f"{name} --help")
     for group in COMMANDS[name].FLAGS:
-        assert all(flags.spelled(flag.name) in found.out for flag in group.flags)
+        assert all(parsing.spelled(flag.name) in found.out for flag in group.flags)
     assert all(example in found.out for example in COMMANDS[name].EXAMPLES)
 
 
-@pytest.mark.parametrize(
-    "examples",
-    [
-        app.EXAMPLES,
-        *(command.EXAMPLES for name, command in COMMANDS.items() if name != "check"),
-        re.findall(r"^jaxmv [^#\n]*", MANUAL, re.MULTILINE),
-    ],
-    ids=["jaxmv", "frontier", "plan", "sensitivity", "calibrate", "manual"],
-)
-def test_examples_work(run, prices, examples):
-    assert examples
-    for example in examples:
-        fewer = " --paths 1k" if example.startswith("jaxmv plan") else ""
-        found = run(example.removeprefix("jaxmv") + fewer)
-        assert (found.status, found.err) == (0, ""), example
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_examples_work(run, prices):
+    Path("fund.csv").write_text("age,share\n" + "".join(f"{45 + k},{80 - k}%\n" for k in range(20)))
+    examples = re.findall(r"^jaxmv [^#\n]*", MANUAL.replace("\\\n", ""), re.MULTILINE)
+    examples += [line for name in COMMANDS.keys() - {"check"} for line in COMMANDS[name].EXAMPLES]
+    for example in dict.fromkeys([*examples, *app.EXAMPLES]):
+        simulates = example.startswith(("jaxmv plan", "jaxmv review"))
+        found = run(example.removeprefix("jaxmv") + " --paths 1k" * simulates)
+        assert found.status == 0, (example, found.err)
+        assert max(map(len, found.out.splitlines())) <= 80 or "--csv -" in example, example

@@ -34,7 +34,7 @@ def test_a_late_failure_leaves_every_file_as_it_was(run, monkeypatch, fault, sta
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr(outputs, "picture", fail)
+    monkeypatch.setattr(outputs, "image", fail)
     Path("a.csv").write_text("old")
     found = run("frontier --csv a.csv --json b.json --plot c.png")
     assert (found.status, found.out) == (status, "")

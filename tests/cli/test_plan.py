@@ -1,8 +1,11 @@
+import json
 import math
+import re
 import shlex
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -52,12 +55,57 @@ def test_it_speaks_to_a_saver_and_does_not_borrow(run):
     assert "Loan -" in run(f"{PLAN} --mean 2m --max-leverage 1.5").text
 
 
-def test_a_retiree_sees_the_money_run_out(run):
-    line = "plan --wealth 1m --initial-stock 1m --contribution -60k --horizon 20 --mean 300k"
-    found = run(f"{line} --paths 10k")
+def test_a_plan_that_can_fail_says_so_first_and_names_the_remedy(run):
+    line = "plan --wealth 1m --initial-stock 1m --contribution -60k --horizon 20 --mean 100k"
+    found = run(f"{line} --paths 10k --age 65 --json out.json")
     assert "Today, take out 60,000, then sell" in found.text and "is a debt" in found.text
-    simulated = run(f"{line} --paths 10k --json -").json["simulated"]
-    assert simulated["policy"]["chance_of_ruin"] > 0.01
+    ours = json.loads(Path("out.json").read_text())["simulated"]["policy"]
+    said = f"runs out in {ours['chance_of_ruin']:.1%} of futures"
+    assert f"{said}, typically at age {ours['ruin_age']:.0f}" in found.text[:250]
+    assert said in found.err and "--goal 0" in found.err
+
+
+def test_rivals_of_ones_own(run):
+    shares = np.linspace(0.9, 0.3, 20)
+    pd.Series(shares, range(45, 65), name="Equity").to_csv("fund.csv")
+    rivals = "--against 60% --against 90%:30% --against fund.csv"
+    found = run(f"{PLAN} --mean 600k {rivals} --json -").json["simulated"]["rivals"]
+    assert [rival["name"] for rival in found] == [
+        "Constant mix 60%",
+        "Glide path 90% to 30%",
+        "fund.csv",
+    ]
+    for rival, held in zip(found, (np.full(20, 0.6), shares, shares), strict=True):
+        mean = 250_000 * np.prod(held * math.exp(0.0874) + (1 - held) * math.exp(0.00623))
+        assert rival["mean"] == pytest.approx(mean, abs=4 * rival["std"] / 100)
+    assert max(map(len, run(f"{PLAN} --mean 600k {rivals}").out.splitlines())) <= 80
+
+
+def test_real_and_nominal_do_not_mix_and_cautions_reach_the_plan(run, refused, prices):
+    fit = "calibrate prices.csv --rate 1% --resamples 10"
+    run(f"{fit} --save nominal.json"), run(f"{fit} --cpi cpi.csv --save real.json")
+    line = f"{PLAN} --std 100k --history prices.csv --market"
+    assert "add --cpi FILE" in refused(f"{line} real.json")
+    assert "drop --cpi" in refused(f"{line} nominal.json --cpi cpi.csv")
+    found = run(f"{line} real.json --cpi cpi.csv")
+    assert found.status == 0 and "Amounts are in today's money" in found.text[:500]
+    assert "Caution: A price index leaves out dividends" in found.text[:700]
+    assert "not in today's money" in run(f"{PLAN} --std 100k --market nominal.json --csv -").err
+
+
+def test_the_table_of_holdings_covers_a_small_start(run):
+    found = run("plan --wealth 80k --contribution 8k --horizon 20 --mean 900k --paths 10k").out
+    levels = [
+        int(x.replace(",", "")) for x in re.findall(r"^ *([\d,]+)(?: +\d+%){5}$", found, re.M)
+    ]
+    assert min(levels) < 88_000 and max(levels) > 900_000
+
+
+@pytest.mark.slow
+def test_a_fee_names_the_remedy_for_paying_it_for_nothing(run):
+    line = f"{PLAN} --gamma 1.4m --fixed-cost 50 --level 1"
+    assert "--withdraw-surplus takes the extra money out" in run(line).err
+    assert "--withdraw-surplus" not in run(f"{line} --withdraw-surplus").err
 
 
 def test_a_target_that_cash_meets(run):
@@ -82,7 +130,7 @@ def test_a_history_gives_a_back_test_and_a_report_in_which_names_stay_text(run, 
 def test_a_back_test_on_known_returns(run):
     months = pd.date_range("1990-01-01", periods=240, freq="MS")
     pd.Series(0.005, months, name="r").rename_axis("Date").to_csv("flat.csv")
-    flags = "--preset kou --history flat.csv --kind log_returns --unit fraction"
+    flags = "--preset kou --history flat.csv --real --kind log_returns --unit fraction"
     mix = run(f"{PLAN} --mean 600k {flags} --json -").json["back_test"]["constant_mix"]
     growth = mix["weight"] * math.exp(0.06) + (1 - mix["weight"]) * math.exp(0.00623)
     assert mix["mean"] == pytest.approx(250_000 * growth**20)
@@ -97,6 +145,10 @@ def test_a_back_test_on_known_returns(run):
         ("--wealth 1 --horizon 20 --mean 2 --paths 1", "--paths 1 must be"),
         ("--wealth 1 --horizon 20 --mean 2 --seed -1", "--seed -1 must be"),
         ("--wealth 1 --horizon 20 --mean 2 --block-years 1", "needs --history"),
+        ("--wealth 1 --horizon 20 --mean 2 --against 60", "--against '60': the share 60 must be"),
+        ("--wealth 1 --horizon 20 --mean 2 --against absent.csv", "there is no such file"),
+        ("--wealth 1 --horizon 20 --mean 2 --against prices.csv", "721 shares but the plan has 20"),
+        ("--wealth 1 --horizon 20 --mean 2 --against cpi.csv --csv cpi.csv", "is read by this run"),
         ("--wealth 1 --horizon 1 --mean 2 --preset kou --history p --method mle", "has no use"),
         (
             "--wealth 1 --horizon 1 --periods 52 --std 1 --history prices.csv --rate 0",

@@ -45,6 +45,9 @@ def test_every_plan_flag_arrives(problem):
         "withdraw_surplus": True,
         "fixed_cost": 9.99,
         "proportional_cost": 0.001,
+        "spending": None,
+        "stock_bounds": None,
+        "charge": 0,
     }
     assert (found.grid, found.query) == (jaxmv.Grid(level=2, rtol=1e-4), {"std": [1e3, 2e3]})
 
@@ -73,6 +76,66 @@ def test_a_saved_market_may_be_changed(problem):
     jaxmv.save_market(jaxmv.Market(jaxmv.GBM(0.07, 0.2), 0.01, 0.03), "my market.json")
     found = problem(f"--market {shlex.quote('my market.json')} --mu 6%")
     assert found.market == jaxmv.Market(jaxmv.GBM(0.06, 0.2), 0.01, 0.03)
+
+
+def test_a_working_life(problem):
+    plan = problem(
+        "--age 35 --retire-at 38 --horizon 5 --periods 10 --contribution 1k --charge 0.4% "
+        "--contribution-growth 10% --spending 35k-60k --stock-bounds 20%:80%x6,50%x4"
+    ).plan
+    assert plan.contribution == pytest.approx([1000, 1000, 1100, 1100, 1210, 1210, 0, 0, 0, 0])
+    assert [list(bound) for bound in plan.spending] == [[0] * 6 + [x] * 4 for x in (35e3, 60e3)]
+    assert (plan.stock_bounds[0], list(plan.stock_bounds[1])) == (0.2, [0.8] * 6 + [0.5] * 4)
+    assert plan.charge == 0.004
+
+
+@pytest.mark.parametrize("text", ["35k:60k", "35,000..60,000", "'35k to 60k'", "£35k-£60k"])
+def test_ways_to_write_a_range(problem, text):
+    assert problem(f"--wealth 1m --spending {text}").plan.spending == (35_000, 60_000)
+
+
+@pytest.mark.parametrize(
+    ("flags", "objective"),
+    [
+        ("--goal 1m", jaxmv.Goal([1e6])),
+        ("--protect-worst 10%", jaxmv.MeanShortfall(None, 0.1)),
+        ("--weight 2", jaxmv.MeanShortfall([2.0])),
+        ("--spending 1:2", jaxmv.SpendingShortfall()),
+        ("--spending 1 --protect-worst 5%", jaxmv.MeanShortfall()),
+        ("--spending 1:2 --discount 0.9", jaxmv.SpendingShortfall(discount=0.9)),
+        ("--power-utility 3", jaxmv.PowerUtility([3.0])),
+        ("--time-consistent 0.1", jaxmv.TimeConsistent([0.1])),
+    ],
+)
+def test_aims(problem, flags, objective):
+    assert problem(f"--wealth 30 {flags}").query == {"objective": objective}
+
+
+def test_bonds_take_the_place_of_cash(problem, prices):
+    found = problem("--bond-mu 2% --bond-sigma 5% --correlation 0.1 --scheme wealth")
+    assert found.market == jaxmv.Market(
+        PRESETS["kou"].stock, bond=jaxmv.GBM(0.02, 0.05), correlation=0.1
+    )
+    assert (found.plan.max_leverage, found.grid.scheme) == (1, "wealth")
+    prices.assign(Fund=100 * prices["Close"].to_numpy()[::-1] ** 0.2).to_csv("both.csv")
+    market = problem("--history both.csv --column Close --bond Fund --model empirical").market
+    assert type(market.stock) is type(market.bond) is jaxmv.Empirical
+
+
+@pytest.mark.parametrize(
+    ("flags", "real"),
+    [
+        ("", True),
+        ("--mu 6%", True),
+        ("--mu 7% --rate 2%", None),
+        ("--mu 7% --rate 2% --nominal", False),
+        ("--history prices.csv --rate 0 --model gbm", False),
+        ("--history prices.csv --rate 0 --model gbm --real", True),
+        ("--history prices.csv --rate 0 --model gbm --cpi cpi.csv", True),
+    ],
+)
+def test_whether_amounts_are_in_todays_money(problem, prices, flags, real):
+    assert problem(flags).market.real is real
 
 
 def test_an_amount_that_may_be_thousands_is_pointed_out(run):
@@ -112,6 +175,31 @@ def test_an_amount_that_may_be_thousands_is_pointed_out(run):
         ("--report r.html", "No such option"),
         ("--csv --json", "--csv needs a value"),
         ("--mu", "--mu"),
+        ("--goal 30 --gamma 100", "--gamma and --goal were given together"),
+        ("--protect-worst 5", "--protect-worst 5 must be between 0 and 1"),
+        ("--power-utility -1", "--power-utility -1 (at index 0) must be above 0"),
+        ("--weight 1 --expected-shortfall 0", "keep one"),
+        ("--wealth 9 --spending 1:2 --mean 9", "--mean gives spending no reward"),
+        ("--wealth 9 --spending 2:1", "give --spending LEAST:MOST"),
+        ("--wealth 1m --spending 35-60k", "write both amounts in full"),
+        ("--wealth 1m --spending 35k,60k", "write a range as in 35k:60k"),
+        ("--wealth 1m --spending 1kx3:2k", "--spending (least) has 3 values"),
+        ("--discount 0.9", "needs --spending"),
+        ("--stock-bounds 20:80", "write it as 20%:80%"),
+        ("--stock-bounds 80%", "a least and a most"),
+        ("--charge 0.4", "--charge 0.4 looks like a percentage"),
+        ("--age 200", "from 0 to 120"),
+        ("--contribution 1 --retire-at 65", "needs --age"),
+        ("--wealth 9 --spending 1:2 --age 35 --retire-at 65", "let --horizon cover"),
+        ("--contribution 1x20 --contribution-growth 2%", "is a schedule already"),
+        ("--contribution 1 --contribution-growth 2", "--contribution-growth 2 looks like"),
+        ("--contribution-growth 2%", "needs --contribution"),
+        ("--bond-mu 2%", "needs both"),
+        ("--bond-mu 2% --bond-sigma 5", "--bond-sigma 5"),
+        ("--bond-mu 2% --bond-sigma 5% --rate 1%", "--rate 0.01 cannot go with a bond"),
+        ("--correlation 0.1", "needs a bond"),
+        ("--model empirical", "--history"),
+        ("--nominal", "conflicts with the market"),
     ],
 )
 def test_bad_input_gets_one_line(refused, flags, said):

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, strategies
 
 from jaxmv.cli import flags, values, wording
+from jaxmv.report import words
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,7 @@ def test_rates_caps_and_counts():
 
 @given(strategies.floats(-1e12, 1e12))
 def test_a_printed_amount_can_be_typed_back(value):
-    assert values.amount(wording.money(value, max(abs(value), 1e-3))) == pytest.approx(
+    assert values.amount(words.money(value, max(abs(value), 1e-3))) == pytest.approx(
         value, rel=1e-5, abs=1e-8
     )
 

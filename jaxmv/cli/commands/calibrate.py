@@ -6,22 +6,27 @@ from typing import Any
 
 import jaxmv
 from jaxmv.cli import flags, market
-from jaxmv.cli.document import Block, Facts, Heading, Result, Table, figure_of
+from jaxmv.cli.parsing import Flag, Given
+from jaxmv.cli.problem import what_was_read
+from jaxmv.cli.result import Result
+from jaxmv.report.assumptions import market_cautions, money_basis
+from jaxmv.report.blocks import Block, Facts, Heading, Table, figure_of
 
 HELP = """Fit a market to a file of prices or returns.
 
 It says what it read, and gives each parameter with its bootstrap standard error. Give --rate \
-unless the file has cash returns. With --market it fits that market's model, and shows the saved \
+unless the file has cash returns, or a bond's column is named with --bond. \
+With --market it fits that market's model, and shows the saved \
 values beside the new ones.
 """
-ARGUMENT = "The history: a CSV, TSV or xlsx file, as downloaded."
+ARGUMENT = Flag("history", "FILE", "The history: a CSV file or a workbook, as downloaded.")
 EXAMPLES = (
     "jaxmv calibrate prices.csv --rate 2% --save market.json",
     "jaxmv calibrate prices.csv --rate 2% --model merton --plot fit.png",
     "jaxmv calibrate prices.csv --rate 0.5% --cpi cpi.csv --end 2014-12",
 )
 FLAGS = (
-    flags.MARKET.only("model", "rate", "borrow_rate", "market"),
+    flags.MARKET.only("model", "rate", "borrow_rate", "real", "market"),
     flags.HISTORY,
     flags.OUTPUT.only("save", "csv", "json", "plot"),
     flags.SAMPLING.only("resamples", "seed"),
@@ -40,39 +45,42 @@ _MEANINGS = {
     "jump_std": "std of the log jump",
     "rate": "what cash earns",
     "borrow_rate": "what a loan costs",
+    "correlation": "of stock and bond",
 }
 
 
-def run(given: flags.Given) -> Result:
+def run(given: Given) -> Result:
     """Fit, and set the estimates out."""
     if "history" not in given:
         raise ValueError("the history is missing: name a file, as in jaxmv calibrate prices.csv")
     saved = jaxmv.load_market(given["market"]) if "market" in given else None
-    source = market.fitted({"model": market.model_name(saved)} | given if saved else given)
+    source = market.fitted({"model": market.model_name(saved.stock)} | given if saved else given)
     fit, history = source.fit, source.history
     assert fit is not None and history is not None
 
     errors = fit.standard_errors
     rows: list[dict[str, Any]] = [
         {"parameter": name, "estimate": value, "standard_error": errors.get(name)}
-        | ({"saved": _parameters(saved).get(name)} if saved else {})
-        for name, value in _parameters(fit.market).items()
+        | ({"saved": saved.parameters.get(name)} if saved else {})
+        for name, value in fit.market.parameters.items()
     ]
     header = ["Parameter", "Estimate", "Standard\nerror"] + ["Saved"] * bool(saved)
     cells = [
-        [f"{name}: {_MEANINGS[name]}", *map(_figure, figures)]
+        [f"{name}: {_MEANINGS[name.removeprefix('bond_')]}", *map(_figure, figures)]
         for name, *figures in map(dict.values, rows)
     ]
     facts = [("Errors", f"from {given.get('resamples', 200):,} block bootstrap resamples")]
     if hasattr(fit.market.stock, "lam"):
         beyond = f"beyond {given.get('threshold', 3):g} standard deviations"
         facts.insert(0, ("Jumps", f"{len(fit.jumps):,} of {len(history):,} returns lie {beyond}"))
-    origin = "as given" if "rate" in given else f"the mean of {history.cash_column}"
-    facts += [("Rate", f"{origin}; all rates compound continuously")]
+    if fit.market.bond is None:
+        origin = "as given" if "rate" in given else f"the mean of {history.cash_column}"
+        facts += [("Rate", f"{origin}; all rates compound continuously")]
+    facts += [("Money", money_basis(fit.market))]
+    facts += [("Caution", caution) for caution in market_cautions(source.market)]
     facts += [("Saved", f"the market in {Path(given['market']).name}")] if saved else []
     blocks: list[Block] = [
-        Heading("What was read"),
-        Facts(market.history_facts(history)),
+        *what_was_read(source),
         Heading(f"{type(fit.market.stock).__name__} fitted by {market.method_name(fit)}"),
         Table(header, cells),
         Facts(facts + [("Note", note) for note in source.notes]),
@@ -85,13 +93,9 @@ def run(given: flags.Given) -> Result:
         document,
         lambda: [row | names for row in rows],
         lambda: figure_of(fit.plot()),
-        save=fit.market,
+        save=lambda path: jaxmv.save_market(fit.market, path),
+        market=source.market,
     )
-
-
-def _parameters(found: jaxmv.Market) -> dict[str, float]:
-    loans = {} if found.borrow_rate is None else {"borrow_rate": found.borrow_rate}
-    return {**vars(found.stock), "rate": found.rate, **loans}
 
 
 def _figure(value: float | None) -> str:

@@ -1,8 +1,10 @@
 """`jaxmv check`: accuracy and speed on the user's device."""
 
 from jaxmv.cli import flags, runtime, terminal
-from jaxmv.cli.document import Heading, Result, Table
+from jaxmv.cli.parsing import Given
+from jaxmv.cli.result import Result
 from jaxmv.frontiers import compiled, device_check
+from jaxmv.report.blocks import Heading, Table
 
 HELP = """Check accuracy and speed on this machine.
 
@@ -14,7 +16,7 @@ CACHES = False
 """The time of a first call is meant to include its compilation."""
 
 
-def run(given: flags.Given) -> Result:
+def run(given: Given) -> Result:
     """Solve the known problems, and set the errors and times out."""
     with terminal.working("Checking") as progress:
         checks = device_check.check_device(progress=progress)

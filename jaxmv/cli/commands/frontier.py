@@ -2,38 +2,73 @@
 
 from typing import Any
 
-import numpy as np
-
 import jaxmv
 from jaxmv.cli import flags, terminal
-from jaxmv.cli.document import Heading, Result, Table, figure_of
-from jaxmv.cli.problem import paper_case, read_problem
-from jaxmv.cli.wording import money
+from jaxmv.cli.parsing import Given
+from jaxmv.cli.problem import Problem, paper_case, read_problem
+from jaxmv.cli.result import Result, point_rows
+from jaxmv.report.blocks import Heading, Table, figure_of
+from jaxmv.report.words import money
 
-HELP = """The least risk for each mean of final wealth.
+HELP = """What can be had: the trade-off between reward and risk.
 
 With no flags it solves the paper's Kou case: wealth 10, 20 years, and stock up to 1.5 times \
 wealth. Once you give --wealth or --contribution, there is no borrowing unless you add \
---max-leverage. With no target it gives 50 points; a target may be a list, such as "20, 30".
+--max-leverage. With no target it gives 50 points; a target may be a list, such as "20, 30". \
+With --protect-worst or --spending, it sets wealth or spending against the worst outcomes.
 """
 EXAMPLES = (
     "jaxmv frontier --gamma 100",
     "jaxmv frontier --wealth 250k --mu 7% --rate 2% --plot frontier.png",
     "jaxmv frontier --mean 20,30,40 --max-leverage 2 --csv -",
+    "jaxmv frontier --wealth 1m --horizon 30 --spending 35k:60k",
 )
 FLAGS = (
     flags.PLAN,
+    flags.LIFE,
     flags.QUERY,
+    flags.AIM,
     flags.MARKET,
     flags.STOCK,
+    flags.BOND,
     flags.OUTPUT.only("csv", "json", "plot"),
     flags.COMPUTING,
     flags.HISTORY,
     flags.READING,
 )
 
+_TITLES = {
+    "mean": "Mean",
+    "std": "Std",
+    "gamma": "Gamma",
+    "risk_aversion": "Risk\naversion",
+    "weight": "Weight",
+    "spending": "Spending",
+    "expected_shortfall": "Expected\nshortfall",
+    "amount": "Goal",
+    "reached": "Chance",
+    "equivalent": "Sure\nequivalent",
+    "value": "Value",
+    "stock_weight": "Stock",
+    "chance_of_ruin": "Runs\nout",
+    "mean_error": "Mean\nerror",
+    "std_error": "Std\nerror",
+    "value_error": "Value\nerror",
+}
+_LEGENDS = {
+    "spending": "Spending is the expected total over all dates.",
+    "expected_shortfall": "The expected shortfall is what the worst outcomes end with, on average.",
+    "reached": "Chance is that of ending with at least the goal.",
+    "equivalent": "The sure equivalent is the certain amount that has the same utility.",
+    "stock_weight": "Stock is the share of wealth to hold in it today.",
+    "chance_of_ruin": "Runs out is the chance that the money does.",
+    "value_error": "The value is what the aim maximises.",
+}
+# A smaller chance would be shown as 0.0%.
+_VISIBLE_RUIN = 0.0005
 
-def run(given: flags.Given) -> Result:
+
+def run(given: Given) -> Result:
     """Solve, and set the points out."""
     problem = read_problem(given)
     with terminal.working("Solving") as progress:
@@ -41,36 +76,69 @@ def run(given: flags.Given) -> Result:
             problem.market, problem.plan, **problem.query, grid=problem.grid, progress=progress
         )
     rows = point_rows(front)
+    columns = _columns(problem, rows)
+    words = [_LEGENDS[name] for name in columns if name in _LEGENDS] + ["The errors are estimates."]
+    words += ["A warning applies to the rows marked !."] * any(row["status"] for row in rows)
+    title = "Efficient frontier of final wealth" if front.objective is None else "Frontier"
     blocks = [
         *paper_case(given),
-        *problem.assumptions(),
-        Heading("Efficient frontier of final wealth"),
-        _table(rows),
-        "Stock is the share of wealth to hold in it today. The errors are estimates."
-        + (" A warning applies to the rows marked !." if any(r["status"] for r in rows) else ""),
+        *problem.assumptions(*_ages(problem, given)),
+        Heading(title),
+        _table(rows, columns),
+        " ".join(words),
     ]
     document = {"assumptions": problem.record(), "points": rows}
-    return Result(blocks, document, lambda: rows, lambda: figure_of(front.plot()))
+    return Result(
+        blocks,
+        document,
+        lambda: front.table().to_dict("records"),
+        lambda: figure_of(front.plot()),
+        market=problem.market,
+    )
 
 
-def point_rows(front: jaxmv.Frontier) -> list[dict[str, Any]]:
-    """The rows of `front.table()`, without the time that pandas takes to load."""
-    columns = {name: np.asarray(values).ravel().tolist() for name, values in vars(front).items()}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _table(rows: list[dict[str, Any]]) -> Table:
-    scale = max(max(abs(row["mean"]), row["std"]) for row in rows)
-    cells = [
-        [
-            *(money(row[name], scale) for name in ("mean", "std", "gamma")),
-            f"{row['risk_aversion']:.4g}",
-            f"{row['stock_weight']:.1%}",
-            *(_error(row[name]) for name in ("mean_error", "std_error")),
-        ]
-        for row in rows
+def _ages(problem: Problem, given: Given) -> list[tuple[str, str]]:
+    if "age" not in given:
+        return []
+    return [
+        ("Age", f"{given['age']:g} today, and {given['age'] + problem.plan.horizon:g} at the end")
     ]
-    header = ["Mean", "Std", "Gamma", "Risk\naversion", "Stock", "Mean\nerror", "Std\nerror"]
+
+
+def _columns(problem: Problem, rows: list[dict[str, Any]]) -> list[str]:
+    match problem.query.get("objective"):
+        case None:
+            names = ["mean", "std", "gamma", "risk_aversion"]
+        case jaxmv.SpendingShortfall():
+            names = ["weight", "spending", "expected_shortfall", "mean"]
+        case jaxmv.MeanShortfall():
+            names = ["weight", "mean", "expected_shortfall", "std"]
+        case jaxmv.Goal():
+            names = ["amount", "reached", "mean", "std"]
+        case jaxmv.PowerUtility():
+            names = ["risk_aversion", "equivalent", "mean", "std"]
+        case _:
+            names = ["risk_aversion", "value", "mean", "std"]
+    can_fail = max(row.get("chance_of_ruin", 0) for row in rows) >= _VISIBLE_RUIN
+    errors = ["value_error"] if "objective" in problem.query else ["mean_error", "std_error"]
+    if can_fail and "gamma" in names:
+        names.remove("risk_aversion")  # for room; --csv has it
+    return [*names, "stock_weight", *["chance_of_ruin"] * can_fail, *errors]
+
+
+def _table(rows: list[dict[str, Any]], columns: list[str]) -> Table:
+    scale = max(max(abs(row["mean"]), row["std"]) for row in rows)
+
+    def cell(row: dict[str, Any], name: str) -> str:
+        value = row["value" if name in ("reached", "equivalent") else name]
+        if name in ("reached", "stock_weight", "chance_of_ruin"):
+            return f"{value:.1%}"
+        if name in ("weight", "risk_aversion"):
+            return f"{value:.4g}"
+        return _error(value) if name.endswith("error") else money(value, scale)
+
+    header = [_TITLES[name] for name in columns]
+    cells = [[cell(row, name) for name in columns] for row in rows]
     if any(row["status"] for row in rows):
         header.append("")
         for line, row in zip(cells, rows, strict=True):

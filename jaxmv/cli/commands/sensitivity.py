@@ -5,37 +5,42 @@ from typing import Any
 import numpy as np
 
 import jaxmv
-from jaxmv.cli import flags, terminal
+from jaxmv.cli import terminal
 from jaxmv.cli.commands import frontier
-from jaxmv.cli.document import Block, Facts, Heading, Result, Table, figure_of
+from jaxmv.cli.parsing import Given
 from jaxmv.cli.problem import paper_case, read_problem
-from jaxmv.cli.wording import money
+from jaxmv.cli.result import Result, point_rows
 from jaxmv.frontiers.sensitivities import Sensitivities
+from jaxmv.report.blocks import Block, Facts, Heading, Table, figure_of
+from jaxmv.report.words import exact, money
 
 HELP = """How the frontier moves with each parameter.
 
 The target is held fixed and the strategy is optimised anew. One target gives a tornado plot. With \
-none, it follows the whole frontier, holding each mean. The defaults are those of jaxmv frontier.
+none, it follows the whole frontier, holding each mean or weight. The defaults are those of \
+jaxmv frontier.
 """
 EXAMPLES = (
     "jaxmv sensitivity --mean 36 --plot tornado.png",
     "jaxmv sensitivity --wealth 250k --std 100k",
+    "jaxmv sensitivity --wealth 250k --goal 600k",
     "jaxmv sensitivity --mean 20,30,40 --csv sensitivities.csv",
 )
 FLAGS = frontier.FLAGS
 
 # Points that fit side by side in 80 columns. A query of up to this many shows each in full.
 _ACROSS = 4
+_SHORT = {"expected_shortfall": "ES"}
 
 
-def run(given: flags.Given) -> Result:
+def run(given: Given) -> Result:
     """Differentiate, and set the derivatives and elasticities out."""
     problem = read_problem(given)
     with terminal.working("Differentiating") as progress:
         found = jaxmv.sensitivities(
             problem.market, problem.plan, **problem.query, grid=problem.grid, progress=progress
         )
-    points = frontier.point_rows(found.point)
+    points = point_rows(found.point)
     blocks = [*paper_case(given), *problem.assumptions()]
     if len(points) <= _ACROSS:
         for index, point in enumerate(points):
@@ -45,6 +50,8 @@ def run(given: flags.Given) -> Result:
     blocks.append(
         "A derivative is the change for one unit more of the parameter, with rates as fractions. "
         "An elasticity is the change in percent for 1% more."
+        + " The value in a title is what the aim maximises."
+        * ("value" in found.figures)
     )
     if found.notes:
         blocks.append(Facts(list(found.notes.items())))
@@ -55,12 +62,13 @@ def run(given: flags.Given) -> Result:
         {"assumptions": problem.record(), **document},
         lambda: found.table().to_dict("records"),
         lambda: figure_of(found.plot()),
+        market=problem.market,
     )
 
 
 def _record(found: Sensitivities, index: int) -> dict[str, dict[str, float]]:
     """Each parameter's figures at one point, under the names that `table()` gives them."""
-    measures = {"d": found.derivative, "elasticity": found.elasticity}
+    measures = {"d": found.derivative, "elasticity": found.elasticity, "error": found.error}
     return {
         name: {"value": float(np.ravel(value)[index if np.ndim(value) else 0])}
         | {
@@ -73,20 +81,29 @@ def _record(found: Sensitivities, index: int) -> dict[str, dict[str, float]]:
 
 
 def _at_one_point(found: Sensitivities, index: int, point: dict[str, Any]) -> list[Block]:
-    moving = [of for of in found.figures if of != found.held][:2]
+    moving = _moving(found)[:2]
     keys = ["value", *(f"{prefix}_{of}" for of in moving for prefix in ("d", "elasticity"))]
-    titles = [f"{word}\nof {of}" for of in moving for word in ("Derivative", "Elasticity")]
+    titles = [
+        f"{word}\nof {_SHORT.get(of, of)}" for of in moving for word in ("Derivative", "Elasticity")
+    ]
     record = _record(found, index)
     names = sorted(record, key=lambda name: -abs(record[name][f"elasticity_{moving[0]}"]))
     rows = [[name, *(_figure(record[name][key]) for key in keys)] for name in names]
     scale = max(abs(point["mean"]), point["std"])
-    place = ", ".join(f"{of} {money(point[of], scale)}" for of in found.figures)
-    heading = Heading(f"With {found.held} held fixed, at {place}")
-    return [heading, Table(["Parameter", "Value", *titles], rows)]
+    place = ", ".join(f"{of} {_level(point, of, scale)}" for of in found.figures)
+    held = (
+        found.held
+        if found.held in found.figures
+        else f"{found.held} {exact(point[str(found.held)])}"
+    )
+    heading = Heading(f"With {held} held fixed")
+    return [heading, f"At {place}.", Table(["Parameter", "Value", *titles], rows)]
 
 
 def _along_frontier(found: Sensitivities, points: list[dict[str, Any]]) -> list[Block]:
-    of = "mean" if found.held == "std" else "std"
+    moving = _moving(found)
+    of = "std" if "gamma" in found.figures and "std" in moving else moving[0]
+    across = ("mean", "std") if "gamma" in found.figures else (str(found.held), of)
     # The first point of a whole frontier is all cash, where the std has no elasticity.
     shown = [round((len(points) - 1) * (k + 1) / _ACROSS) for k in range(_ACROSS)]
     records = [_record(found, index) for index in shown]
@@ -94,9 +111,8 @@ def _along_frontier(found: Sensitivities, points: list[dict[str, Any]]) -> list[
         records[0], key=lambda name: -abs(records[_ACROSS // 2][name][f"elasticity_{of}"])
     )
     scale = max(abs(point["mean"]) for point in points)
-    header = ["At mean\nand std"] + [
-        "\n".join(money(points[index][name], scale, 4) for name in ("mean", "std"))
-        for index in shown
+    header = [f"At {across[0]}\nand {across[1]}"] + [
+        "\n".join(_level(points[index], name, scale, 4) for name in across) for index in shown
     ]
     blocks: list[Block] = []
     for prefix, word in (("elasticity", "Elasticity"), ("d", "Derivative")):
@@ -104,6 +120,19 @@ def _along_frontier(found: Sensitivities, points: list[dict[str, Any]]) -> list[
         heading = f"{word} of {of} along the frontier, with {found.held} held fixed"
         blocks += [Heading(heading), Table(header, rows)]
     return [*blocks, f"These are {_ACROSS} of {len(points):,} points; --csv and --json have all."]
+
+
+def _moving(found: Sensitivities) -> list[str]:
+    """The figures that are shown, the chief one first."""
+    hidden = {found.held, "value"} if found.held == "expected_shortfall" else {found.held}
+    return [of for of in found.figures if of not in hidden]
+
+
+def _level(point: dict[str, Any], name: str, scale: float, digits: int = 6) -> str:
+    is_money = name not in ("weight", "risk_aversion") and not (
+        name == "value" and "amount" in point
+    )
+    return money(point[name], scale, digits) if is_money else f"{point[name]:.4g}"
 
 
 def _figure(value: float) -> str:

@@ -1,10 +1,8 @@
-"""What a command hands back: its text as blocks, and the makings of its files."""
+"""The parts of a text, which a terminal or a page sets out."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
-
-from jaxmv.problem import Market
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,19 +41,6 @@ class Picture:
 
 Block = str | Heading | Facts | Table | Picture
 """A string is a paragraph."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Result:
-    """Everything that a command can write. What is slow to make is a function."""
-
-    blocks: Sequence[Block]
-    json: dict[str, Any]
-    csv: Callable[[], Sequence[dict[str, Any]]]
-    plot: Callable[[], "Figure"] | None = None
-    save: Market | None = None
-    failure: str = ""
-    """If set, the results are written and the command then fails with this message."""
 
 
 def figure_of(drawn: Any) -> "Figure":

@@ -1,0 +1,87 @@
+"""From --against to the strategies that a plan is set beside."""
+
+import os
+import re
+from pathlib import Path
+
+import jaxmv
+from jaxmv.cli import ranges, values
+from jaxmv.problem import Market, Plan
+from jaxmv.problem.plan import MAX_PERIODS
+from jaxmv.problem.rules import shown
+from jaxmv.report.words import printable
+from jaxmv.strategies.outcome import Strategy
+from jaxmv.strategies.spending import SpendingRule, has_choice
+
+_MOST_BYTES = 200 * MAX_PERIODS
+_FORMS = "give a mix such as 60%, a glide path such as 90%:30%, or a file with a share a line"
+
+
+def read_rivals(texts: list[str], market: Market, plan: Plan) -> list[Strategy]:
+    """One strategy for each text or, if spending is a choice, one for each of the usual rules."""
+    rules: list[SpendingRule | None] = [None]
+    if has_choice(plan):
+        kinds = "fixed", "share_of_wealth", "annuity", "guardrails"
+        rules = [getattr(SpendingRule, kind)() for kind in kinds]
+    rivals = []
+    for text in texts:
+        try:
+            rivals += _rivals(text, market, plan, rules)
+        except ValueError as error:
+            reason = re.sub(r"^(weight|start|end|shares)=", "the share ", str(error))
+            raise ValueError(f"--against {shown(text)}: {reason}") from None
+    return rivals
+
+
+def _rivals(
+    text: str, market: Market, plan: Plan, rules: list[SpendingRule | None]
+) -> list[Strategy]:
+    if not os.path.exists(path := os.path.expanduser(text)):
+        try:
+            ends = [values.fraction(side) for side in ranges.sides(text)]
+        except ValueError:
+            raise ValueError(f"there is no such file; {_FORMS}") from None
+        if len(ends) > 2:
+            raise ValueError(_FORMS)
+        if len(ends) == 1:
+            return [jaxmv.ConstantMix(market, plan, ends[0], rule) for rule in rules]
+        return [jaxmv.GlidePath(market, plan, ends[0], ends[1], rule) for rule in rules]
+    shares, name = _shares_in(path), printable(Path(path).name)
+    if len(shares) != plan.periods:
+        raise ValueError(
+            f"it has {len(shares):,} shares but the plan has {plan.periods:,} dates: "
+            "give one share a line for each date"
+        )
+    return [
+        jaxmv.CustomStrategy(market, plan, shares, rule, f"{rule}, {name}" if rule else name)
+        for rule in rules
+    ]
+
+
+def _shares_in(path: str) -> list[float]:
+    """One share a line, alone or after a label such as the age. The first line may be a header."""
+    try:
+        with open(path, "rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read it: {error.strerror}") from None
+    if len(content) > _MOST_BYTES:
+        raise ValueError(f"it is over {_MOST_BYTES // 10**6} MB, so no list of shares")
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    lines = [line for line in content.decode(encoding, "replace").splitlines() if line.strip()]
+    mark = next((mark for mark in ";\t," if any(mark in line for line in lines)), ",")
+    rows = [[cell.strip(' "') for cell in line.split(mark)] for line in lines]
+    if rows and re.search(r"[^\W\d_eE]", rows[0][-1]):
+        rows = rows[1:]
+    if any(len(row) > 2 for row in rows):
+        raise ValueError("it has more than two columns: keep the shares, and at most a label")
+    labels = [row[0] for row in rows if len(row) == 2]
+    if len(labels) not in (0, len(rows)) or len(set(labels)) < len(labels):
+        raise ValueError("its labels repeat or are missing: give one a line, and decimals a point")
+    shares = []
+    for row in rows:
+        try:
+            shares.append(values.fraction(row[-1]))
+        except ValueError as error:
+            raise ValueError(f"{shown(row[-1])} {error}") from None
+    return shares

@@ -1,0 +1,65 @@
+"""Numbers and names, as a saver reads them."""
+
+import math
+import re
+
+_LARGE = r"(?<=[ =-])\d(?:\.\d+)?e\+(?:0\d|1[0-2])\b"
+
+
+def without_exponents(message: str) -> str:
+    """A message with 1.5e+06 written as 1,500,000."""
+    return re.sub(_LARGE, lambda match: f"{float(match[0]):,.0f}", message)
+
+
+def printable(text: str) -> str:
+    """One line, with control characters and undecodable bytes shown as escapes."""
+    text = re.sub(r"\s*[\r\n]\s*", " ", text)
+    return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in text)
+
+
+def exact(value: float) -> str:
+    """A number that the user gave, in full."""
+    return f"{float(value):,.12g}"
+
+
+def payment(value: float) -> str:
+    """An amount of a schedule, which if it was computed has digits that nobody pays."""
+    return exact(round(float(value), 2) if value >= 100 else float(f"{value:.6g}"))
+
+
+def percent(value: float, digits: int = 4) -> str:
+    """A rate, to `digits` significant digits."""
+    return f"{100 * float(value):.{digits}g}%"
+
+
+def money(value: float, scale: float, digits: int = 6) -> str:
+    """An amount, with the decimals that give `digits` digits to an amount the size of `scale`."""
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(scale)))) if scale else 0
+    # Three decimals would look like thousands to much of the world, and to our own flags.
+    decimals += decimals == 3
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def rounded(value: float, digits: int = 3, scale: float = 0.0) -> str:
+    """An estimate to `digits` digits, and no finer than a thousandth of `scale`."""
+    if not (size := max(abs(value), scale / 10 ** (4 - digits))):
+        return "0"
+    decimals = digits - 1 - math.floor(math.log10(size))
+    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
+
+
+def counted(count: float, noun: str) -> str:
+    """Such as "1 year" and "20 years"."""
+    return f"{exact(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def chance(share: float) -> str:
+    """Rare is not the same as never."""
+    if share in (0, 1):
+        return "100%" if share else "none seen"
+    return "under 0.1%" if share < 0.001 else "over 99.9%" if share > 0.999 else f"{share:.1%}"
+
+
+def when(year: float, age: float | None) -> str:
+    """A time in the plan, for someone who has this `age` at its start."""
+    return f"year {round(year, 2):g}" if age is None else f"age {round(age + year, 2):g}"
