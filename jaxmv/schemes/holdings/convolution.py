@@ -32,15 +32,10 @@ class Window(NamedTuple):
     on_nothing: Float[Array, " n"]  # weights of returns under the window: on no stock,
     on_first: Float[Array, " n"]  # and on node 0
     over: Float[Array, "3 n"]  # E[stock^k] from returns over the window, for k = 0, 1, 2
-    surplus: Float[Array, "3 n"] | None  # the same from nodes over unit stock, if summed apart
 
 
-def window(domain: Domain, kernel: Kernel, step: Scalar, surplus_apart: bool = False) -> Window:
-    """Lay out the nodes so that unit stock, where the fields have a kink, is midway between two.
-
-    An FFT spreads the rounding of its largest values, far over the target, to every node. With
-    `surplus_apart`, their growth bypasses it. The weights are then no longer all non-negative.
-    """
+def window(domain: Domain, kernel: Kernel, step: Scalar) -> Window:
+    """Lay out the nodes so that unit stock, where the fields have a kink, is midway between two."""
     n = kernel.weights.size // 2
     nodes = jnp.arange(n, dtype=jnp.int32)
     under_unit = jnp.round(domain.below / step)
@@ -55,11 +50,6 @@ def window(domain: Domain, kernel: Kernel, step: Scalar, surplus_apart: bool = F
     tails = jnp.cumsum(jnp.stack([moments[:, :n], moments[:, : n - 1 : -1]]), axis=2)
     under = tails[0, :, ::-1]
     over = tails[1, :, jnp.minimum(n - 2 - top + nodes, n - 1)].T
-    surplus, stock_powers = None, stock ** jnp.arange(3)[:, None]
-    if surplus_apart:
-        from_top = jnp.cumsum(moments[:, ::-1], axis=1)
-        surplus = from_top[:, n - 1 - over_unit + nodes] - from_top[:, n - 2 - top + nodes]
-        surplus *= stock_powers
     on_first = under[1] * stock / stock[0]
     reaches = jnp.where(jnp.abs(jnp.arange(-n, n)) <= top, kernel.weights, 0)
     return Window(
@@ -71,8 +61,7 @@ def window(domain: Domain, kernel: Kernel, step: Scalar, surplus_apart: bool = F
         spectrum=jnp.conj(jnp.fft.rfft(reaches[:n] + reaches[n:])),
         on_nothing=under[0] + kernel.under - on_first,
         on_first=on_first,
-        over=(over + jnp.append(0.0, kernel.over)[:, None]) * stock_powers,
-        surplus=surplus,
+        over=(over + jnp.append(0.0, kernel.over)[:, None]) * stock ** jnp.arange(3)[:, None],
     )
 
 
@@ -87,20 +76,15 @@ def convolution(
     `no_stock` is each column's limit under the window, and `on_target` the stock at which its
     shortfall is zero, in the window's units.
     """
-    n, level, over = window.stock.size, on_target[:, None], window.over
-    nodes = jnp.arange(n)
-    inside = jnp.where(nodes <= window.top, samples, 0)
+    n, level = window.stock.size, on_target[:, None]
+    inside = jnp.where(jnp.arange(n) <= window.top, samples, 0)
     last = lax.dynamic_slice_in_dim(inside, window.top, 1, axis=2, allow_negative_indices=False)
     ratio, lowest = fusion_barrier(
         (last / powers(level - window.stock[-1], len(samples)), inside[..., :1])
     )
-    if window.surplus is not None:
-        growth = ratio * powers(level - window.stock, len(samples))
-        inside -= jnp.where((nodes >= window.over_unit) & (nodes <= window.top), growth, 0)
-        over += window.surplus
     expected = jnp.fft.irfft(jnp.fft.rfft(inside) * window.spectrum, n)
 
-    mass, first, second = over
+    mass, first, second = window.over
     shortfall = level * mass - first
     beyond = jnp.where(
         is_field(SHORTFALL_MEAN, samples), shortfall, level * (shortfall - first) + second

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
 from jaxtyping import Array, Float
 
 from jaxmv.problem import Model, Plan
@@ -14,7 +13,6 @@ from jaxmv.schemes.holdings.columns import Columns, columns
 from jaxmv.schemes.holdings.convolution import Window, window
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.domain import Domain
-from jaxmv.schemes.holdings.fields import ALL_FIELDS
 from jaxmv.schemes.holdings.kernel import kernel
 from jaxmv.schemes.holdings.search import Table
 from jaxmv.schemes.holdings.sizes import Sizes
@@ -55,9 +53,7 @@ def discretise(
 ) -> Discretisation:
     """Lay out a grid whose steps are `stride` times the finest that `sizes` allows."""
     step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock
-    # Costs take the nodes far over the target, and derivatives need the most digits.
-    apart = costs and fields < ALL_FIELDS and not jax.enable_x64.value
-    weights = window(domain, fusion_barrier(kernel(stock, plan.dt, step, sizes.stock)), step, apart)
+    weights = window(domain, fusion_barrier(kernel(stock, plan.dt, step, sizes.stock)), step)
     cash = columns(domain, sizes, stride, terms.loan > terms.lend, costs)
     grid = fusion_barrier((axis(domain, sizes, stride), cash, weights))
     return Discretisation(terms, domain, *grid, costs, fields, plan.solvency, plan.withdraw_surplus)

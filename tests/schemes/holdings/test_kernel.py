@@ -1,7 +1,4 @@
-import functools
-
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
@@ -70,23 +67,6 @@ def test_the_fft_is_the_dense_toeplitz_product():
     dense = toeplitz(weights.weights[NODES:0:-1], weights.weights[NODES:])
     inside = slice(0, int(grid.top))
     np.testing.assert_allclose(expected[..., inside], (samples @ dense.T)[..., inside], atol=1e-12)
-
-
-def test_summing_the_surplus_apart_keeps_the_result_and_cuts_its_rounding():
-    @functools.partial(jax.jit, static_argnums=0)
-    def ratios(apart):
-        """Each column is a multiple of the first, so its result should be too."""
-        domain = NO_EXTENT._replace(below=5.0, above=1.6, padding=NODES * STEP - 6.6)
-        grid = window(domain, kernel(PAPER, 1.0, STEP, NODES), STEP, apart)
-        sizes = np.linspace(1, 2, 20)[:, None]
-        shape = powers(1 - grid.stock, 2)[:, None] * jnp.where(grid.stock < 1, 0.2, 1)
-        no_stock = np.stack([0.2 * sizes[:, 0]] * 2)
-        return (convolution(grid, sizes * shape, no_stock, np.ones(20)) / sizes)[..., :130]
-
-    np.testing.assert_allclose(ratios(True), ratios(False), atol=1e-9)
-    with jax.enable_x64(False):
-        apart, whole = (np.asarray(ratios(x))[1, :, :80].astype(float) for x in (True, False))
-    assert apart.std(axis=0).mean() < whole.std(axis=0).mean() / 3
 
 
 def test_a_step_wider_than_the_diffusion_is_reported():

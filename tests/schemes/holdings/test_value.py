@@ -10,6 +10,7 @@ from jaxmv import Market, Plan
 from jaxmv.problem import PRESETS
 from jaxmv.schemes import holdings
 from jaxmv.schemes.calendar import money
+from jaxmv.schemes.holdings import adjoint
 
 # Gamma, the borrowing rate, the plan, and the slopes of the mean and the std in mu, sigma and rate.
 CASES = {
@@ -88,7 +89,10 @@ STEPS = {
 
 
 @pytest.mark.parametrize("name", STEPS)
-@pytest.mark.parametrize(("cap", "contribution", "gamma"), [(0.7, 3, 440), (1.5, -4, 330)])
+@pytest.mark.parametrize(
+    ("cap", "contribution", "gamma"),
+    [(0.7, 3, 440), pytest.param(1.5, -4, 330, marks=pytest.mark.slow)],
+)
 def test_slopes_in_the_plan_meet_differences(name, cap, contribution, gamma):
     costs = {"fixed_cost": 0.2, "proportional_cost": 0.004}
     terms = {"wealth": 100, "max_leverage": cap, "contribution": contribution, **costs}
@@ -115,7 +119,7 @@ def test_the_first_weight_follows_its_optimum():
         for h in (0.003, -0.003)
     )
     assert 0.1 < weight < 0.95
-    assert of_market.stock.mu == pytest.approx((above - below) / 0.006, rel=0.03)
+    assert float(of_market.stock.mu) == pytest.approx(float(above - below) / 0.006, rel=0.03)
 
 
 def test_a_fee_of_zero_is_not_charged_for_staying_fully_invested():
@@ -126,3 +130,12 @@ def test_a_fee_of_zero_is_not_charged_for_staying_fully_invested():
 
     (free, (_, slopes)), (charged, _) = at(0.0), at(0.01)
     np.testing.assert_allclose(slopes.fixed_cost, (charged - free) / 0.01, rtol=0.15)
+
+
+@pytest.mark.slow
+def test_a_plan_too_long_to_keep_every_date_has_the_same_slopes(monkeypatch):
+    arguments = *problem(*CASES["both costs, saving"][:3]), jnp.array([1.0, 0])
+    kept = pulled_back(*arguments)
+    monkeypatch.setattr(adjoint, "MOST_KEPT", 0)
+    redone = jax.jit(lambda *x: pulled_back.__wrapped__(*x))(*arguments)
+    np.testing.assert_allclose(jax.tree.leaves(redone), jax.tree.leaves(kept), rtol=1e-7, atol=1e-9)
