@@ -62,11 +62,10 @@ class Spot(NamedTuple):
 
     def fields(self, polynomials: Polynomials, shortfall: Array) -> Fields:
         """Interpolate the fields."""
-        count, nodes, _ = polynomials.shape
-        rows = nodes * np.arange(count, dtype=np.int32).reshape(-1, *[1] * self.cell.ndim)
-        first, table, t = 4 * (rows + self.cell), fusion_barrier(polynomials.ravel()), self.offset
-        c0, c1, c2, c3 = (take(table, first + k) for k in range(4))
-        return fusion_barrier((c0 + t * (c1 + t * (c2 + t * c3))) * powers(shortfall, count))
+        c0, c1, c2, c3 = (runs(polynomials[..., k], self.cell, 1)[..., 0] for k in range(4))
+        t = self.offset[..., None]
+        ratios = fusion_barrier(c0 + t * (c1 + t * (c2 + t * c3)))
+        return jnp.moveaxis(ratios, -1, 0) * powers(shortfall, len(polynomials))
 
 
 class Axis(eqx.Module):

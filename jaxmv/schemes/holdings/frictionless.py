@@ -46,8 +46,10 @@ def over_cells(grid: Discretisation, date: Date, trades: Trades, holding: Holdin
     fixed = jnp.broadcast_to(
         jnp.stack([jnp.int32(n - 1), over_target - 1, over_target]), around.shape
     )
-    places = jnp.concatenate([around, fixed], axis=-1)[None]
-    picked = fusion_barrier(jnp.take_along_axis(fields, places, axis=-1, mode="promise_in_bounds"))
+    # Reading these few nodes again lets the corrections fuse into the loop over all of them.
+    places = jnp.concatenate([around, fixed], axis=-1)
+    few = Holding(jnp.take_along_axis(stock, places, -1, mode="promise_in_bounds"), cash, gap)
+    picked = fusion_barrier(at_points(grid, date, trades, few))
     before, upper, after, lower, under, over = jnp.split(picked, 6, axis=-1)
 
     is_mean = is_field(SHORTFALL_MEAN, fields)
