@@ -55,8 +55,9 @@ def discretise(
     step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock
     weights = window(domain, fusion_barrier(kernel(stock, plan.dt, step, sizes.stock)), step)
     cash = columns(domain, sizes, stride, terms.loan > terms.lend, costs)
-    grid = fusion_barrier((axis(domain, sizes, stride), cash, weights))
-    return Discretisation(terms, domain, *grid, costs, fields, plan.solvency, plan.withdraw_surplus)
+    wealth, cash, weights = fusion_barrier((axis(domain, sizes, stride), cash, weights))
+    switches = costs, fields, plan.solvency, plan.withdraw_surplus
+    return Discretisation(terms, domain, wealth, cash, weights, *switches)
 
 
 class Holding(NamedTuple):

@@ -168,7 +168,7 @@ class Solver(eqx.Module):
             today = final = jnp.broadcast_to(solution.unit, gamma.shape)
         else:
             final = gamma / 2
-            today = final * jnp.exp(-market.rate * plan.horizon) / solution.first.date.target
+            today = final / (calendar.cash_growth(market, plan)[0] * solution.first.date.target)
         fields, stock_weight = first_trade(plan, solution.grid, solution.first, today)
 
         mean, square = gamma / 2 - final * fields[SHORTFALL_MEAN], fields[SHORTFALL_SQUARED]
@@ -190,7 +190,7 @@ def _unresolved(
     * A diffusion that is narrower than the stock step.
     * A best holding whose gain is lost in rounding or in the spline's ripple, (step / pi)^4.
     * Returns so wide that the stock of one cash cell can overshoot the target. V then bends within
-      the cell that holds the best trade, which in surveys cost up to a few percent of the std.
+      the cell that holds the best trade, which can cost a few percent of the std.
     """
     guide, amounts, step = outlook(market, plan), money(market, plan), grid.window.step
     gap, eps = grid.columns.gap, jnp.finfo(std.dtype).eps
