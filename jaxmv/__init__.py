@@ -26,9 +26,11 @@ from jaxmv.problem.schedules import growing
 from jaxmv.report.plan import write_report
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.custom import CustomStrategy
+from jaxmv.strategies.keeping.policy_file import load_policy
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.outcome import Outcome
 from jaxmv.strategies.policy import Policy
+from jaxmv.strategies.review import Review
 from jaxmv.strategies.simulation import simulate
 from jaxmv.strategies.solve import solve
 from jaxmv.strategies.spending import SpendingRule
@@ -56,6 +58,7 @@ __all__ = [
     "Policy",
     "PowerUtility",
     "Provenance",
+    "Review",
     "Sensitivities",
     "SpendingRule",
     "SpendingShortfall",
@@ -69,6 +72,7 @@ __all__ = [
     "frontier",
     "growing",
     "load_market",
+    "load_policy",
     "read_history",
     "save_market",
     "sensitivities",

@@ -7,6 +7,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxmv.frontiers import wording
 from jaxmv.frontiers.query import Kind, Query, is_traced
 from jaxmv.frontiers.traits import Traits
 from jaxmv.frontiers.two_grids import Figures
@@ -53,6 +54,15 @@ class Frontier(eqx.Module):
     threshold: Figure | None = None
     spending: Figure | None = None
     objective: Objective | None = None
+
+    def __repr__(self) -> str:
+        return wording.summary(self)
+
+    def __str__(self) -> str:
+        if not wording.is_one_point(self):
+            return repr(self)
+        title = f"Frontier point for {wording.aim(self.objective)}"
+        return "\n".join([title, *wording.point_lines(self)])
 
     def table(self) -> "pd.DataFrame":
         """One row a point. The chance of ruin is there if the plan can fail."""

@@ -52,7 +52,7 @@ class Tabulated(eqx.Module):
         if self.spending is None or self.wealth_to_spend is None:
             return jnp.zeros_like(wealth)
         amounts = self.spending[period]
-        amount = _between(wealth, self.wealth_to_spend[period], amounts)
+        amount = piecewise_linear(wealth, self.wealth_to_spend[period], amounts)
         least, most = amounts.min(), amounts.max()
         return jnp.clip(amount, least, jnp.clip(wealth, least, most))
 
@@ -63,14 +63,16 @@ class Tabulated(eqx.Module):
     def rebalance(self, period: Period, stock: Array, cash: Array) -> tuple[Array, Array]:
         """The stock and the cash after the date's trade. Past the last node its share is kept."""
         wealth, nodes, most = stock + cash, self.wealth[period], self.most_share[period]
-        wanted = _between(wealth, nodes, self.stock[period]) * jnp.maximum(wealth / nodes[-1], 1)
+        wanted = piecewise_linear(wealth, nodes, self.stock[period]) * jnp.maximum(
+            wealth / nodes[-1], 1
+        )
         within = jnp.clip(wanted, self.least_share[period] * wealth, most * wealth)
         insolvent = jnp.where(jnp.isinf(most) & (not self.solvency), wanted, 0)
         stock = jnp.where(wealth > 0, within, insolvent)
         return stock, wealth - stock
 
 
-def _between(wealth: Array, nodes: Array, values: Array) -> Array:
+def piecewise_linear(wealth: Array, nodes: Array, values: Array) -> Array:
     """`jnp.interp`, with a search that is faster for many amounts."""
     after = jnp.clip(jnp.searchsorted(nodes, wealth, method="scan_unrolled"), 1, nodes.size - 1)
     low, high = take(nodes, after - 1), take(nodes, after)

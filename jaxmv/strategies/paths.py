@@ -80,10 +80,15 @@ def followed(
     )
 
 
+def optimal(policy: Policy) -> Optimal:
+    """The trader who follows a policy."""
+    target = math.inf if policy.gamma is None else float(policy.gamma) / 2
+    return Optimal(policy._strategy, target, policy.plan.withdraw_surplus)
+
+
 def _trader(strategy: Strategy, first: int) -> Trader:
     if isinstance(strategy, Policy):
-        target = math.inf if strategy.gamma is None else float(strategy.gamma) / 2
-        return Optimal(strategy._strategy, target, strategy.plan.withdraw_surplus)
+        return optimal(strategy)
     rule = None if strategy.spending is None else spender(strategy.spending, strategy.plan, first)
     if not isinstance(strategy, CustomStrategy):
         return Weighted(mixes.weights(strategy), rule)

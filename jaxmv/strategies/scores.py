@@ -78,6 +78,8 @@ def _power_utility(objective: Any, outcome: "Outcome") -> Rows:
 
 
 def _utility(objective: Any, outcome: "Outcome") -> Rows:
+    if objective.function is None:  # a policy's file holds no code
+        return {}
     utilities = jnp.vectorize(lambda wealth: objective.function(wealth))(outcome.wealth)
     return {"expected utility": float(np.asarray(utilities).mean(dtype=float))}
 

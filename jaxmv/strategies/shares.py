@@ -18,12 +18,13 @@ _LEAST_LEVELS = 24
 
 
 class Shares(NamedTuple):
-    """Each is (periods, levels of wealth). The last three are None without costs."""
+    """Each is (dates, levels of wealth), or None where the plan has no costs or no spending."""
 
     stock_share: Any  # after trading from all cash
-    buy_below: Any
-    sell_above: Any
-    sell_to: Any  # after trading from just above the band
+    buy_below: Any = None
+    sell_above: Any = None
+    sell_to: Any = None  # after trading from just above the band
+    spending: Any = None
 
 
 def round_levels(top: float) -> NDArray[np.float64]:
@@ -34,18 +35,31 @@ def round_levels(top: float) -> NDArray[np.float64]:
     return counts * power if power >= 1 else counts / round(1 / power)
 
 
-def shares(rules: Decisions, wealth: Float[Array, " levels"], costs: bool) -> Shares:
-    """The shares on every date, for stock plus cash of `wealth` before the trade."""
+def with_small_levels(levels: NDArray[np.float64], start: float) -> NDArray[np.float64]:
+    """Equally spaced `levels`, and round amounts from half of `start` up to where they suffice."""
+    least, most = max(start / 2, levels[0] / 100), 4 * levels[0]
+    power = math.floor(math.log10(least))
+    small = np.array([float(f"{m}e{power + k}") for k in range(4) for m in (1, 1.5, 2, 3, 5, 7)])
+    return np.union1d(levels, small[(small >= least) & (small < most)])
+
+
+def shares(rules: Decisions, levels: Float[Array, " levels"], spending_dates: int) -> Shares:
+    """The shares on every date, for stock plus cash of `levels` before spending and trading."""
+    periods = rules.targets.size
 
     def on_date(period: Array) -> Shares:
+        spending = rules.spend(period, levels) if spending_dates else None
+        wealth = levels if spending is None else levels - spending
+
         def traded(share: Array) -> tuple[Array, Array]:
             """The stock bought, and the share that is then held."""
             held = share * wealth
             stock, cash = rules.rebalance(period, held, wealth - held)
             return stock - held, jnp.where(stock > 0, stock / (stock + cash), 0)
 
-        if not costs:
-            return Shares(traded(jnp.zeros_like(wealth))[1], None, None, None)
+        if not rules.has_costs:  # at the horizon all stock is sold
+            share = jnp.where(period < periods, traded(jnp.zeros_like(wealth))[1], 0)
+            return Shares(share, spending=spending)
 
         # Both edges are found at once, in u = share / (1 + share), which is bounded with no cap.
         def halve(step: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -62,4 +76,4 @@ def shares(rules: Decisions, wealth: Float[Array, " levels"], costs: bool) -> Sh
         buy_below, sell_above = low / (1 - low)
         return Shares(reached[0], jnp.minimum(buy_below, sell_above), sell_above, reached[1])
 
-    return lax.map(on_date, jnp.arange(rules.targets.size, dtype=jnp.int32))
+    return lax.map(on_date, jnp.arange(max(periods, spending_dates), dtype=jnp.int32))

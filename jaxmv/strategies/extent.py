@@ -1,0 +1,76 @@
+"""The range of wealth over which a policy is worth showing, and its target within that."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxmv.problem import Model
+from jaxmv.problem.objectives import Goal
+from jaxmv.strategies.shares import round_levels, with_small_levels
+from jaxmv.strategies.spending import spending_range
+
+if TYPE_CHECKING:
+    from jaxmv.strategies.policy import Policy
+
+# The range covers this share of rough paths on every date.
+_PATHS, _COVERED = 1024, 0.9
+# A target is in the range unless it is above this multiple of the likely wealth.
+_FARTHEST_TARGET = 2.0
+
+
+def default_levels(policy: "Policy") -> NDArray[np.float64]:
+    """Round amounts of wealth for a table."""
+    levels = round_levels(top_wealth(policy))
+    return levels if policy.objective is None else with_small_levels(levels, _first_wealth(policy))
+
+
+def top_wealth(policy: "Policy") -> float:
+    """The most wealth that is shown. Mean-variance holds no stock past its target."""
+    targets = np.asarray(policy._strategy.targets, float)
+    if policy.objective is None:
+        top = max(targets.max(), _first_wealth(policy))
+    else:
+        top, line = _likely_wealth(policy), target_line(policy)
+        if line is not None and line[1].max() < _FARTHEST_TARGET * top:
+            top = max(top, line[1].max())
+    return float(top if top > 0 else np.abs(targets).max() or 1.0)
+
+
+def target_line(policy: "Policy") -> tuple[str, NDArray[np.float64]] | None:
+    """A name, and on each date the wealth before spending that reaches the target with no stock.
+
+    None if the objective has no target, or if any wealth at all reaches it.
+    """
+    objective, plan = policy.objective, policy.plan
+    wealth = np.asarray(policy._strategy.targets, float) + spending_range(plan)[0, :-1]
+    if objective is not None and not (objective.BENDS and wealth.max() > 0):
+        return None
+    name = "target" if objective is None else "goal" if isinstance(objective, Goal) else "threshold"
+    held = "in cash" if policy.market.bond is None else "in bonds, on average"
+    return f"Reaches the {name} {held}" + ", spending the least" * bool(plan.spending), wealth
+
+
+def _first_wealth(policy: "Policy") -> float:
+    return float(policy.plan.wealth + np.ravel(policy.plan.contribution)[0])
+
+
+def _likely_wealth(policy: "Policy") -> float:
+    """A high quantile of wealth at its peak. Lognormal returns are near enough for that."""
+    market, plan, random = policy.market, policy.plan, np.random.default_rng(0)
+    dt, charge = float(plan.dt), float(plan.charge)
+
+    def law(model: Model) -> tuple[float, float]:
+        variance = float(model.log_variance(dt))
+        return (float(model.mu) - charge) * dt - variance / 2, variance**0.5
+
+    safe = ((float(market.rate or 0) - charge) * dt, 0) if market.bond is None else law(market.bond)
+    risky, wealth, top = law(market.stock), np.full(_PATHS, float(plan.wealth)), 0.0
+    for period, paid in enumerate(np.broadcast_to(plan.contribution, plan.periods)):
+        wealth = wealth + float(paid)
+        top = max(top, float(np.quantile(wealth, _COVERED)))
+        if plan.spending is not None:
+            wealth = wealth - np.asarray(policy.spend(period, wealth))
+        stock, cash = np.asarray(policy.rebalance(period, np.zeros(_PATHS), wealth), float)
+        wealth = stock * random.lognormal(*risky, _PATHS) + cash * random.lognormal(*safe, _PATHS)
+    return top

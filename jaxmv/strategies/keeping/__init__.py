@@ -1,0 +1,1 @@
+"""Policies as files. docs/policies.md gives the format."""
