@@ -23,11 +23,12 @@ from jax.experimental import serialize_executable
 from jaxmv._files import atomic_write
 from jaxmv.problem import PRESETS
 
+_LEVEL = "xla_backend_optimization_level"
 # On the CPU, XLA's older emitters compile a recursion in half the time, and it runs as fast.
 CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
-    "xla_backend_optimization_level": 2,
+    _LEVEL: 2,
 }
 
 _programs: dict[Hashable, Callable[..., Any]] = {}
@@ -73,10 +74,15 @@ def standard_tracing() -> Iterator[None]:
         yield
 
 
-def call(function: Callable[..., Any], static: Hashable, *arguments: Any) -> Any:
-    """`function(*arguments, static)`, compiled. Every leaf of the arguments is an array."""
+def call(
+    function: Callable[..., Any], static: Hashable, *arguments: Any, optimise: bool = True
+) -> Any:
+    """`function(*arguments, static)`, compiled. Every leaf of the arguments is an array.
+
+    Unless it is to `optimise`, a CPU compiles it in half the time and runs it several times slower.
+    """
     with standard_tracing():
-        return _find(function, static, arguments)(*jax.tree.leaves(arguments))
+        return _find(function, static, arguments, optimise)(*jax.tree.leaves(arguments))
 
 
 def together(*thunks: Callable[[], Any]) -> list[Any]:
@@ -98,20 +104,12 @@ def together(*thunks: Callable[[], Any]) -> list[Any]:
         return [thunks[0](), *(other.result() for other in others)]
 
 
-def call_twice(
-    function: Callable[..., Any], static: Hashable, first: tuple[Any, ...], second: tuple[Any, ...]
-) -> list[Any]:
-    """`call` for two sets of like arguments at once, with the results as NumPy arrays."""
-    calls = (functools.partial(call, function, static, *each) for each in (first, second))
-    return jax.tree.map(np.asarray, together(*calls))
-
-
 def _find(
-    function: Callable[..., Any], static: Hashable, arguments: tuple[Any, ...]
+    function: Callable[..., Any], static: Hashable, arguments: tuple[Any, ...], optimise: bool
 ) -> Callable[..., Any]:
     leaves, tree = jax.tree.flatten(arguments)
     types = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-    key = function, static, tree, types, device(), jax.dtypes.canonicalize_dtype(float)
+    key = function, static, optimise, tree, types, device(), jax.dtypes.canonicalize_dtype(float)
     if program := _programs.get(key):
         return program
 
@@ -122,17 +120,19 @@ def _find(
         if key not in _programs:
             path = _path(function, key[1:])
             if not (program := path and _load(path)):
-                program = _compile(flat, leaves)
+                program = _compile(flat, leaves, optimise)
                 if path:
                     _store(program, path)
             _programs[key] = program
     return _programs[key]
 
 
-def _compile(function: Callable[..., Any], leaves: list[np.ndarray]) -> Any:
+def _compile(function: Callable[..., Any], leaves: list[np.ndarray], optimise: bool) -> Any:
     lowered = jax.jit(function).lower(*leaves)
     while True:
         options = dict(CPU_OPTIONS) if device().platform == "cpu" else {}
+        if not optimise and _LEVEL in options:
+            options[_LEVEL] = 0
         try:
             return lowered.compile(options)
         except jax.errors.JaxRuntimeError as error:

@@ -22,7 +22,7 @@ from jaxmv.frontiers.mean_variance import is_straight, least_excess
 from jaxmv.frontiers.points import Setting
 from jaxmv.frontiers.query import Kind, Query, is_traced
 from jaxmv.frontiers.status import LOST
-from jaxmv.frontiers.traits import Traits
+from jaxmv.frontiers.traits import Method, Traits
 from jaxmv.frontiers.two_grids import Figures
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.objectives import MeanVariance, Objective, Shortfall
@@ -30,6 +30,7 @@ from jaxmv.problem.objectives.checks import check_objective
 from jaxmv.problem.rules import enforce
 from jaxmv.schemes import derivatives, holdings, wealth
 from jaxmv.schemes.arrays import standard_promotion
+from jaxmv.schemes.calendar import Money
 from jaxmv.schemes.charge import net_money
 from jaxmv.schemes.derivatives import Linear, Problem, Rows, Vector
 
@@ -50,9 +51,7 @@ class Request(NamedTuple):
     moving: tuple[bool, ...]  # for each leaf of the arguments
 
 
-def _method(
-    arguments: Arguments, request: Request, known: Traits
-) -> wealth.Method | holdings.Method:
+def _method(arguments: Arguments, request: Request, known: Traits) -> Method:
     """A cost, charge or contribution that is zero still has a derivative, and needs its code."""
     if known.costs:
         return holdings.Method(request.level, True, False)
@@ -64,21 +63,23 @@ def _method(
     )
 
 
-def _near_cash(problem: Problem, at: Vector, request: Request, solve: Any) -> Linear:
+def _near_cash(problem: Problem, at: Vector, request: Request, method: Method) -> Linear:
     """Mean-variance where all cash is allowed, with A its final wealth and g = gamma/2 - A.
 
     Under the least g that has any digits, each figure is its all-cash value plus g times a slope.
     """
-    market, plan, _ = problem(at)
-    guide, least = guides(market, plan), 10 * least_excess()
-    amounts, excess = guide.money, guide.money.target_excess(at[-1])
-    near = ~guide.has_premium | (excess < least)
-    found = solve(at.at[-1].set(jnp.where(near, amounts.gamma(least), at[-1])))
+    (market, plan, _), least = problem(at), 10 * least_excess()
+    totals = jax.value_and_grad(lambda x: tuple(net_money(*problem(x)[:2])), has_aux=True)
+    (cash, paid_in), d_cash = totals(at)
+    amounts, has_premium = Money(cash, paid_in), market.stock.mu > market.rate
+    excess = amounts.target_excess(at[-1])
+    near = ~has_premium | (excess < least)
+    solved = at.at[-1].set(jnp.where(near, amounts.gamma(least), at[-1]))
+    found = derivatives.mean_variance(problem, solved, amounts, method)
 
     # A search ends on the frontier, so at all cash its derivatives are the limits from there.
     on_line = excess > (-least if request.kind.searches else least * 1e-4)
-    on_line &= is_straight(guide, least, found.figures["std"])
-    d_cash = jax.grad(lambda x: net_money(*problem(x)[:2]).all_cash)(at)
+    on_line &= has_premium & is_straight(amounts, least, found.figures["std"])
     d_gap = (-d_cash).at[-1].add(0.5)
     gains = found.figures | {"mean": found.figures["mean"] - amounts.all_cash, "chance_of_ruin": 0}
     lines = {
@@ -94,12 +95,12 @@ def _near_cash(problem: Problem, at: Vector, request: Request, solve: Any) -> Li
 
 
 def _mean_variance(
-    problem: Problem, at: Vector, value: Array, request: Request, method: Any
+    problem: Problem, at: Vector, value: Array, request: Request, method: Method
 ) -> Linear:
-    def solve(at: Vector) -> Linear:
-        return derivatives.mean_variance(problem, at, method)
-
-    figures, rows = _near_cash(problem, at, request, solve) if request.known.riskless else solve(at)
+    if request.known.riskless:
+        figures, rows = _near_cash(problem, at, request, method)
+    else:
+        figures, rows = derivatives.mean_variance(problem, at, net_money(*problem(at)[:2]), method)
     rows["gamma"] = jnp.zeros_like(at).at[-1].set(1)
     if request.kind is Kind.DEFAULT:
         moves = jnp.zeros_like(at)
@@ -165,10 +166,15 @@ def found_at(found: Figures | None, values: Any) -> tuple[Any, Any]:
 
 
 def concrete_jacobian(
-    arguments: Arguments, values: np.ndarray, found: Figures | None, request: Request
+    arguments: Arguments,
+    values: np.ndarray,
+    found: Figures | None,
+    request: Request,
+    *,
+    optimise: bool = True,
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """`jacobian` for NumPy arrays, by one program for any number of points."""
-    solve = functools.partial(compiled.call, jacobian, request, arguments)
+    solve = functools.partial(compiled.call, jacobian, request, arguments, optimise=optimise)
     return points.CONCRETE.chunked(solve, (values, *found_at(found, values)), 1)
 
 

@@ -13,6 +13,7 @@ from jaxmv.frontiers import roots
 from jaxmv.frontiers.guides import Guides
 from jaxmv.frontiers.query import Kind
 from jaxmv.frontiers.two_grids import Figures, TwoGrids
+from jaxmv.schemes.calendar import Money
 
 # A mean or std is sought up to this multiple of the excess at which the default frontier ends.
 # Further out, float32 has too few digits left for the variance.
@@ -32,9 +33,9 @@ def least_excess() -> float:
     return max(3 * float(_precision().eps) ** 0.5, 1e-5)
 
 
-def is_straight(guide: Guides, excess: Any, std: Any) -> Any:
+def is_straight(amounts: Money, excess: Any, std: Any) -> Any:
     """Whether a point near all cash is joined to it. A fee can leave a gap there."""
-    return guide.has_premium & (std < 3 * excess * guide.money.paid_in)
+    return std < 3 * excess * amounts.paid_in
 
 
 def _toward_cash(grids: TwoGrids, guide: Guides, found: Figures, gamma: Any, share: Any) -> Figures:
@@ -74,7 +75,11 @@ def _at_gamma(grids: TwoGrids, guide: Guides, gamma: Any) -> Figures:
     solved = xp.where(near_cash, guide.money.gamma(least_excess()), gamma)
     found = grids(solved, solved / 2)
     # A gamma that is all cash to within rounding belongs to the flat side.
-    on_line = is_straight(guide, least_excess(), found["std"]) & (asked > 8 * _precision().eps)
+    on_line = (
+        guide.has_premium
+        & is_straight(guide.money, least_excess(), found["std"])
+        & (asked > 8 * _precision().eps)
+    )
     share = xp.where(near_cash, xp.where(on_line, asked / least_excess(), 0), 1)
     return _bounded(xp, guide, _toward_cash(grids, guide, found, gamma, share))
 
@@ -125,7 +130,10 @@ def _at_figure(grids: TwoGrids, guide: Guides, least_std: Any, kind: Kind, query
         near_cash = log_excess < ends[0] + 1e-3
         reached = rise(found["gamma"], found["mean"], found["std"])
         on_line = (
-            is_straight(guide, least_excess(), found["std"]) & (goal > 0) & (goal < 2 * reached)
+            guide.has_premium
+            & is_straight(guide.money, least_excess(), found["std"])
+            & (goal > 0)
+            & (goal < 2 * reached)
         )
         share = xp.where(near_cash, xp.where(on_line, goal / reached, 0), 1)
         gamma = xp.where(near_cash, amounts.gamma(share * least_excess()), found["gamma"])

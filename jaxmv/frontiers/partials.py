@@ -62,11 +62,12 @@ def derivatives(
     ends = np.cumsum([leaves[k].size for k in moving])
 
     def on(level: int) -> dict[str, dict[str, np.ndarray]]:
+        main = level == setting.level  # the other grid is small, and compiling it takes the time
         request = Request(
             kind, setting.known, level, tuple(k in moving for k in range(len(leaves)))
         )
-        rows, std = gradients.concrete_jacobian(arguments, values, found, request)
-        if level == setting.level:
+        rows, std = gradients.concrete_jacobian(arguments, values, found, request, optimise=main)
+        if main:
             gradients.warn_if_apart(found, std, level)
         return {figure: split(row.astype(float)) for figure, row in rows.items()}
 

@@ -49,7 +49,7 @@ def _solve(
     xp, (kind, known, scheme, level, rtol) = run.xp, setting
     problem = *written_out(market, plan, xp), objective
     grids = TwoGrids(run, problem, known, known.method(scheme, level))
-    guide = run.fetch(run.call(guides, None, *problem[:2]))
+    guide = run.call_small(guides, None, *problem[:2])
     if isinstance(objective, MeanVariance):
         found = mean_variance.answer(grids, guide, kind, values)
     elif isinstance(objective, Shortfall):

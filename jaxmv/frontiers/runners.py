@@ -26,7 +26,7 @@ class Runner(NamedTuple):
     xp: Any  # NumPy or jax.numpy
     while_loop: Callable[..., Any]
     call: Callable[..., Any]  # (function, static, *arguments) -> function(*arguments, static)
-    fetch: Callable[[Any], Any]  # results as arrays of `xp`
+    call_small: Callable[..., Any]  # the same for little work, with results as arrays of `xp`
     together: Callable[..., list[Any]]  # the result of each thunk
     chunked: Callable[..., Any]  # (function, arrays, size): `size` entries at a time
 
@@ -39,6 +39,14 @@ def _python_loop(more: Callable[..., Any], body: Callable[..., Any], state: Any)
 
 def _as_numpy(tree: Any) -> Any:
     return jax.tree.map(np.asarray, tree)
+
+
+def _small(function: Callable[..., Any], static: Any, *arguments: Any) -> Any:
+    return _as_numpy(compiled.call(function, static, *arguments, optimise=False))
+
+
+def _inline(function: Callable[..., Any], static: Any, *arguments: Any) -> Any:
+    return function(*arguments, static)
 
 
 def _padded_chunks(function: Callable[..., Any], arrays: tuple[Any, ...], size: int) -> Any:
@@ -55,12 +63,12 @@ def _padded_chunks(function: Callable[..., Any], arrays: tuple[Any, ...], size: 
     return jax.tree.map(lambda *chunks: np.concatenate(chunks)[:count], *found)
 
 
-CONCRETE = Runner(np, _python_loop, compiled.call, _as_numpy, compiled.together, _padded_chunks)
+CONCRETE = Runner(np, _python_loop, compiled.call, _small, compiled.together, _padded_chunks)
 TRACED = Runner(
     jnp,
     _loops.while_loop,
-    lambda function, static, *arguments: function(*arguments, static),
-    lambda tree: tree,
+    _inline,
+    _inline,
     lambda *thunks: [thunk() for thunk in thunks],
     in_chunks,
 )

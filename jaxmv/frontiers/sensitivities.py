@@ -87,7 +87,9 @@ class Sensitivities:
             return np.stack([np.broadcast_to(value, shape) for value in values], -1).ravel()
 
         columns: dict[str, Any] = {"point": np.repeat(np.arange(math.prod(shape)), len(names))}
-        columns |= {of: column([getattr(self.point, of)] * len(names)) for of in self.figures}
+        for of in self.figures:  # the column "value" is the parameter's
+            figure = column([getattr(self.point, of)] * len(names))
+            columns["objective_value" if of == "value" else of] = figure
         columns |= {"held": self.held, "parameter": column(names)}
         columns["value"] = column(list(self.parameters.values()))
         measures = {"d": self.derivative, "elasticity": self.elasticity, "error": self.error}
@@ -125,8 +127,10 @@ class Sensitivities:
         table = table.drop(columns=[c for c in table if c.endswith(f"_{self.held}")])
         title = "Sensitivities" + f" with {self.held} held fixed" * bool(self.held)
         if self.point.mean.size == 1:
-            title += ", at " + ", ".join(f"{of} {table[of][0]:.6g}" for of in self.figures)
-            table = table.drop(columns=["point", *self.figures])
+            title += ", at " + ", ".join(
+                f"{of} {getattr(self.point, of).item():.6g}" for of in self.figures
+            )
+            table = table.drop(columns=table.columns[: len(self.figures) + 1])
         rows = table.to_string(index=False, float_format="{:.4g}".format, max_rows=60)
         return "\n".join([title, rows, *(f"{name}: {note}" for name, note in self.notes.items())])
 

@@ -16,6 +16,9 @@ WEIGHT_RANGE = 300.0
 TOLERANCE = 3e-4
 # and the frontier's tangent bridges a miss of up to this share. A wider one is a gap.
 LARGEST_MISS = 5e-3
+# The best threshold is often zero, and many paths then end on it. So that rounding does not decide
+# whether they are ruined, one within this share of the money paid in is put just above zero.
+NEAR_ZERO = 1.5e-3
 
 
 def _best_threshold(grids: TwoGrids, guide: Guides, weight: Any, *, coarse: bool) -> Figures:
@@ -24,11 +27,14 @@ def _best_threshold(grids: TwoGrids, guide: Guides, weight: Any, *, coarse: bool
     The value need not be concave in the threshold, so the coarse grid scans all that can be best.
     """
     xp, unit = grids.run.xp, guide.money.paid_in / 10
+    above_zero = NEAR_ZERO / 8 * guide.money.paid_in
 
     def on_grid(coarse: bool) -> Any:
         def evaluate(places: Any) -> Figures:
             weights = xp.broadcast_to(weight[:, None], places.shape).ravel()
-            found = grids.by_wealth(weights, unit * xp.sinh(places.ravel()), coarse=coarse)
+            tried = unit * xp.sinh(places.ravel())
+            tried = xp.where(abs(tried) < NEAR_ZERO * guide.money.paid_in, above_zero, tried)
+            found = grids.by_wealth(weights, tried, coarse=coarse)
             return {name: values.reshape(places.shape) for name, values in found.items()}
 
         return evaluate

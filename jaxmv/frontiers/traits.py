@@ -30,7 +30,9 @@ class Traits(NamedTuple):
     def wealth_method(self, level: int) -> wealth.Method:
         """The wealth scheme's choices."""
         homogeneous = bool(self.homogeneous) and self.riskless
-        return wealth.Method(level, self.debt, self.borrows, self.riskless, homogeneous)
+        return wealth.Method(
+            level, self.debt, self.borrows, self.riskless, homogeneous, self.uncapped
+        )
 
     def method(self, scheme: str | None, level: int) -> Method:
         """The given scheme, or the default one, once `costs` and `homogeneous` are settled.

@@ -23,7 +23,7 @@ from jaxmv.problem import Market, Plan
 from jaxmv.problem.objectives import Expectations, MeanVariance, Objective, Shortfall
 from jaxmv.schemes import holdings, wealth
 from jaxmv.schemes.arrays import divide
-from jaxmv.schemes.calendar import Scalar
+from jaxmv.schemes.calendar import Money, Scalar
 from jaxmv.schemes.charge import net_market, net_money
 
 Vector = Float[Array, " parameters"]
@@ -120,10 +120,11 @@ def _same(known: Vector, x: Vector) -> Vector:
 _same.defjvp(lambda primals, tangents: (primals[0], tangents[1]))
 
 
-def mean_variance(problem: Problem, at: Vector, method: wealth.Method | holdings.Method) -> Linear:
+def mean_variance(
+    problem: Problem, at: Vector, amounts: Money, method: wealth.Method | holdings.Method
+) -> Linear:
     """From probes at a target on each side. With D = T - E[W], the variance is V - D^2."""
-    market, plan, objective = problem(at)
-    amounts, target = net_money(market, plan), objective.target
+    target = problem(at)[2].target
     free = isinstance(method, wealth.Method)
     riskless = not isinstance(method, wealth.Method) or method.stops_at_target
     gap = jnp.maximum(jnp.abs(target - amounts.all_cash), 0 if riskless else amounts.paid_in / 4)

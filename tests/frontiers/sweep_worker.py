@@ -31,7 +31,7 @@ def main(rank, port, output):
     join(rank, port)
 
     calls = []
-    found = vars(solved(markets(), progress=lambda done, total: calls.append(done))).copy()
+    found = dict(solved(markets(), progress=lambda done, total: calls.append(done)).table().items())
     found |= {"progress": calls, "few": solved(markets(MU[:3])).std, "gradient": gradient()}
     try:
         solved(markets(MU + rank / 100))

@@ -45,7 +45,7 @@ def processes(tmp_path_factory):
 def test_every_process_gets_the_whole_answer(processes):
     alone = solved(markets())
     for found in processes:
-        for name, expected in vars(alone).items():
+        for name, expected in alone.table().items():
             np.testing.assert_allclose(found[name], expected, rtol=1e-9, atol=1e-10)
 
 

@@ -94,7 +94,7 @@ def test_results_are_shaped_like_the_query():
     assert {leaf.shape for leaf in jax.tree.leaves(front)} == {(4, 30)}
     assert front.std[2, 10] == frontier(MARKET, PLAN, gamma=np.float32(100)).std
     assert calls[0] == (0, 120) and calls[-1] == (120, 120)
-    assert front.table().shape == (120, 8)
+    assert front.table().shape == (120, 9)
     assert len(front.plot().lines) == 4
 
 
@@ -126,7 +126,7 @@ def test_rtol_refines_until_it_is_met():
 
 
 def test_an_rtol_that_cannot_be_met_says_so(monkeypatch):
-    monkeypatch.setattr("jaxmv.frontiers.refinement.ASKED_WORK", 1e6)
+    monkeypatch.setattr("jaxmv.frontiers.grid.ASKED_WORK", 1e6)
     with pytest.warns(FrontierWarning, match="rtol=1e-12 could not be met"):
         assert frontier(MARKET, PLAN, gamma=100, grid=Grid(rtol=1e-12)).status == Status.INACCURATE
 
@@ -174,7 +174,7 @@ def test_a_grid_too_large_is_refused_before_it_is_built():
 
 
 def test_new_values_and_new_queries_compile_nothing():
-    frontier(MARKET, PLAN), frontier(MARKET, PLAN, std=10)
+    frontier(MARKET, PLAN)
     programs = len(compiled._programs)
     plan = Plan(np.int64(25), 20, jnp.asarray(3e6), 1, initial_stock=1)
     frontier(with_stock(mu=0.07, sigma=np.float32(0.2), lam=2), plan, mean=[6e6, 8e6])

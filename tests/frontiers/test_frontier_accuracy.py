@@ -37,6 +37,22 @@ def test_reference_cases(name):
     assert_close(point, case.mean, case.std, case.rtol, known_to)
 
 
+@pytest.mark.parametrize("name", ["pension", "pension_surplus_withdrawn"])
+def test_the_pension_cases_in_float32(float32, name):
+    case = CASES[name]
+    point = jaxmv.frontier(case.market, case.plan, gamma=case.gamma)
+    assert_close(point, case.mean, case.std, 3 * case.rtol, 4e-5)
+
+
+@pytest.mark.core
+def test_the_whole_pension_frontier_is_good_to_5e_4_with_no_refinement():
+    case = CASES["pension"]
+    front = jaxmv.frontier(case.market, case.plan, grid=Grid(level=3))
+    some = jax.tree.map(lambda x: x[1::8], front)
+    truth = wealth_programme.frontier(case.market, case.plan, np.asarray(some.gamma), 480, 12)
+    assert_close(some, *truth, 5e-4, 5e-5)
+
+
 @pytest.mark.parametrize("model", ["kou", pytest.param("merton", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("years", [pytest.param(20, marks=pytest.mark.slow), 30])
 def test_the_yearly_paper_cases_in_float32(float32, model, years):
@@ -46,9 +62,10 @@ def test_the_yearly_paper_cases_in_float32(float32, model, years):
     assert_close(point, case.mean, case.std, 3 * case.rtol, 4e-5)
 
 
+@pytest.mark.core
 def test_the_whole_default_frontier_is_good_to_1e_4():
     front = jaxmv.frontier(PAPER.market, PAPER.plan)
-    rest = dataclasses.replace(front, **{name: x[1:] for name, x in vars(front).items()})
+    rest = jax.tree.map(lambda x: x[1:], front)
     truth = wealth_programme.frontier(PAPER.market, PAPER.plan, np.asarray(rest.gamma), 240, 12)
     assert_close(rest, *truth, 1e-4)
 
@@ -151,13 +168,16 @@ def test_one_date_has_a_closed_form(gamma):
 
 
 @pytest.mark.slow
-def test_convergence_is_at_least_second_order():
+@pytest.mark.parametrize("scheme", ["holdings", "wealth"])
+def test_convergence_is_at_least_second_order(scheme):
     gamma = np.linspace(40, 400, 19)
     mean, std = wealth_programme.frontier(PAPER.market, PAPER.plan, gamma, 480, 24)
     errors = []
     for level in (1, 2, 3, 4):
         with warnings.catch_warnings(action="ignore"):
-            front = jaxmv.frontier(PAPER.market, PAPER.plan, gamma=gamma, grid=Grid(level=level))
+            front = jaxmv.frontier(
+                PAPER.market, PAPER.plan, gamma=gamma, grid=Grid(level=level, scheme=scheme)
+            )
         assert_close(front, mean, std, 0.05)
         errors.append(np.mean(np.abs(front.std / std - 1) + np.abs(front.mean / mean - 1)))
     assert np.polyfit(range(4), -np.log2(errors), 1)[0] > 2

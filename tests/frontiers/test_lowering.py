@@ -5,13 +5,13 @@ import re
 import jax
 import numpy as np
 import pytest
-from jaxmv.scheme import queries
 
 import jaxmv
 from jaxmv.problem import PRESETS
 
 PLAIN = jaxmv.Plan(horizon=20, wealth=10, max_leverage=1.5)
 COSTLY = jaxmv.Plan(horizon=20, wealth=10, contribution=1, fixed_cost=0.01, proportional_cost=0.01)
+RETIREE = jaxmv.Plan(horizon=20, wealth=100, spending=(4, 8))
 
 
 def faults(module):
@@ -36,21 +36,24 @@ def faults(module):
         pytest.param(
             "merton", COSTLY, {"gamma": np.array([100.0, 150.0, 200.0])}, marks=pytest.mark.slow
         ),
+        pytest.param(
+            "kou", RETIREE, {"objective": jaxmv.SpendingShortfall(1.0)}, marks=pytest.mark.slow
+        ),
     ],
-    ids=["no costs", "costs"],
+    ids=["no costs", "costs", "spending"],
 )
-def test_frontier_and_gradient_lower_for_cuda_and_tpu(preset, plan, query, float32, monkeypatch):
-    # Tracing here would choose the CPU's way through the gammas.
-    monkeypatch.setattr(queries, "sweep_chunk", lambda platform: queries.SWEEP_CHUNK)
+@pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
+def test_frontier_and_gradient_lower_for_cuda_and_tpu(preset, plan, query, float32):
     parameters, market = jax.tree.flatten(PRESETS[preset])
 
     def std_and_points(parameters):
         points = jaxmv.frontier(market.unflatten(parameters), plan, **query)
-        return points.std.sum(), vars(points)
+        return points.std.sum(), jax.tree.leaves(points)
 
     both = jax.jit(jax.grad(std_and_points, has_aux=True))
     module = jax.export.export(both, platforms=("cuda", "tpu"))(parameters).mlir_module()
-    assert "stablehlo.fft" in module
+    assert ("stablehlo.fft" in module) == ("objective" not in query)
+    assert "inlineable" not in module
     assert faults(module) == []
 
 

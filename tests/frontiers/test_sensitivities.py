@@ -8,9 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxmv
-from experiments.cases import changed
+from experiments.cases import CASES, changed
 from experiments.studies.common import PLAN
-from jaxmv.frontiers.sensitivities import _notes
 from jaxmv.problem import PRESETS
 
 KOU = PRESETS["kou"]
@@ -217,12 +216,27 @@ def test_misuse_is_explained(point):
         point.plot(of="mean")
 
 
-def test_a_cap_of_one_with_a_fee_is_flagged():
-    notes = _notes(*changed(KOU, PLAN, max_leverage=1, fixed_cost=0.05))
-    assert "not reliable" in notes["max_leverage"]
-    assert "max_leverage" not in _notes(*changed(KOU, PLAN, max_leverage=1.2, fixed_cost=0.05))
+def test_the_derivatives_are_those_of_jax_grad_and_their_errors_are_estimated():
+    found = jaxmv.sensitivities(KOU, PLAN, gamma=100)
+    slopes = jax.grad(lambda m: jaxmv.frontier(m, PLAN, gamma=100.0).std)(KOU)
+    for name, (_, truth) in CASES["paper_kou_20"].gradients.items():
+        assert found.derivative("std", name) == pytest.approx(slopes.parameters[name], rel=1e-7)
+        error = found.error("std", name)
+        assert abs(found.derivative("std", name) - truth) < 5 * error + 2e-3 * abs(truth)
+        assert error < 0.03 * abs(truth)
 
 
-def test_a_fee_brings_a_caution_for_every_derivative():
-    assert "any derivative" in _notes(*changed(KOU, PLAN, fixed_cost=0.05))["fixed_cost"]
-    assert "any derivative" not in _notes(KOU, PLAN)["fixed_cost"]
+@pytest.mark.slow
+def test_with_a_fee_rough_derivatives_are_named():
+    market = dict(mu=0.0851, sigma=0.1736, lam=0.2582, rate=0.0208, borrow_rate=0.0454)
+    terms = dict(
+        contribution=1.1076, max_leverage=1.047, fixed_cost=0.2523, proportional_cost=0.0031
+    )
+    rough = changed(KOU, jaxmv.Plan(16, 8, wealth=10), **market, **terms)
+    with pytest.warns(
+        jaxmv.FrontierWarning, match="trading costs make the derivatives in .*max_leverage"
+    ):
+        found = jaxmv.sensitivities(*rough, gamma=191.0975, grid=jaxmv.Grid(level=3))
+    assert "uncertain" in found.notes["max_leverage"]
+    assert "any derivative" in found.notes["fixed_cost"]
+    assert "mu" not in found.notes

@@ -5,13 +5,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jaxmv.scheme.derivatives import Traits
 
 import jaxmv
 from jaxmv import GBM, FrontierWarning, Market, Plan, Status
 from jaxmv.frontiers import compiled, spread
 from jaxmv.frontiers.scenarios import read_scenarios
 from jaxmv.problem import PRESETS
+from jaxmv.problem.objectives import MeanVariance
 from tests.frontiers.sweep_problem import GAMMA, GRID, MU, PLAN, gradient, markets, solved
 
 pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")
@@ -19,8 +19,8 @@ pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")
 
 def assert_as_alone(result, index, market, plan=PLAN, **query):
     alone = jaxmv.frontier(market, plan, **(query or {"gamma": GAMMA}), grid=GRID)
-    for name, expected in vars(alone).items():
-        np.testing.assert_allclose(getattr(result, name)[index], expected, rtol=1e-7, atol=1e-10)
+    for found, expected in zip(jax.tree.leaves(result), jax.tree.leaves(alone), strict=True):
+        np.testing.assert_allclose(found[index], expected, rtol=1e-7, atol=1e-10)
 
 
 def test_many_markets_take_one_call_and_the_program_of_a_few():
@@ -89,15 +89,21 @@ def test_frontier_works_inside_a_callers_own_shard_map():
     np.testing.assert_allclose(own(MU[:1]), solved(markets(MU[:1])).std, rtol=1e-7)
 
 
-def fingerprint(market, plan, values, kind, known, level, rtol):
+def fingerprint(problem, values, setting):
     """Stands in for the solver, where the subject is which task goes where."""
+    market, plan = problem[:2]
     mark = values * market.stock.mu * plan.periods + plan.schedule @ np.arange(plan.periods)
-    return jaxmv.Frontier(*[mark] * 7, jnp.zeros(values.shape, jnp.int32))
+    return {
+        "mean": mark,
+        "std": mark,
+        "error": 0 * mark,
+        "status": jnp.zeros(mark.shape, jnp.int32),
+    }
 
 
 @pytest.fixture(params=["cpu", "gpu"])
 def marked(request, monkeypatch):
-    monkeypatch.setitem(jaxmv.sweep.__globals__, "frontier_on_level", fingerprint)
+    monkeypatch.setitem(jaxmv.sweep.__globals__, "differentiable", fingerprint)
     monkeypatch.setattr(spread, "_platform", lambda mesh: request.param)
 
 
@@ -105,9 +111,7 @@ def test_every_task_returns_to_its_place(marked):
     gammas = np.arange(1.0, 107).reshape(2, 53)
     stocks = [markets(0.05), PRESETS["kou"], markets(0.07), markets(0.08)]
     plans = [PLAN, Plan(2, wealth=1), Plan(3, wealth=1, contribution=[1, 2, 3]), PLAN]
-    expected = [
-        fingerprint(*pair, gammas, *[None] * 4).std for pair in zip(stocks, plans, strict=True)
-    ]
+    expected = [fingerprint(pair, gammas, None)["std"] for pair in zip(stocks, plans, strict=True)]
     np.testing.assert_allclose(jaxmv.sweep(stocks, plans, gamma=gammas).std, expected)
     np.testing.assert_allclose(jaxmv.sweep(stocks[0], PLAN, gamma=gammas).std, expected[0])
     staged = jax.jit(lambda stocks, gammas: jaxmv.sweep(stocks, plans, gamma=gammas).std)
@@ -130,16 +134,17 @@ def test_the_last_axis_of_a_contribution_is_its_dates(marked):
 
 def test_each_scenario_gets_the_cheapest_method_that_is_right():
     def methods(plan):
-        return {group.known: list(group.places) for group in read_scenarios(markets(0.05), plan)[1]}
+        groups = read_scenarios(markets(0.05), plan, MeanVariance(1.0))[1]
+        return {(g.known.costs, g.known.homogeneous): list(g.places) for g in groups}
 
     fees = np.array([0, 0.1, 0])
-    free, costly = Traits(costs=False, scales=True), Traits(costs=True, scales=False)
+    free, costly = (False, True), (True, False)
     assert methods(Plan(3, wealth=1, fixed_cost=fees)) == {free: [0, 2], costly: [1]}
 
     found = []
     jax.eval_shape(lambda x: found.append(methods(Plan(3, wealth=x))), fees)
     jax.eval_shape(lambda x: found.append(methods(Plan(3, wealth=x, fixed_cost=fees))), fees)
-    assert found == [{free: [0, 1, 2]}, {Traits(None, None): [0, 1, 2]}]
+    assert found == [{free: [0, 1, 2]}, {(None, None): [0, 1, 2]}]
 
 
 @pytest.mark.parametrize(

@@ -105,6 +105,8 @@ def columns(
         gamble = 0.5 / extent.volatility * jnp.minimum(gap, 1) ** 2
         reach = sizes.most_exposure * (extent.exposure + gamble) * jnp.maximum(1 - wealth, 0)
         last, even = jnp.minimum(last, reach), extent.exposure * gap
+        if solvency:  # near ruin, the score changes over the stock that could lose all wealth
+            even = jnp.minimum(even, 0.5 * held / extent.volatility + extent.exposure / 50)
     elif follows_target:
         even = 0.25 * gap / extent.volatility + 0.005 * held
     else:

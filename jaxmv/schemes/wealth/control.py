@@ -109,7 +109,9 @@ def _in_segment(
     free = (least < top) & (top < most) & (bend < -noise)
     slope = moving.expansion(top)[1]
     top += divide(lax.stop_gradient(slope) - slope, 2 * bend, free)
-    top = fusion_barrier(jnp.where(top <= low, low, jnp.where(top >= high, high, top)))
+    near_enough = _ROUNDINGS * jnp.finfo(top.dtype).eps
+    top = jnp.where(top >= high - near_enough, high, top)
+    top = fusion_barrier(jnp.where(top <= low * (1 + near_enough), low, top))
 
     weights = [
         functools.reduce(jnp.multiply, [top - other for other in nodes if other is not node])

@@ -7,7 +7,8 @@ Let f_n(w) be the fields, the expected payoffs, from wealth w just before date n
     f_n(w)    = Q(w, S*),    where S* maximises the objective's score of Q.
 """
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -16,15 +17,16 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv import _loops
+from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Expectations, Objective
 from jaxmv.schemes.arrays import change
 from jaxmv.schemes.calendar import Scalar, Terms
-from jaxmv.schemes.wealth import costs, expectation, flows
+from jaxmv.schemes.wealth import costs, flows
 from jaxmv.schemes.wealth.axis import Fields
 from jaxmv.schemes.wealth.columns import Columns, most_stock
 from jaxmv.schemes.wealth.control import Control, best_control
 from jaxmv.schemes.wealth.dates import Date
-from jaxmv.schemes.wealth.returns import WithCash
+from jaxmv.schemes.wealth.returns import Arrivals, WithCash
 from jaxmv.schemes.wealth.table import Table
 
 
@@ -41,6 +43,7 @@ class Recursion(eqx.Module):
     table: Table
     objective: Objective
     terms: Terms
+    trading: costs.Costs
     scale: Scalar  # of the payoffs
     tilt: Expectations  # these multiples of some fields are added to the score
     names: tuple[str, ...] = eqx.field(static=True)  # of the fields
@@ -130,27 +133,32 @@ class Recursion(eqx.Module):
         overshoots = self.table.method.stops_at_target and not self.withdraw_surplus
         return overshoots & (wealth > jnp.maximum(date.target, 0))
 
-    def next_costs(
-        self, arrived: Fields, later: Stage, following: Date, date: Date, nodes: Array, stock: Array
-    ) -> Fields:
-        """Zero, with the derivative that the next date's trade gives to these holdings' fields."""
-        still, inputs = lax.stop_gradient((self, (arrived, later, following, date, nodes, stock)))
-        arrived, later, following, date, nodes, stock = inputs
-        axis, law = still.table.axis, still.table.law
+    def arrivals_less_costs(
+        self, later: Stage, following: Date, date: Date, nodes: Array, stock: Array
+    ) -> Arrivals:
+        """Where some holdings arrive, less the cost of the next date's trade, which is zero."""
+        law, lend = self.table.law, self.terms.lend
         assert isinstance(law, WithCash)
         wealth, chances = law.arrivals(nodes, stock)
-        money = still.grown(date, wealth) + following.contribution - following.least_spending
-        wanted = axis.read(later.stock[None], following.place(money))[0] * following.unit
-        held = stock[..., None] * law.growth * (still.terms.lend * date.unit)
+        money = self.grown(date, wealth) + following.contribution - following.least_spending
+        wanted = self.table.axis.read(later.stock[None], following.place(money))[0] * following.unit
+        held = stock[..., None] * law.growth * (lend * date.unit)
         # The final sale pays its fee even with nothing to sell.
-        welcome = still.welcomes_fee(following, money) | following.is_horizon
-        cost = costs.paid(self.terms, held, wanted, welcome) / (still.terms.lend * date.unit)
-        arrivals = law.arrivals(nodes, stock)._replace(wealth=wealth - cost, chances=chances)
-        return change(expectation.direct(axis, arrived, arrivals, still.table.jumps))
+        welcome = self.welcomes_fee(following, money) | following.is_horizon
+        cost = costs.paid(self.trading, held, wanted, welcome)
+        return Arrivals(wealth - cost / lax.stop_gradient(lend * date.unit), chances)
+
+    def next_costs(self, arrived: Fields, *holdings: Any) -> Fields:
+        """Zero, with the derivative in the costs of `arrivals_less_costs`, and in nothing else."""
+        still, arrived, holdings = lax.stop_gradient((self, arrived, holdings))
+        arrivals = with_fields(still, trading=self.trading).arrivals_less_costs(*holdings)
+        return change(still.table.expected_at(arrived, arrivals))
 
     def run(self, final: Fields, dates: Date) -> tuple[Stage, Fields]:
         """Every date's stage and then the horizon's, and the first date's g."""
 
+        # Derivatives redo each step, which compiles faster than keeping all that it computes.
+        @functools.partial(jax.checkpoint, prevent_cse=False)
         def turn(
             state: tuple[Stage, Fields], pair: tuple[Date, Date]
         ) -> tuple[tuple[Stage, Fields], Stage]:

@@ -17,6 +17,7 @@ class Method(NamedTuple):
     borrows: bool  # loans may buy stock, on other terms than cash is lent
     stops_at_target: bool  # mean-variance where all cash is allowed: no stock above the target
     homogeneous: bool = False  # that, with no cash flows: one recursion serves every target
+    uncapped: bool = False  # a nearly bankrupt investor may then bet anything
     marginal_costs: bool = False  # derivatives are wanted in costs that are zero
 
 
@@ -42,8 +43,8 @@ def sizes(objective: Objective, periods: int, method: Method, cash: bool = True)
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL)
     dates = max(periods / BASE_PERIODS, 1) ** 0.25
     if method.stops_at_target:  # above the target V is quadratic, unless there are debts to come
-        cells, scales = (12, 16, 64, 12 * method.debt), (0.04, 0.04, 300.0)
-        columns, returns = 10, 64
+        cells, scales = (12, 24, 76, 12 * method.debt), (0.01, 0.3, 300.0)
+        columns, returns = (24, 96) if method.uncapped else (10, 64)
     elif objective.BENDS:
         cells, scales = (16, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 1000.0)
         columns, returns = 16, 128

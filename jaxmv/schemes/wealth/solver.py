@@ -63,7 +63,9 @@ def _solution(
     each = fusion_barrier(dates(terms, plan, objective, target))
     scale = lax.stop_gradient(each.scale[-1])
     payoffs = _payoffs(table, market, plan, objective, each.at(-1), scale)
-    steps = Recursion(table, objective, terms, scale, tilt, tuple(payoffs), plan.withdraw_surplus)
+    trading = costs.Costs(plan.fixed_cost, plan.proportional_cost)
+    shape = tuple(payoffs), plan.withdraw_surplus
+    steps = Recursion(table, objective, terms, trading, scale, tilt, *shape)
     return Solution(steps, each, *steps.run(jnp.stack(list(payoffs.values())), each))
 
 
@@ -81,21 +83,19 @@ def _first_trade(found: Solution, plan: Plan, size: Scalar) -> Expectations:
     wealth = jnp.reshape((plan.wealth + today.contribution * size) / size, 1)
     spent = steps.spending(first.fields, today, wealth)
     place = steps.left(today, wealth - spent)
-    if table.method.marginal_costs:
-        guess = table.axis.read(first.stock[None], place)[0] * today.unit
+    if not table.method.marginal_costs:
+        columns = table.columns_at(place)
+        arrivals = table.law.arrivals(place, columns.stock)
+    else:  # each column has a trade of its own, today and on the next date
+        wanted = table.axis.read(first.stock[None], place)[0] * today.unit
         welcome = steps.welcomes_fee(today, wealth)
-        place -= costs.paid(steps.terms, plan.initial_stock, guess, welcome) / today.unit
-
-    columns = table.columns_at(place)
-    expected = table.expected_from(found.arrived, place, columns.stock)
-    if (
-        table.method.marginal_costs
-    ):  # each column has a trade of its own, today and on the next date
-        more = (columns.stock - guess / today.unit) * jnp.sign(guess - plan.initial_stock)
-        cash = place - change(plan.proportional_cost) * lax.stop_gradient(more)
-        expected = table.expected_from(found.arrived, cash, columns.stock)
+        place -= costs.paid(steps.trading, plan.initial_stock, wanted, welcome) / today.unit
+        columns = table.columns_at(place)
+        more = (columns.stock - wanted / today.unit) * jnp.sign(wanted - plan.initial_stock)
+        left = place - change(plan.proportional_cost) * lax.stop_gradient(more)
         later = jax.tree.map(lambda x: x[1], found.stages), found.dates.at(1)
-        expected += steps.next_costs(found.arrived, *later, today, place, columns.stock)
+        arrivals = steps.arrivals_less_costs(*later, today, left, columns.stock)
+    expected = table.expected_at(found.arrived, arrivals)
 
     wealth = today.wealth(place)
     control = steps.trade(expected, columns, today, wealth)
@@ -126,7 +126,10 @@ def expectations(
         size, unit_target = target, jnp.ones(())
         unit_plan = with_fields(plan, wealth=jnp.ones(()))
     found = _solution(table, market, unit_plan, objective, unit_target, tilt or {})
-    return fusion_barrier(_first_trade(found, plan, size) | {"scale": size * found.recursion.scale})
+    return fusion_barrier(
+        jax.checkpoint(_first_trade, prevent_cse=False)(found, plan, size)
+        | {"scale": size * found.recursion.scale}
+    )
 
 
 def figures(

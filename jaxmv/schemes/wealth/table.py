@@ -73,6 +73,6 @@ class Table(eqx.Module):
         flat = expectation.product(fields, self.matrix.T)
         return flat.reshape(len(fields), *self.columns.places.shape)
 
-    def expected_from(self, fields: Fields, wealth: Array, stock: Array) -> Fields:
-        """The same from the columns of any wealth."""
-        return expectation.direct(self.axis, fields, self.law.arrivals(wealth, stock), self.jumps)
+    def expected_at(self, fields: Fields, arrivals: returns.Arrivals) -> Fields:
+        """The same from any holdings."""
+        return expectation.direct(self.axis, fields, arrivals, self.jumps)

@@ -68,10 +68,17 @@ def assert_within(derivative, truth, share, name):
     )
 
 
-# The plan is traced, so this one program has the methods with and without costs.
-full_jacobian = jax.jit(jax.jacrev(functools.partial(figures, SPREAD, SHORT, "gamma")))
+# With no `jit` the values are known, and each kind of plan has its own compiled program.
+full_jacobian = jax.jacrev(functools.partial(figures, SPREAD, SHORT, "gamma"))
 
 
 def everything(**changes):
     values = values_of(SPREAD, SHORT, EVERYTHING + COSTS, gamma=40.0) | changes
     return {name: np.float64(value) for name, value in values.items()}
+
+
+def assert_as_released(case):
+    solve = functools.partial(figures, plan=case.plan, kind="gamma", values={"gamma": case.gamma})
+    slopes = jax.jacrev(solve)(case.market).parameters
+    for name, truth in case.gradients.items():
+        assert_within(slopes[name], np.array(truth), case.gradient_rtol, name)

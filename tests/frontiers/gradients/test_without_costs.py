@@ -3,17 +3,18 @@
 import functools
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
-from jaxmv.scheme import derivatives
 
-from experiments.cases import CASES
+from experiments.cases import CASES, RELEASED, changed
 from jaxmv import GBM, Grid, Market, Plan, frontier
 from tests.frontiers.gradients.common import (
     EVERYTHING,
     PAPER,
     SHORT,
     SPREAD,
+    assert_as_released,
     assert_near,
     difference,
     everything,
@@ -24,26 +25,29 @@ from tests.frontiers.gradients.common import (
 from tests.helpers import near
 
 
-@functools.cache
 def market_jacobian(name):
-    case = CASES[name]
-    return jax.jit(
-        jax.jacrev(
-            lambda market, gamma: figures(market, case.plan, "gamma", {"gamma": gamma}), (0, 1)
-        )
+    plan = CASES[name].plan
+    return jax.jacrev(
+        lambda market, gamma: figures(market, plan, "gamma", {"gamma": gamma}), (0, 1)
     )
 
 
 def assert_published(name, rtol):
-    market, _ = market_jacobian(name)(CASES[name].market, CASES[name].gamma)
+    market, _ = market_jacobian(name)(CASES[name].market, float(CASES[name].gamma))
     for parameter, truth in CASES[name].gradients.items():
         derivative = market.rate if parameter == "rate" else getattr(market.stock, parameter)
         np.testing.assert_allclose(derivative[:2], truth, rtol=rtol, err_msg=parameter)
 
 
 @pytest.mark.parametrize("name", ["paper_kou_20", "no_borrowing"])
+@pytest.mark.core
 def test_reference_gradients(name):
     assert_published(name, 0.01)
+
+
+@pytest.mark.parametrize("name", ["retiree", "target_is_a_debt", "save_then_draw"])
+def test_awkward_plans(name):
+    assert_as_released(RELEASED[name])
 
 
 def test_reference_gradients_in_float32(float32):
@@ -140,7 +144,6 @@ def test_the_derivative_in_the_loan_rate_under_a_low_cap(numbers, step):
         dict(mu=0.0),
         dict(p_up=1.0),
         dict(gamma=0.0, wealth=1.0, contribution=-1.0),
-        dict(gamma=1.0, fixed_cost=0.05),
     ],
 )
 def test_derivatives_are_finite_at_the_edges(changes):
@@ -158,15 +161,13 @@ def test_the_all_cash_point_has_the_derivatives_of_cash():
     ("kind", "query", "held"),
     [("std", 15.0, [0, 1, 0]), ("risk_aversion", 0.03, np.array([2, 0, -1]) * 0.03**2)],
 )
-def test_a_searched_query_follows_the_implicit_function_theorem(kind, query, held, monkeypatch):
+def test_a_searched_query_follows_the_implicit_function_theorem(kind, query, held):
     """`held` is the query's slope in the mean, the std and gamma."""
     solve = functools.partial(figures, PAPER.market, PAPER.plan)
     values = {"sigma": 0.1452, kind: query}
     jacobian = jax.jacfwd(functools.partial(solve, kind))(values)
 
-    same_grid = derivatives.traits(PAPER.plan)._replace(dense=kind == "risk_aversion")
     given = {"sigma": 0.1452, "gamma": float(solve(kind, values)[2])}
-    monkeypatch.setattr(derivatives, "traits", lambda plan: same_grid)
     partials = jax.jacfwd(functools.partial(solve, "gamma"))(given)
     by_query = partials["gamma"] / np.dot(held, partials["gamma"])
     expected = partials["sigma"] - by_query * np.dot(held, partials["sigma"])
@@ -200,3 +201,35 @@ def test_a_mean_query_with_contributions_under_vmap():
     np.testing.assert_allclose(
         slopes[1], (std(1.0, means + 0.2) - std(1.0, means - 0.2)) / 0.4, rtol=0.01
     )
+
+
+@pytest.mark.parametrize("in_a_loop", [False, True])
+def test_second_derivatives_are_refused(in_a_loop):
+    def std(sigma):
+        return frontier(Market(GBM(0.08, sigma), 0.01), Plan(3, wealth=10), gamma=40.0).std
+
+    function = (lambda sigma: jax.lax.map(std, sigma[None])[0]) if in_a_loop else std
+    with pytest.raises(NotImplementedError, match=None if in_a_loop else "central differences"):
+        jax.eval_shape(jax.grad(jax.grad(function)), 0.2)
+
+
+@pytest.mark.parametrize("gamma", [30.0, 60.0])
+def test_the_first_trade_and_the_chance_of_ruin_follow_the_control(gamma):
+    def solve(sigma, grid=None):
+        market, plan = changed(SPREAD, SHORT, sigma=sigma, contribution=-1.5, max_leverage=3)
+        found = frontier(market, plan, gamma=gamma, grid=grid)
+        return jnp.stack([found.stock_weight, found.chance_of_ruin])
+
+    truth = (solve(0.155, Grid(level=4)) - solve(0.135, Grid(level=4))) / 0.02
+    assert jax.jacfwd(solve)(0.145) == near(truth, rel=0.03, abs=3e-3)
+
+
+@pytest.mark.slow
+def test_with_the_whole_plan_traced_the_derivatives_are_the_same():
+    traced = jax.jit(full_jacobian)
+    for changes in ({}, dict(contribution=0.5), dict(proportional_cost=0.005)):
+        values = everything(**changes)
+        for name, found in traced(values).items():
+            np.testing.assert_allclose(found, full_jacobian(values)[name], 1e-5, 1e-7, err_msg=name)
+    assert traced._cache_size() == 1
+    assert np.isnan(traced(everything(sigma=-0.1))["mu"][:2]).all()

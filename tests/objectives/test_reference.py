@@ -1,0 +1,165 @@
+"""Every objective against answers from other programmes, and against closed forms."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import optimize
+
+import jaxmv
+from experiments.cases import OBJECTIVE_CASES
+from jaxmv import GBM, Goal, Market, Plan, PowerUtility, TimeConsistent, Utility, frontier
+from jaxmv.problem import PRESETS
+from tests.helpers import near
+
+pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")
+KOU = PRESETS["kou"]
+QUICK = "mean_shortfall_saver", "spending_cash", "least_ruin"
+
+
+def assert_answer(case, slack):
+    found, answer = frontier(case.market, case.plan, **case.query), case.answer
+    if isinstance(case.objective, Goal):
+        assert found.value == near(answer["value"], abs=0.002 * slack)
+        return
+    for name in ["value"] if "value" in answer else ["mean", "std"]:
+        assert getattr(found, name) == near(answer[name], rel=1e-3 * slack)
+        miss = abs(getattr(found, name) - answer[name])
+        assert miss < 5 * getattr(found, f"{name}_error") + 1e-4 * answer[name]
+    for name in {"mean", "spending"} & set(answer):
+        assert getattr(found, name) == near(answer[name], rel=0.01 * slack)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in OBJECTIVE_CASES]
+)
+def test_reference_cases(name):
+    assert_answer(OBJECTIVE_CASES[name], 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["mean_shortfall_saver", "spending_bonds_five", "least_ruin", "power_saver"]
+)
+def test_reference_cases_in_float32(float32, name):
+    assert_answer(OBJECTIVE_CASES[name], 3)
+
+
+def one_period(market, share, power):
+    """E[(share X + (1 - share) R)^power] for a lognormal X over one year."""
+    z, weights = np.polynomial.hermite_e.hermegauss(80)
+    stock = market.stock
+    growth = np.exp(stock.mu - stock.sigma**2 / 2 + stock.sigma * z)
+    portfolio = share * growth + (1 - share) * np.exp(market.rate)
+    return weights @ (portfolio**power if power else np.log(portfolio)) / weights.sum()
+
+
+def best_share(market, aversion):
+    """The constant share, and the yearly growth of the certainty equivalent."""
+
+    def equivalent(share):
+        mean = one_period(market, share, 1 - aversion)
+        return np.exp(mean) if aversion == 1 else mean ** (1 / (1 - aversion))
+
+    best = optimize.minimize_scalar(
+        lambda x: -equivalent(x), bounds=(0, 1), options={"xatol": 1e-9}
+    )
+    return best.x, -best.fun
+
+
+@pytest.mark.core
+def test_power_utility_holds_a_constant_share():
+    market, aversions = Market(GBM(0.05, 0.25), 0.01), [0.8, 1.0, 3.0, 10.0]
+    found = frontier(market, Plan(10, wealth=100), objective=PowerUtility(aversions))
+    shares, growth = np.transpose([best_share(market, a) for a in aversions])
+    assert found.stock_weight == near(shares, rel=2e-3)
+    assert found.value == near(100 * growth**10, rel=2e-4)
+    assert found.gamma is None and list(found.table())[:2] == ["risk_aversion", "value"]
+
+
+def test_power_utility_sets_aside_what_withdrawals_need_and_borrows_nothing():
+    market, plan = (
+        Market(GBM(0.05, 0.25), 0.01),
+        Plan(10, wealth=100, contribution=-6, max_leverage=2),
+    )
+    free = 100 - 6 * np.exp(-0.01 * np.arange(10)).sum()
+    found, (share, growth) = (
+        frontier(market, plan, objective=PowerUtility(2.0)),
+        best_share(market, 2),
+    )
+    assert found.value == near(free * growth**10, rel=2e-4)
+    assert found.stock_weight == near(share * free / 94, rel=2e-3)
+    assert found.chance_of_ruin == near(0, abs=1e-6)
+
+
+def test_a_users_utility_agrees_with_the_same_power():
+    market = Market(GBM(0.05, 0.25), 0.01)
+    found = frontier(market, Plan(10, wealth=100), objective=Utility(lambda w: -1 / w**2))
+    share, growth = best_share(market, 3)
+    assert found.value == near(-1 / (100 * growth**10) ** 2, rel=5e-4)
+    assert found.stock_weight == near(share, rel=2e-3)
+
+
+def test_the_time_consistent_amount_where_no_constraint_binds():
+    aversion = np.array([0.5, 2.0])
+    found = frontier(
+        KOU, Plan(10, wealth=100, max_leverage=1.5), objective=TimeConsistent(aversion)
+    )
+    first, second = np.exp(KOU.stock.cumulant(np.array([1.0, 2.0]), 1.0))
+    excess, variance, cash = first - np.exp(KOU.rate), second - first**2, np.exp(KOU.rate)
+    gain = 10 * excess**2 / variance / (2 * aversion)
+    assert 100 * found.stock_weight == near(excess / variance / (2 * aversion * cash**9), rel=1e-3)
+    assert found.mean - 100 * cash**10 == near(gain, rel=1e-3)
+    assert found.std**2 == near(gain / (2 * aversion), rel=1e-3)
+
+
+def test_the_least_chance_of_debt_is_the_chance_of_ruin():
+    case = OBJECTIVE_CASES["least_ruin"]
+    found = frontier(case.market, case.plan, **case.query)
+    assert found.chance_of_ruin == near(1 - found.value, abs=2e-4)
+    assert "chance_of_ruin" in found.table()
+
+
+@pytest.mark.parametrize("scheme", ["holdings", "wealth"])
+def test_a_charge_is_a_lower_drift_and_rate_but_not_for_debt(scheme):
+    plan, grid = Plan(10, wealth=100, contribution=-9, max_leverage=1.5), jaxmv.Grid(scheme=scheme)
+    charged = frontier(KOU, dataclasses.replace(plan, charge=0.01), gamma=200, grid=grid)
+    net = Market(dataclasses.replace(KOU.stock, mu=KOU.stock.mu - 0.01), KOU.rate - 0.01, KOU.rate)
+    same = frontier(net, plan, gamma=200, grid=grid)
+    assert [charged.mean, charged.std] == near([same.mean, same.std], rel=1e-7)
+
+
+def test_bounds_that_meet_are_a_glide_path_in_closed_form():
+    shares = np.linspace(0.8, 0.2, 10)
+    found = frontier(KOU, Plan(10, wealth=100, stock_bounds=(shares, shares)), gamma=400)
+    first, second = np.exp(KOU.stock.cumulant(np.array([1.0, 2.0]), 1.0))
+    growth = shares * first + (1 - shares) * np.exp(KOU.rate)
+    square = growth**2 + shares**2 * (second - first**2)
+    assert found.mean == near(100 * growth.prod(), rel=1e-5)
+    assert found.std == near(100 * (square.prod() - growth.prod() ** 2) ** 0.5, rel=1e-4)
+
+
+def test_with_a_least_share_the_frontier_starts_at_the_least_variance():
+    plan = Plan(10, wealth=100, stock_bounds=(np.full(10, 0.2), np.full(10, 0.8)))
+    front = frontier(KOU, plan)
+    assert front.gamma[0] / 2 == near(front.mean[0], rel=1e-4)
+    assert front.std[0] > 0 and np.all(np.diff(front.std) > 0) and np.all(np.diff(front.mean) > 0)
+    assert frontier(KOU, plan, mean=front.mean[9]).gamma == near(front.gamma[9], rel=1e-5)
+    with pytest.raises(ValueError, match="std=1 is out of reach"):
+        frontier(KOU, plan, std=1)
+
+
+def test_a_utility_in_debt_is_solved_if_it_is_finite_there():
+    """Exponential utility holds the same amount at any wealth, while no constraint is felt."""
+    market, aversion = Market(GBM(0.05, 0.25), 0.0), 0.1
+    z, weights = np.polynomial.hermite_e.hermegauss(80)
+    excess = np.exp(0.05 - 0.25**2 / 2 + 0.25 * z) - 1
+    best = optimize.minimize_scalar(
+        lambda s: weights @ np.exp(-aversion * s * excess), bounds=(0, 50)
+    )
+    utility = Utility(jax.tree_util.Partial(lambda a, w: -jnp.exp(-a * w), aversion))
+    found = frontier(market, Plan(5, wealth=100, contribution=-5), objective=utility)
+    assert found.value == near(-np.exp(-aversion * 75) * (best.fun / weights.sum()) ** 5, rel=2e-3)
+    assert 95 * found.stock_weight == near(best.x, rel=0.01)
