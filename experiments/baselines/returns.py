@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from experiments.baselines.inputs import require
-from jaxmv.problem import GBM, Kou, Merton, Model
+from jaxmv.problem import GBM, Kou, Market, Merton, Model
 
 # Fourier inversion leaves about 1e-17 of rounding in each weight; thinner tails cannot be seen.
 _THINNEST_TAIL = 1e-12
@@ -28,11 +28,16 @@ def jump_moment(model: Model, u: Any) -> Any:
     return 1.0
 
 
-def moment(model: Model, u: Any, dt: float) -> Any:
-    """E[R^u] for the gross return R over dt years."""
+def cumulant(model: Model, u: Any, dt: float) -> Any:
+    """log E[R^u] for the gross return R over dt years."""
     mu, sigma, lam = float(model.mu), float(model.sigma), jump_rate(model)
     drift = mu - sigma**2 / 2 - lam * (jump_moment(model, 1.0) - 1)
-    return np.exp(dt * (u * drift + (u * sigma) ** 2 / 2 + lam * (jump_moment(model, u) - 1)))
+    return dt * (u * drift + (u * sigma) ** 2 / 2 + lam * (jump_moment(model, u) - 1))
+
+
+def moment(model: Model, u: Any, dt: float) -> Any:
+    """E[R^u]."""
+    return np.exp(cumulant(model, u, dt))
 
 
 def quadrature(
@@ -61,3 +66,25 @@ def quadrature(
             logs = centre + step * (np.arange(first, last) - size // 2)
             return np.exp(logs), weights[first:last]
         size *= 2
+
+
+def joint_quadrature(
+    market: Market, dt: float, points_per_sigma: float, tail: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pairs of gross returns of the stock and the bond, and their weights, as three flat arrays.
+
+    The pairs are those of each asset's `quadrature`. Their joint characteristic function is the
+    product of the two, times exp(-correlation sigma sigma' u v dt).
+    """
+    assert market.bond is not None
+    logs, frequencies, transforms = [], [], []
+    for model in (market.stock, market.bond):
+        logs.append(x := np.log(quadrature(model, dt, points_per_sigma, tail / 10)[0]))
+        w = 2 * np.pi * np.fft.fftfreq(x.size, x[1] - x[0])
+        frequencies.append(float(model.sigma) * w)
+        transforms.append(cumulant(model, -1j * w, dt) + 1j * w * x[0])
+    crossed = float(market.correlation) * dt * np.outer(*frequencies)
+    weights = np.fft.ifft2(np.exp(np.add.outer(*transforms) - crossed)).real
+    stock, bond = np.meshgrid(*map(np.exp, logs), indexing="ij")
+    kept = weights > 10 * tail / weights.size
+    return stock[kept], bond[kept], weights[kept]

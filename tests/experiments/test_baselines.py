@@ -1,6 +1,7 @@
 """The rivals solve the same problems as jaxmv: each against the reference values, coarsely."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,10 +10,11 @@ from experiments.baselines import (
     finite_differences,
     paper_scheme,
     returns,
+    shortfall_programme,
     two_state_check,
     wealth_programme,
 )
-from experiments.cases import CASES
+from experiments.cases import CASES, OBJECTIVE_CASES
 from experiments.published import PUBLISHED
 from jaxmv.problem import GBM, Market, Plan
 
@@ -80,6 +82,25 @@ def test_wealth_frontier_is_its_points(name):
     np.testing.assert_allclose(np.transpose(front), points, rtol=1e-9)
 
 
+@pytest.mark.parametrize("name", [n for n, c in OBJECTIVE_CASES.items() if "threshold" in c.answer])
+def test_shortfall_programme_meets_the_reference(name):
+    case = OBJECTIVE_CASES[name]
+    found = shortfall_programme.frontier(case.market, case.plan, case.objective, 0.005, 17)
+    assert found.value == pytest.approx(case.answer["value"], rel=3e-4)
+    assert found.reward == pytest.approx(case.answer[case.objective.REWARD], rel=3e-3)
+
+
+def test_shortfall_frontier_is_its_points():
+    case, weights = OBJECTIVE_CASES["mean_shortfall_saver"], np.array([2.0, 50.0])
+
+    def values(weight):
+        return shortfall_programme.frontier(case.market, case.plan, case.objective.at(weight)).value
+
+    np.testing.assert_allclose(values(weights), np.hstack([values(w) for w in weights]), rtol=1e-5)
+    with pytest.raises(NotImplementedError, match="costs"):
+        shortfall_programme.frontier(case.market, replace(case.plan, charge=0.01), case.objective)
+
+
 def test_paper_scheme_converges_like_the_paper():
     case, printed = CASES["paper_kou_20"], np.array(PUBLISHED["paper_kou_20"].levels)
     theirs = np.abs(printed / [case.mean, case.std] - 1).max(axis=1)
@@ -88,7 +109,6 @@ def test_paper_scheme_converges_like_the_paper():
     assert (ours < 1.5 * theirs[:2]).all()
 
 
-@pytest.mark.slow
 def test_paper_scheme_pays_fixed_costs_and_contributions():
     plan = Plan(4, wealth=100, max_leverage=1.5, initial_stock=40, contribution=10, fixed_cost=3)
     truth = two_state_check.point(DEAR, plan, 500.0, nodes=60, shares=12, points_per_sigma=6)

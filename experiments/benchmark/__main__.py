@@ -1,0 +1,83 @@
+"""Measure jaxmv beside other methods, each in a new process. Keep the machine idle."""
+
+import contextlib
+import os
+import platform
+import re
+import shutil
+import sys
+import time
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+import jax
+
+from experiments import recording
+from experiments.benchmark.sections import HEADER, SECTIONS
+
+PAGE = recording.DOCS / "benchmarks.md"
+PACKAGES = ("jaxmv", "jax", "jaxlib", "numba", "numpy", "scipy")
+
+
+def machine() -> str:
+    """The hardware and the versions, in words."""
+    processor = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError):
+        if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+            processor = found[1]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
+    return (
+        f"{processor}, {cores} cores, {memory:.0f} GB, {platform.system()} {platform.machine()}; "
+        f"JAX device: {jax.devices()[0].device_kind}. Python {platform.python_version()}, "
+        f"{', '.join(f'{name} {version(name)}' for name in PACKAGES)}."
+    )
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """A section's rows in Markdown, without the columns that it leaves empty."""
+    header, *body = zip(*(c for c in zip(HEADER, *rows, strict=True) if any(c[1:])), strict=True)
+    return recording.table(header, body)
+
+
+def blocks(results: recording.Results) -> dict[str, str]:
+    """The tables of the sections that have results, and the machines that gave them."""
+    kept = {name: results[name] for name in SECTIONS if name in results}
+    machines = dict.fromkeys(section["machine"] for section in kept.values())
+    tables = {name: table(section["rows"]) for name, section in kept.items()}
+    return {"machine": "\n\n".join(machines)} | tables if kept else {}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the chosen sections one after another, and report all results so far."""
+    parser = recording.parser("benchmark", __doc__, list(SECTIONS))
+    parser.add_argument("--python", help="a second interpreter, for the section `python`")
+    options = parser.parse_args(argv)
+    python = options.python and shutil.which(options.python)
+    if not python and (options.python or options.only == ["python"]):
+        parser.error(f"--python {options.python or ''} must be the path of an interpreter")
+    results = recording.open_results("benchmark", parser, options)
+
+    chosen = [name for name in options.only if name != "python" or python]
+    failed, start = [], time.monotonic()
+    for name in chosen[:1] if options.quick else chosen:
+        print(f"[{time.monotonic() - start:.0f} s] {name}", file=sys.stderr)
+        given = [os.path.abspath(python)] if name == "python" else []
+        try:
+            results.keep(name, {"machine": machine(), "rows": list(SECTIONS[name](*given))})
+        except RuntimeError as error:
+            print(error, file=sys.stderr)
+            failed.append(name)
+
+    found = blocks(results)
+    for name, block in found.items():
+        print(f"{name}:\n{block}\n")
+    if failed:
+        sys.exit(f"Failed: {', '.join(failed)}. Run them again with --only; the rest are kept.")
+    if options.write_docs:
+        recording.write_page(PAGE, found)
+
+
+if __name__ == "__main__":
+    main()

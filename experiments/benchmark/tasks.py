@@ -1,0 +1,108 @@
+"""The benchmark's problems, and the calls that are timed.
+
+A task does its preparation and returns the call. That call returns NumPy arrays by name, so its
+time includes waiting for JAX. Rivals are imported late, to keep Numba out of jaxmv's processes.
+"""
+
+import dataclasses
+import importlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxmv
+from experiments.cases import CASES, OBJECTIVE_CASES, ObjectiveCase, changed
+from jaxmv.schemes.wealth import sizes
+
+Figures = dict[str, Any]
+Call = Callable[[], Figures]
+
+KOU = CASES["paper_kou_20"]
+FIXED_COST = 0.05
+
+
+def _weighted(case: ObjectiveCase, least: float, most: float) -> ObjectiveCase:
+    assert case.objective is not None
+    return dataclasses.replace(case, objective=case.objective.at(np.geomspace(least, most, 20)))
+
+
+_SAVER, _RETIREE = OBJECTIVE_CASES["mean_shortfall_saver"], OBJECTIVE_CASES["spending_bonds_one"]
+# With neither an objective nor a gamma, a problem is the default mean-variance frontier.
+PROBLEMS = {
+    "paper": ObjectiveCase(KOU.market, KOU.plan, {}),
+    "paper point": ObjectiveCase(KOU.market, KOU.plan, {}, gamma=KOU.gamma),
+    "fee": ObjectiveCase(
+        *changed(KOU.market, KOU.plan, fixed_cost=FIXED_COST), {}, gamma=KOU.gamma
+    ),
+    "pension": ObjectiveCase(CASES["pension"].market, CASES["pension"].plan, {}),
+    "shortfall point": _SAVER,
+    "shortfall": _weighted(_SAVER, 2.0, 50.0),
+    "spending point": _RETIREE,
+    "spending": _weighted(_RETIREE, 0.2, 5.0),
+}
+
+
+def _figures(found: jaxmv.Frontier) -> Figures:
+    names = ("mean", "std", "gamma") if found.value is None else ("value",)
+    return {name: np.ravel(np.asarray(getattr(found, name))) for name in names}
+
+
+def solve(problem: str) -> Call:
+    """`jaxmv.frontier` at its default settings."""
+    case = PROBLEMS[problem]
+    return lambda: _figures(jaxmv.frontier(case.market, case.plan, **case.query))
+
+
+def gradient(problem: str, jit: bool, whole_plan: bool = False) -> Call:
+    """The gradient of a point's std in the market, and in the plan too if `whole_plan`."""
+    case = PROBLEMS[problem]
+
+    def std(market: jaxmv.Market, plan: jaxmv.Plan = case.plan) -> jax.Array:
+        return jaxmv.frontier(market, plan, **case.query).std
+
+    given = (case.market, case.plan) if whole_plan else (case.market,)
+    slopes = jax.grad(std, tuple(range(len(given))))
+    slopes = jax.jit(slopes) if jit else slopes
+    return lambda: jax.device_get(slopes(*given))[0].parameters
+
+
+def sensitivities() -> Call:
+    """All the derivatives at the paper's point, of which those of the std are returned."""
+
+    def call() -> Figures:
+        found = jaxmv.sensitivities(KOU.market, KOU.plan, gamma=KOU.gamma)
+        return {name: found.derivative("std", name) for name in KOU.gradients}
+
+    return call
+
+
+def dates(periods: int) -> Call:
+    """The spending point on more dates. The grid is held still for the rest of this process."""
+    sizes.BASE_PERIODS = max(sizes.BASE_PERIODS, periods)
+    case, grid = _RETIREE, jaxmv.Grid(level=sizes.DEFAULT_LEVEL)
+    spending = tuple(np.mean(x) * case.plan.periods / periods for x in case.plan.spending or ())
+    plan = dataclasses.replace(case.plan, periods=periods, spending=spending)
+    return lambda: _figures(jaxmv.frontier(case.market, plan, grid=grid, **case.query))
+
+
+def rival(problem: str, setting: Sequence[Any], points: Sequence[float]) -> Call:
+    """The Numba programme that suits the problem, at these gammas or weights."""
+    case = PROBLEMS[problem]
+    if case.objective is None:
+        from experiments.baselines.wealth_programme import frontier as by_gamma
+
+        given = case.market, case.plan, points, *setting
+        return lambda: dict(zip(("mean", "std"), by_gamma(*given), strict=True))
+    from experiments.baselines.shortfall_programme import frontier as by_weight
+
+    objective: Any = case.objective.at(np.array(points))
+    return lambda: {"value": by_weight(case.market, case.plan, objective, *setting).value}
+
+
+def published_method(module: str, level: int) -> Call:
+    """The paper's point by one of the two methods that the paper has."""
+    point = importlib.import_module(f"experiments.baselines.{module}").point
+    given = KOU.market, KOU.plan, KOU.gamma, level
+    return lambda: dict(zip(("mean", "std"), point(*given), strict=True))
