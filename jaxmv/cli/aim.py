@@ -1,11 +1,13 @@
 """From flags to what is maximised: a mean-variance query, or another objective."""
 
+from collections.abc import Callable
+
 import jaxmv
 from jaxmv.cli.flags import QUERY
 from jaxmv.cli.parsing import Given, listed, refuse
 from jaxmv.cli.wording import as_flag
 
-_SIMPLE = {
+_SIMPLE: dict[str, Callable[..., object]] = {
     "goal": jaxmv.Goal,
     "power_utility": jaxmv.PowerUtility,
     "time_consistent": jaxmv.TimeConsistent,

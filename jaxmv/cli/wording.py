@@ -8,6 +8,7 @@ from pathlib import Path
 from jaxmv.cli.parsing import Flag, spelled
 from jaxmv.report.words import without_exponents
 
+_OBJECTIVE = r"(?:objective=)?(?:jaxmv\.)?\b"
 _PHRASES = {
     r"pass a Grid with a higher level": "pass a higher --level",
     r"use float64 \(.*?\)\)": "use --precision float64",
@@ -17,9 +18,14 @@ _PHRASES = {
     r"\bNone for no cap": "none for no cap",
     r"^(rate|periods) (?=is needed|must be given)": r"--\1 ",
     r"^(?:history|cpi): ": "",
-    r"^contribution has": "--contribution has",
-    r"(?:objective=)?(?:jaxmv\.)?Goal\((\d+)\)": r"--goal \1",
-    r"(?:objective=)?(?:jaxmv\.)?(?:Mean|Spending)Shortfall\(\)": "--protect-worst 5%",
+    r"^(contribution|discount) has": r"--\1 has",
+    _OBJECTIVE + r"Goal\((\d+)\)": r"--goal \1",
+    _OBJECTIVE + r"(?:Mean|Spending)Shortfall(?:\(\))?": "--protect-worst",
+    r"--protect-worst(?= guards)": "--protect-worst 5%",
+    r"(?:objective=|jaxmv\.)+Goal\b": "--goal",
+    _OBJECTIVE + "PowerUtility": "--power-utility",
+    _OBJECTIVE + "TimeConsistent": "--time-consistent",
+    r"leave it False|leave scheme out": "leave it out",
     r"(spending|stock_bounds)=\(least, most\)": r"\1=LEAST:MOST",
     r"\b(spending|stock_bounds)\[0\]": r"\1=(least)",
     r"\b(spending|stock_bounds)\[1\]": r"\1=(most)",

@@ -119,7 +119,8 @@ def _find(
     with _locks.setdefault(key, threading.Lock()):
         if key not in _programs:
             path = _path(function, key[1:])
-            if not (program := path and _load(path)):
+            program = _load(path) if path else None
+            if program is None:
                 program = _compile(flat, leaves, optimise)
                 if path:
                     _store(program, path)

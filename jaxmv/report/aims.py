@@ -85,7 +85,7 @@ def explained(policy: Policy) -> list[str]:
                 "the same average. It holds about the same amount of stock whatever your wealth."
             )
         case _:
-            said = f"That average is {float(policy.value):.6g}."
+            said = f"That average is {np.asarray(policy.value).item():.6g}."
     return [f"The plan seeks {aim(objective)}. {said}"]
 
 

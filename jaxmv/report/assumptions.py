@@ -22,7 +22,13 @@ _MONEY = {
     "known.",
 }
 _IN_PERCENT = ("mu", "sigma", "p_up")
-_RHYTHMS = {1: "a year", 2: "a half-year", 4: "a quarter", 12: "a month", 52: "a week"}
+_RHYTHMS: dict[float, str] = {
+    1: "a year",
+    2: "a half-year",
+    4: "a quarter",
+    12: "a month",
+    52: "a week",
+}
 # A schedule with more runs of equal values than this is summed up.
 _MOST_RUNS = 6
 
@@ -146,8 +152,8 @@ def _payments(plan: Plan) -> str:
     amounts = np.broadcast_to(plan.contribution, plan.periods)
     if not amounts.any():
         return "none"
-    paid, taken = flows(plan)
-    in_all = f"pays in {payment(paid)} and takes out {payment(taken)} in all"
+    totals = zip(("pays in", "takes out"), flows(plan), strict=True)
+    in_all = " and ".join(f"{verb} {payment(total)}" for verb, total in totals if total) + " in all"
     return _by_date([words(amount) for amount in amounts], in_all)
 
 

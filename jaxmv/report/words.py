@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import Any
 
 _LARGE = r"(?<=[ =-])\d(?:\.\d+)?e\+(?:0\d|1[0-2])\b"
 
@@ -24,10 +25,12 @@ def exact(value: float) -> str:
 
 def payment(value: float) -> str:
     """An amount of a schedule, which if it was computed has digits that nobody pays."""
-    return exact(round(float(value), 2) if value >= 100 else float(f"{value:.6g}"))
+    return exact(
+        round(float(value), 2 if value < 1e4 else 0) if value >= 100 else float(f"{value:.6g}")
+    )
 
 
-def percent(value: float, digits: int = 4) -> str:
+def percent(value: Any, digits: int = 4) -> str:
     """A rate, to `digits` significant digits."""
     return f"{100 * float(value):.{digits}g}%"
 

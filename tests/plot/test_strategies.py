@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from jaxmv import ConstantMix, Plan, SpendingRule, compare, simulate
+from tests.strategies.aims import aimed
 from tests.strategies.policies import MARKET, policy
 
 KEY = jax.random.key(0)
@@ -77,3 +78,17 @@ def test_a_retiree_sees_spending_and_ruin_by_age():
     assert (ages[0], ages[-1], spending[0]) == pytest.approx((65, 84, 7))
     ages, chances = panels["Chance that the money has run out"].lines[0].get_data()
     assert (ages[-1], chances[-1]) == (85, outcome.chance_of_ruin)
+
+
+def test_spending_has_a_map_of_its_own_by_age():
+    figure = aimed("spending").plot(age=65).figure
+    (spending,) = (ax for ax in figure.axes[1:] if ax.get_xlabel() == "Age")
+    amounts = spending.collections[0].get_array()
+    assert (amounts.min(), amounts.max(), spending.get_xlim()) == (35, 60, (65, 76))
+    figure.canvas.draw()
+    assert figure.get_tightbbox().x1 <= figure.get_figwidth()
+
+
+def test_only_an_objective_with_a_target_has_its_line():
+    assert labels(aimed("goal").plot().figure) == {"Reaches the goal in cash"}
+    assert not labels(aimed("power").plot().figure)

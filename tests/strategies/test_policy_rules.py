@@ -12,7 +12,7 @@ def holdings(solved, period):
     """Ordinary, tiny, huge and insolvent holdings, and ones on the cap, the target and nodes."""
     random, rules, count = np.random.default_rng(period), solved._strategy, 600
     target = float(rules.targets[period])
-    nodes = np.asarray(rules.setting.axis.wealth) * target
+    nodes = rules.wealth[period] if hasattr(rules, "wealth") else rules.grid.axis.wealth * target
     wealth = np.r_[
         random.uniform(-0.3, 1.5, count) * target,
         random.choice([-1, 1], count) * 10 ** random.uniform(-8, 6, count),
