@@ -1,5 +1,6 @@
 """What may be wrong with a point: flags that survive `jit`, and the warnings made from them."""
 
+import contextlib
 import enum
 import inspect
 import os
@@ -70,9 +71,10 @@ def flags(found: dict[str, Any], no_premium: Any, rtol: float | None, xp: Any) -
 
 def warn(message: str) -> None:
     """Warn at the caller's line, however deep in this package or in JAX it is."""
-    packages = str(Path(__file__).parents[1]) + os.sep, str(Path(jax.__file__).parent) + os.sep
+    folders = Path(__file__).parents[1], Path(jax.__file__).parent
+    inner = *(f"{folder}{os.sep}" for folder in folders), contextlib.__file__
     frame, depth = inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(packages):
+    while frame and frame.f_code.co_filename.startswith(inner):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, FrontierWarning, stacklevel=depth)
 

@@ -174,18 +174,19 @@ def any_objective(
     """For an objective other than mean-variance, with its best `threshold` if it has one.
 
     An expected shortfall makes controls jump, so each of its fields comes from two tilted probes.
-    The threshold keeps the value's slope in it at zero.
+    The threshold keeps the value's slope in it at zero. That optimum is flat, so its probes are far
+    apart. The reward is what the value leaves.
     """
     market, plan, objective = problem(at)
     assert not isinstance(objective, MeanVariance)
     own = jax.eval_shape(objective.payoffs, at, at[0], at[0])
-    fields = ["first", "second", *["ruin"] * method.debt, *own]
+    fields = ["first", "second", *["ruin"] * method.debt, *(own.keys() - {"spending"})]
     probes, size = [Probe("value"), Probe("stock_weight")], step(method.level)
     if isinstance(objective, Shortfall):
         assert threshold is not None
-        h = 2 * size * jnp.hypot(threshold, net_money(market, plan).paid_in / 5)
+        h = 5 * size * jnp.hypot(threshold, net_money(market, plan).paid_in / 5)
         tilts = dict.fromkeys(fields, size) | {"second": size / 20}
-        tilts["tail"] = 2 * size * objective.weight / objective.level
+        tilts["tail"] = 5 * size * objective.weight / objective.level
         probes += [Probe("value", h), Probe("value", -h)]
         probes += [Probe("score", tilt=(n, sign * tilts[n])) for n in fields for sign in (1, -1)]
     else:
@@ -210,4 +211,7 @@ def any_objective(
     rows = jax.jacfwd(figures)(still) | {"value": gradients[0]}
     if isinstance(objective, Shortfall):
         rows = held(rows, gradients[2] - gradients[3]) | {"value": gradients[0]}
+        d_weight = still.at[-2].set(figures(still)["expected_shortfall"])
+        weighed = objective.weight * rows["expected_shortfall"] + d_weight
+        rows[objective.REWARD] = rows["value"] - weighed
     return Linear(figures(still), {name: row[:-1] for name, row in rows.items()})

@@ -115,9 +115,8 @@ def test_gradients_against_central_differences(name):
             dataclasses.replace(plan, wealth=values["wealth"]),
         )
         found = frontier(*problem, objective=aim.at(values["own"]))
-        return {
-            n: x for n in ("value", "expected_shortfall") if (x := getattr(found, n)) is not None
-        }
+        names = "value", "expected_shortfall", "spending"
+        return {n: x for n in names if (x := getattr(found, n)) is not None}
 
     slopes = jax.jacrev(figures)(at)
     for parameter, value in at.items():
@@ -126,6 +125,9 @@ def test_gradients_against_central_differences(name):
         assert slopes["value"][parameter] == near(truth["value"], rel=0.02), parameter
         if parameter == "mu" and "expected_shortfall" in truth:
             assert slopes["expected_shortfall"]["mu"] == near(truth["expected_shortfall"], rel=0.1)
+    if "spending" in slopes:  # the two sides make up the value, whose weight is 1
+        sides = slopes["spending"]["mu"] + slopes["expected_shortfall"]["mu"]
+        assert sides == near(slopes["value"]["mu"], rel=1e-6)
 
 
 @pytest.mark.slow

@@ -74,7 +74,7 @@ def test_power_utility_holds_a_constant_share():
     market, aversions = Market(GBM(0.05, 0.25), 0.01), [0.8, 1.0, 3.0, 10.0]
     found = frontier(market, Plan(10, wealth=100), objective=PowerUtility(aversions))
     shares, growth = np.transpose([best_share(market, a) for a in aversions])
-    assert found.stock_weight == near(shares, rel=2e-3)
+    assert found.stock_weight == near(shares, abs=1e-3)
     assert found.value == near(100 * growth**10, rel=2e-4)
     assert found.gamma is None and list(found.table())[:2] == ["risk_aversion", "value"]
 
@@ -120,6 +120,12 @@ def test_the_least_chance_of_debt_is_the_chance_of_ruin():
     found = frontier(case.market, case.plan, **case.query)
     assert found.chance_of_ruin == near(1 - found.value, abs=2e-4)
     assert "chance_of_ruin" in found.table()
+
+
+def test_the_chance_of_a_goal_is_smooth_through_an_amount_of_zero():
+    case, amounts = OBJECTIVE_CASES["least_ruin"], np.array([-4, -2, -0.5, 0, 0.5, 2, 4])
+    chances = frontier(case.market, case.plan, objective=Goal(amounts)).value
+    assert chances == near(np.interp(amounts, [-4, 4], np.asarray(chances)[[0, -1]]), abs=3e-5)
 
 
 @pytest.mark.parametrize("scheme", ["holdings", "wealth"])

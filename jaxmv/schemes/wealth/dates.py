@@ -9,7 +9,7 @@ from jaxtyping import Array
 
 from jaxmv import _loops
 from jaxmv.problem import Plan
-from jaxmv.problem.objectives import Objective
+from jaxmv.problem.objectives import MeanVariance, Objective
 from jaxmv.schemes.calendar import Scalar, Terms
 
 # A target under this share of the money paid in is no unit, and ten times that stands in.
@@ -71,8 +71,10 @@ def dates(terms: Terms, plan: Plan, objective: Objective, target: Scalar) -> Dat
         origin = jnp.where(targets > 0, targets, 0)
         unit = jnp.clip(growth * balance[-1], _LEAST_TARGET * usual, usual)
     elif objective.BENDS:
-        size = jnp.abs(targets)
-        unit = jnp.where(size > _LEAST_TARGET * usual, size, 10 * _LEAST_TARGET * usual)
+        tiny = jnp.abs(targets) <= _LEAST_TARGET * usual
+        unit = jnp.where(tiny, 10 * _LEAST_TARGET * usual, jnp.abs(targets))
+        if not isinstance(objective, MeanVariance):  # a sharp bend must be on a break
+            origin = jnp.where(tiny, targets, 0)
     else:
         unit = usual
 
