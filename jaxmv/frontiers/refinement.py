@@ -93,8 +93,8 @@ def solve_concrete(
     status.warn_of(found["status"], found["error"], market, level, settings[0].rtol)
     if plan.spending is not None and (chance := found["chance_of_ruin"].min()) > 0.5:
         status.warn(
-            f"the money runs out with a chance of {chance:.0%}, as it will probably not cover the "
-            "least spending: lower that, or start with more"
+            f"the money runs out with a chance of {chance:.0%}, and the least spending is then a "
+            "debt: lower that, start with more, or give the expected shortfall more weight"
         )
     return solved
 
