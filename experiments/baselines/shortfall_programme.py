@@ -227,8 +227,8 @@ def frontier(
     Only the first weight's thresholds are scanned. Each later search starts from the one before.
     """
     problem = _problem(market, plan, objective)
-    law = _portfolios(market, float(plan.dt), step, shares)
-    fine, coarse, rough = (_grid(problem, *law, k * step) for k in (1, 2, 4))
+    returns, chances = _portfolios(market, float(plan.dt), step, shares)
+    fine, coarse, rough = (_grid(problem, returns, chances, k * step) for k in (1, 2, 4))
     weights = np.ravel(np.asarray(objective.weight, float))
     scan = problem.money * np.linspace(-1.0 * problem.has_debt, 1.5, _SCAN)
     threshold = max(scan, key=lambda x: _solve(problem, rough, weights[0], x)[0])

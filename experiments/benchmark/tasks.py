@@ -93,7 +93,7 @@ def rival(problem: str, setting: Sequence[Any], points: Sequence[float]) -> Call
     if case.objective is None:
         from experiments.baselines.wealth_programme import frontier as by_gamma
 
-        given = case.market, case.plan, points, *setting
+        given: Any = case.market, case.plan, points, *setting
         return lambda: dict(zip(("mean", "std"), by_gamma(*given), strict=True))
     from experiments.baselines.shortfall_programme import frontier as by_weight
 

@@ -67,7 +67,7 @@ def run(quick: bool) -> Findings:
 def draw(outcomes: Mapping[str, jaxmv.Outcome]) -> Figure:
     """Each distribution of final wealth, over the glide path's, and all the quantiles together."""
     figure = Figure(figsize=(11, 5.6), layout="constrained")
-    left, right = figure.subfigures(1, 2)
+    left, right = figure.subfigures(1, 2, squeeze=False)[0]
     rows, quantiles = left.subplots(len(outcomes), sharex=True), right.subplots()
     edges, shares = np.geomspace(100, 6000, 70), 1 / (1 + np.exp(np.linspace(5.3, -5.3, 400)))
     chances = {name: np.diff(outcome.chance_below(edges)) for name, outcome in outcomes.items()}

@@ -19,13 +19,13 @@ from jaxmv import _loops
 from jaxmv.frontiers import compiled, points, status
 from jaxmv.frontiers.guides import guides
 from jaxmv.frontiers.mean_variance import is_straight, least_excess
-from jaxmv.frontiers.points import Setting
+from jaxmv.frontiers.points import Arguments, Setting
 from jaxmv.frontiers.query import Kind, Query, is_traced
 from jaxmv.frontiers.status import LOST
 from jaxmv.frontiers.traits import Method, Traits
 from jaxmv.frontiers.two_grids import Figures
 from jaxmv.problem import Market, Plan, check_problem
-from jaxmv.problem.objectives import MeanVariance, Objective, Shortfall
+from jaxmv.problem.objectives import MeanVariance, Shortfall
 from jaxmv.problem.objectives.checks import check_objective
 from jaxmv.problem.rules import enforce
 from jaxmv.schemes import derivatives, holdings, wealth
@@ -33,8 +33,6 @@ from jaxmv.schemes.arrays import standard_promotion
 from jaxmv.schemes.calendar import Money
 from jaxmv.schemes.charge import net_money
 from jaxmv.schemes.derivatives import Linear, Problem, Rows, Vector
-
-Arguments = tuple[Market, Plan, Objective]
 
 # A figure whose elasticity in gamma is under this many roundings does not move with it.
 _ROUNDINGS = 100
@@ -81,7 +79,10 @@ def _near_cash(problem: Problem, at: Vector, request: Request, method: Method) -
     on_line = excess > (-least if request.kind.searches else least * 1e-4)
     on_line &= has_premium & is_straight(amounts, least, found.figures["std"])
     d_gap = (-d_cash).at[-1].add(0.5)
-    gains = found.figures | {"mean": found.figures["mean"] - amounts.all_cash, "chance_of_ruin": 0}
+    gains: Figures = found.figures | {
+        "mean": found.figures["mean"] - amounts.all_cash,
+        "chance_of_ruin": 0,
+    }
     lines = {
         n: jnp.where(on_line, x / (least * amounts.paid_in), 0) * d_gap for n, x in gains.items()
     }
@@ -187,7 +188,8 @@ def _traced_jacobian(
     # Inside a loop JAX can drop the rule below. It then stops at `nextafter`, which has none.
     arguments = jax.tree.map(lambda x: lax.nextafter(x, x), arguments)
     rows = jacobian(arguments, values, swept, threshold, request)[0]
-    valid = points.is_usable(*arguments[:2], Query(request.kind, values, arguments[2]), None)
+    market, plan, objective = arguments
+    valid = points.is_usable(market, plan, Query(request.kind, values, objective), None)
     valid &= ~jnp.isnan(swept)
     return {name: jnp.where(valid[:, None], row, jnp.nan) for name, row in rows.items()}
 
@@ -219,7 +221,8 @@ def _as_concrete(
     if is_traced(arguments, values):
         return None
     arguments, values = jax.tree.map(np.asarray, (arguments, values))
-    valid = _follows_rules(*arguments[:2], Query(kind, values, arguments[2]))
+    market, plan, objective = arguments
+    valid = _follows_rules(market, plan, Query(kind, values, objective))
     return (arguments, values.ravel()) if valid else None
 
 

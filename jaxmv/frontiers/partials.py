@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from jaxmv.frontiers import compiled, gradients, points
-from jaxmv.frontiers.gradients import Arguments, Request
-from jaxmv.frontiers.points import Setting
+from jaxmv.frontiers.gradients import Request
+from jaxmv.frontiers.points import Arguments, Setting
 from jaxmv.frontiers.query import Kind, as_arrays
 from jaxmv.frontiers.two_grids import Figures
 from jaxmv.problem import Market, Plan

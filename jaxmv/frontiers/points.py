@@ -24,6 +24,8 @@ from jaxmv.problem.objectives import MeanVariance, Objective, Shortfall
 from jaxmv.problem.objectives.checks import suits
 from jaxmv.schemes.arrays import standard_promotion
 
+Arguments = tuple[Market, Plan, Objective]
+
 
 class Setting(NamedTuple):
     """All that compiled code depends on, beside the shapes of the problem."""

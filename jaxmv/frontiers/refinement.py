@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmv.frontiers import points, status
-from jaxmv.frontiers.points import Setting
+from jaxmv.frontiers.points import Arguments, Setting
 from jaxmv.frontiers.query import Kind, Query, as_arrays
 from jaxmv.frontiers.status import LOST, Status
 from jaxmv.frontiers.two_grids import SHARED_CHUNK, Figures
@@ -64,7 +64,8 @@ def solve_concrete(
     market: Market, plan: Plan, query: Query, settings: Sequence[Setting], progress: Progress | None
 ) -> Solved:
     """Solve each point, refine it as it needs, and warn or raise as the result does."""
-    *problem, values = as_arrays((market, plan, query.objective, query.values.ravel()))
+    problem: Arguments = as_arrays((market, plan, query.objective))
+    values = as_arrays(query.values.ravel())
     report, finished = progress or (lambda done, total: None), 0
 
     def solve(setting: Setting, todo: np.ndarray) -> Iterable[tuple[np.ndarray, Figures]]:
@@ -99,7 +100,7 @@ def solve_concrete(
     return solved
 
 
-def _out_of_reach(problem: list[Any], query: Query, found: Figures, setting: Setting) -> str:
+def _out_of_reach(problem: Arguments, query: Query, found: Figures, setting: Setting) -> str:
     """Say which value failed, and what can be reached."""
     failed = int(np.argmax(found["status"] & Status.OUT_OF_REACH))
     value, name = query.values.flat[failed], query.name

@@ -108,7 +108,8 @@ class TwoGrids:
             grids = (
                 functools.partial(self.by_wealth, swept, target, coarse=c) for c in (False, True)
             )
-            return self.extrapolated(*self.run.together(*grids), target)
+            fine, coarse = self.run.together(*grids)
+            return self.extrapolated(fine, coarse, target)
 
         strides = np.array([holdings.FINE, holdings.COARSE], jax.dtypes.canonicalize_dtype(float))
         if self.run is TRACED:  # both grids share one program
@@ -142,7 +143,7 @@ class TwoGrids:
         found["mean_error"] = order.error * xp.maximum(mean, std / 3) + shared + drift * level
         found["std_error"] = order.error * xp.maximum(std, mean / 3) + shared + drift * fine["std"]
         if not isinstance(objective, MeanVariance):
-            size = found.setdefault("size", abs(fine["value"]))
+            size = found["size"] = found.get("size", abs(fine["value"]))
             found["value_error"] = order.error * abs(change["value"]) + (noise + drift) * size
             found["value"] = xp.clip(found["value"], *objective.VALUE_RANGE)
         return found

@@ -88,10 +88,10 @@ def _dated(model: Model, plan: Plan) -> SimpleNamespace:
 
 @functools.cache
 def _parameters(kind: type) -> tuple[tuple[str, bool], ...]:
-    """The name of each numeric field, and whether its type allows None."""
+    """The name of each numeric field, and whether it may be None."""
     assets = ("stock", "bond") if issubclass(kind, Market) else ()
     return tuple(
-        (field.name, type(None) in typing.get_args(field.type))
+        (field.name, field.default is None or type(None) in typing.get_args(field.type))
         for field in dataclasses.fields(kind)
         if not field.metadata.get("static") and field.name not in assets
     )

@@ -54,10 +54,10 @@ class Market(eqx.Module):
     """
 
     stock: Model
-    rate: Parameter | None = None
-    borrow_rate: Parameter | None = None
+    rate: Parameter = None
+    borrow_rate: Parameter = None
     bond: Model | None = None
-    correlation: Parameter | None = None
+    correlation: Parameter = None
     provenance: Provenance | None = eqx.field(static=True, default=None)
 
     RULES: ClassVar[tuple[Rule, ...]] = (

@@ -73,7 +73,7 @@ class Money(NamedTuple):
     all_cash: Scalar  # final wealth if any initial stock is sold at once and none is ever bought
     paid_in: Scalar  # wealth and contributions, before debts and withdrawals, grown in cash
 
-    def gamma(self, target_excess: Array) -> Array:
+    def gamma(self, target_excess: Array | float) -> Array:
         """The gamma whose target exceeds all cash by this multiple of the money paid in."""
         return 2 * (self.all_cash + target_excess * self.paid_in)
 

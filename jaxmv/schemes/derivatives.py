@@ -11,7 +11,7 @@ problem. No control, boundary or kink then needs a derivative of its own. Figure
 slope, like `stock_weight`, follow the refined control instead.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import jax
@@ -49,7 +49,7 @@ class Probe(NamedTuple):
 
     result: str
     shift: Scalar | float = 0.0  # of the target
-    tilt: tuple[str, Scalar] | None = None  # a field, and the multiple of it that joins the score
+    tilt: tuple[str, Scalar | float] | None = None  # a field, and its multiple in the score
 
 
 def step(level: int) -> float:
@@ -75,23 +75,23 @@ def _gradients(
     """Each probe's results, and the gradient of its own. The target's shift is a last parameter."""
     tilted = {probe.tilt[0] for probe in probes if probe.tilt}
 
-    def stacked(part: Callable[[Probe], Scalar | float]) -> Array:
-        return jnp.stack([jnp.asarray(part(probe), at.dtype) for probe in probes])
+    def stacked(parts: Iterable[Scalar | float]) -> Array:
+        return jnp.stack([jnp.asarray(part, at.dtype) for part in parts])
 
     def each(inputs: tuple[Scalar, Expectations, Expectations]) -> tuple[Expectations, Vector]:
         shift, tilt, seeds = inputs
 
         def result(x: Vector) -> tuple[Scalar, Expectations]:
             found = solve(x, tilt)
-            return sum(seed * found[name] for name, seed in seeds.items()), found
+            return jnp.asarray(sum(seed * found[name] for name, seed in seeds.items())), found
 
         gradient, found = jax.grad(result, has_aux=True)(jnp.append(at, shift))
         return found, gradient
 
     inputs = (
-        stacked(lambda p: p.shift),
-        {n: stacked(lambda p, n=n: p.tilt[1] if p.tilt and p.tilt[0] == n else 0) for n in tilted},
-        {q.result: stacked(lambda p, q=q: p.result == q.result) for q in probes},
+        stacked(p.shift for p in probes),
+        {n: stacked(p.tilt[1] if p.tilt and p.tilt[0] == n else 0 for p in probes) for n in tilted},
+        {q.result: stacked(p.result == q.result for p in probes) for q in probes},
     )
     return jax.vmap(each)(inputs) if side_by_side else lax.map(each, inputs)
 

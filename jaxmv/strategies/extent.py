@@ -72,5 +72,6 @@ def _likely_wealth(policy: "Policy") -> float:
         if plan.spending is not None:
             wealth = wealth - np.asarray(policy.spend(period, wealth))
         stock, cash = np.asarray(policy.rebalance(period, np.zeros(_PATHS), wealth), float)
-        wealth = stock * random.lognormal(*risky, _PATHS) + cash * random.lognormal(*safe, _PATHS)
+        growth = (random.lognormal(mean, std, _PATHS) for mean, std in (risky, safe))
+        wealth = stock * next(growth) + cash * next(growth)
     return top

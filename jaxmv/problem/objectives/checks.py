@@ -131,8 +131,8 @@ def _require_finite(market: Market, plan: Plan, objective: Utility) -> None:
     with jax.ensure_compile_time_eval():
         least, most = wealth_range(market, plan, np)
         shares = np.geomspace(1e-6, 1, 200)
-        wealth = np.concatenate([least * shares * (least < 0), np.maximum(most * shares, least)])
-        wealth = jnp.asarray(np.sort(np.append(np.maximum(wealth, least), max(least, 0))), float)
+        spread = np.concatenate([least * shares * (least < 0), np.maximum(most * shares, least)])
+        wealth = jnp.asarray(np.sort(np.append(np.maximum(spread, least), max(least, 0))), float)
         try:
             utility = objective.payoffs(wealth, wealth[0], wealth[-1])["utility"]
         except (TypeError, ValueError) as error:

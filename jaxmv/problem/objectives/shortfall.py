@@ -20,7 +20,7 @@ from jaxmv.problem.rules import Parameter, Rule, finite, rule
 class Shortfall(Objective):
     """Maximise E[reward] + weight x ES."""
 
-    weight: Parameter | None = None
+    weight: Parameter = None
     level: Parameter = 0.05
 
     SWEPT: ClassVar[str] = "weight"

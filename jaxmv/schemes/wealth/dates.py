@@ -81,9 +81,9 @@ def dates(terms: Terms, plan: Plan, objective: Objective, target: Scalar) -> Dat
     rewarded = plan.spending_dates if objective.REWARDS_SPENDING else 0
     discount = jnp.broadcast_to(getattr(objective, "discount", 0.0), (rewarded,))
     discount = jnp.pad(discount.astype(unit.dtype), (0, plan.periods + 1 - rewarded))
-    shares = (jnp.append(share, 0.0) for share in plan.share_range)
+    low, high = (jnp.append(share, 0.0) for share in plan.share_range)
     started = (lax.cummax(balance + least / growth) > 0) | (plan.wealth > 0)
     is_horizon = jnp.arange(plan.periods + 1) == plan.periods
     scale = unit if objective.NEEDS_POSITIVE_WEALTH else usual
     amounts = origin, unit, targets, contribution, least, most, discount
-    return Date(*amounts, *shares, started, is_horizon, scale)
+    return Date(*amounts, low, high, started, is_horizon, scale)

@@ -32,7 +32,7 @@ def _crossings(axis: Axis, arrivals: Arrivals) -> Float[Array, "*holdings breaks
     error of first order into the expectation of a field that jumps there.
     """
     wealth, chances = arrivals
-    width = jnp.abs(jnp.gradient(lax.stop_gradient(wealth), axis=-1))
+    width = jnp.abs(jnp.asarray(jnp.gradient(lax.stop_gradient(wealth), axis=-1)))
 
     def at(level: float) -> Array:
         cut = jnp.abs(wealth - level) < width / 2

@@ -35,8 +35,8 @@ class Table(eqx.Module):
         if market.bond is None:
             spread = market.loan_rate - market.rate + plan.charge
             loan = jnp.exp(spread * plan.dt) if method.borrows else None
-            self.law = fusion_barrier(returns.with_cash(market, plan, self.sizes.returns, loan))
-            self.layout = fusion_barrier(layout(plan, objective, self.law))
+            law = fusion_barrier(returns.with_cash(market, plan, self.sizes.returns, loan))
+            self.law, self.layout = law, fusion_barrier(layout(plan, objective, law))
         else:
             self.layout = layout(plan, objective, None)
             shares = self.columns_at(jnp.ones(1)).stock.ravel()

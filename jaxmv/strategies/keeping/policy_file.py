@@ -85,7 +85,8 @@ def load_policy(path: str | os.PathLike[str], market: Market | None = None) -> P
         raise ValueError(f"cannot load a policy from {os.fspath(path)!r}: {reason}") from error
     if market is None:
         return policy
-    return Policy(**vars(policy) | {"market": assumptions.with_code(policy.market, market)})
+    fields: dict[str, Any] = vars(policy) | {"market": assumptions.with_code(policy.market, market)}
+    return Policy(**fields)
 
 
 def checksum(document: dict[str, Any]) -> str:
