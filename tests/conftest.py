@@ -5,8 +5,8 @@ import os
 from importlib.metadata import version
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-# Most of the suite's time is compilation. Concrete calls set their own options over these. Each
-# core already has a worker, and XLA aborts on a flag that its version does not know.
+# Most of the suite's time is compilation, which halves without optimisation. Each core already has
+# a worker, and XLA aborts on a flag that its version does not know.
 os.environ.setdefault(
     "XLA_FLAGS",
     "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
@@ -16,6 +16,8 @@ os.environ.setdefault(
 import jax
 import pytest
 from hypothesis import settings
+
+from jaxmv.frontiers import compiled
 
 # Tracing makes millions of long-lived objects, which the collector would walk again and again.
 gc.set_threshold(200_000, 50, 100)
@@ -30,9 +32,17 @@ def float32():
         yield
 
 
+@pytest.fixture(autouse=True)
+def optimisation(request, monkeypatch):
+    """Concrete calls set their own options over the flags. Tests marked `optimised` keep them."""
+    if not request.node.get_closest_marker("optimised"):
+        monkeypatch.setitem(compiled.CPU_OPTIONS, "xla_backend_optimization_level", 0)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def shared_compilation_cache(tmp_path_factory):
     """Parallel workers compile each program once between them."""
     base = tmp_path_factory.getbasetemp()
     folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)

@@ -123,14 +123,16 @@ def test_gradients_against_central_differences(name):
         step = 0.02 * value if value > 1 or (parameter in ("mu", "sigma", "own") and value) else 0.5
         truth = central(lambda x, name=parameter: figures(at | {name: x}), value, step)
         assert slopes["value"][parameter] == near(truth["value"], rel=0.02), parameter
-        if parameter == "mu" and "expected_shortfall" in truth:
-            assert slopes["expected_shortfall"]["mu"] == near(truth["expected_shortfall"], rel=0.1)
+    if "expected_shortfall" in slopes:  # its flat optimum leaves noise that a short step would see
+        truth = central(lambda x: figures(at | {"mu": x}), at["mu"], 0.08 * at["mu"])
+        assert slopes["expected_shortfall"]["mu"] == near(truth["expected_shortfall"], rel=0.1)
     if "spending" in slopes:  # the two sides make up the value, whose weight is 1
         sides = slopes["spending"]["mu"] + slopes["expected_shortfall"]["mu"]
         assert sides == near(slopes["value"]["mu"], rel=1e-6)
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the grid leaves the derivatives in least_stock_share uncertain")
 def test_sensitivities_reach_bounds_the_charge_and_the_objectives_own_numbers():
     plan = Plan(10, wealth=100, contribution=5, stock_bounds=(0.2, 0.8), charge=0.004)
     aim = MeanShortfall(2.0, 0.1)

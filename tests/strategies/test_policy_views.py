@@ -17,7 +17,7 @@ def test_spending_keeps_its_bounds_up_to_the_horizon():
         spent = np.asarray(solved.spend(period, wealth))
         assert ((spent >= 35) & (spent <= np.clip(wealth, 35, 60))).all()
         assert (spent[0], spent[-1]) == (35, 60)
-    assert np.isnan(jax.jit(solved.spend)(11, 100.0))
+    assert np.isnan(jax.jit(lambda period: solved.spend(period, 100.0))(11))
     assert policy("plain").spend(19, 30.0) == 0
 
 

@@ -51,10 +51,10 @@ def across_zero(
     """What to add to fields that were read at `left`, for their jump at zero wealth.
 
     After a cash flow that jump falls between two nodes. The one whose cell it cuts takes each side
-    by its share of the cell, which runs from one of `edges` to the next.
+    by its share of the cell, which runs from one of `edges` to the next. An edge can be at zero,
+    where a compiler may round two copies of a test differently, so the share is continuous in it.
     """
     start, end = edges[:-1], edges[1:]
-    cut = (start < 0) & (end > 0)
-    part = divide(end, end - start, cut) - jnp.where(cut & (left >= 0), 1, 0)
+    part = jnp.clip(divide(end, end - start, end > start), 0, 1) - jnp.where(left >= 0, 1, 0)
     zero = axis.after_breaks[1]
     return (fields[:, zero] - fields[:, zero - 1])[:, None] * part[None]

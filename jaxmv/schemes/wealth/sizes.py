@@ -43,8 +43,10 @@ def sizes(objective: Objective, periods: int, method: Method, cash: bool = True)
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL)
     dates = max(periods / BASE_PERIODS, 1) ** 0.25
     if method.stops_at_target:  # above the target V is quadratic, unless there are debts to come
-        cells, scales = (12, 24, 76, 12 * method.debt), (0.01, 0.3, 300.0)
+        cells, scales = (40, 24, 76, 12 * method.debt), (0.01, 0.3, 300.0)
         columns, returns = (24, 96) if method.uncapped else (10, 64)
+        if method.borrows:  # V'' jumps where loans begin and end, and derivatives would see it
+            returns = 256
     elif objective.BENDS:
         cells, scales = (16, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 1000.0)
         columns, returns = 16, 128
