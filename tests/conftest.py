@@ -22,6 +22,7 @@ from jaxmv.frontiers import compiled
 # Tracing makes millions of long-lived objects, which the collector would walk again and again.
 gc.set_threshold(200_000, 50, 100)
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_traceback_in_locations_limit", 0)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -35,8 +36,18 @@ def float32():
 @pytest.fixture(autouse=True)
 def optimisation(request, monkeypatch):
     """Concrete calls set their own options over the flags. Tests marked `optimised` keep them."""
-    if not request.node.get_closest_marker("optimised"):
+    if request.node.get_closest_marker("optimised"):
+        monkeypatch.setattr(compiled, "_programs", {})
+    else:
         monkeypatch.setitem(compiled.CPU_OPTIONS, "xla_backend_optimization_level", 0)
+
+
+def pytest_runtest_teardown(item, nextitem):
+    """Free each folder's programs. All together would pass Linux's limit on memory maps."""
+    if nextitem and nextitem.path.parent != item.path.parent:
+        compiled._programs.clear()
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(scope="session", autouse=True)
