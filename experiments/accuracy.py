@@ -11,7 +11,8 @@ import numpy as np
 
 import jaxmv
 from experiments import recording
-from experiments.cases import CASES, OBJECTIVE_CASES, RELEASED, Case, ObjectiveCase
+from experiments.cases import CASES, RELEASED, Case
+from experiments.objective_cases import OBJECTIVE_CASES, ObjectiveCase
 
 PAGE = recording.DOCS / "accuracy.md"
 # Most of the time is compilation, which runs outside Python's lock.

@@ -10,7 +10,7 @@ import numpy as np
 
 import jaxmv
 from experiments import recording
-from experiments.cases import OBJECTIVE_CASES, ObjectiveCase
+from experiments.objective_cases import OBJECTIVE_CASES, ObjectiveCase
 
 PAGE = recording.DOCS / "paper.md"
 PATHS = 1_000_000

@@ -3,6 +3,7 @@
 import gc
 import os
 from importlib.metadata import version
+from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Most of the suite's time is compilation, which halves without optimisation. Each core already has
@@ -16,8 +17,11 @@ os.environ.setdefault(
 import jax
 import pytest
 from hypothesis import settings
+from jax._src.config import persistent_cache_min_compile_time_secs
 
 from jaxmv.frontiers import compiled
+
+LEVEL = "xla_backend_optimization_level"
 
 # Tracing makes millions of long-lived objects, which the collector would walk again and again.
 gc.set_threshold(200_000, 50, 100)
@@ -33,13 +37,36 @@ def float32():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def cache(tmp_path_factory):
+    """Where the workers, and any runs that are given JAXMV_TEST_CACHE, share compiled programs."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    folder = Path(os.environ.get("JAXMV_TEST_CACHE", base / "compiled"))
+    (folder / "programs").mkdir(mode=0o700, parents=True, exist_ok=True)
+    jax.config.update("jax_compilation_cache_dir", str(folder / "jax"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    compiled._compile = outside_jaxs_cache
+    compiled.CPU_OPTIONS[LEVEL] = 0
+    compiled.store_in(folder / "programs")
+    return folder
+
+
+def outside_jaxs_cache(*arguments, compile=compiled._compile):
+    """A program that has been through JAX's cache cannot be stored again."""
+    with persistent_cache_min_compile_time_secs(1e9):
+        return compile(*arguments)
+
+
 @pytest.fixture(autouse=True)
-def optimisation(request, monkeypatch):
-    """Concrete calls set their own options over the flags. Tests marked `optimised` keep them."""
+def programs(request, monkeypatch, cache):
+    """Programs are unoptimised and stored, except in tests that are marked `optimised`."""
     if request.node.get_closest_marker("optimised"):
+        monkeypatch.setitem(compiled.CPU_OPTIONS, LEVEL, 2)
         monkeypatch.setattr(compiled, "_programs", {})
-    else:
-        monkeypatch.setitem(compiled.CPU_OPTIONS, "xla_backend_optimization_level", 0)
+        compiled.store_in(None)
+    yield
+    compiled.store_in(cache / "programs")
 
 
 def pytest_runtest_teardown(item, nextitem):
@@ -48,12 +75,3 @@ def pytest_runtest_teardown(item, nextitem):
         compiled._programs.clear()
         jax.clear_caches()
         gc.collect()
-
-
-@pytest.fixture(scope="session", autouse=True)
-def shared_compilation_cache(tmp_path_factory):
-    """Parallel workers compile each program once between them."""
-    base = tmp_path_factory.getbasetemp()
-    folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)

@@ -13,7 +13,8 @@ import jax
 import numpy as np
 
 import jaxmv
-from experiments.cases import CASES, OBJECTIVE_CASES, ObjectiveCase, changed
+from experiments.cases import CASES, changed
+from experiments.objective_cases import OBJECTIVE_CASES, ObjectiveCase
 from jaxmv.schemes.wealth import sizes
 
 Figures = dict[str, Any]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import jaxmv
-from experiments.cases import OBJECTIVE_CASES
+from experiments.objective_cases import OBJECTIVE_CASES
 from experiments.studies.common import Findings, main, with_progress
 from jaxmv import SpendingRule
 

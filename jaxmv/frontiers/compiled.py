@@ -34,6 +34,7 @@ CPU_OPTIONS: dict[str, Any] = {
 _programs: dict[Hashable, Callable[..., Any]] = {}
 _locks: dict[Hashable, threading.Lock] = {}
 _folder: Path | None = None
+_threads = ThreadPoolExecutor(thread_name_prefix="jaxmv")
 
 
 def store_in(folder: Path | None) -> None:
@@ -81,8 +82,9 @@ def call(
 
     Unless it is to `optimise`, a CPU compiles it in half the time and runs it several times slower.
     """
+    leaves, tree = jax.tree.flatten(arguments)
     with standard_tracing():
-        return _find(function, static, arguments, optimise)(*jax.tree.leaves(arguments))
+        return _find(function, static, leaves, tree, optimise)(*leaves)
 
 
 def together(*thunks: Callable[[], Any]) -> list[Any]:
@@ -99,15 +101,14 @@ def together(*thunks: Callable[[], Any]) -> list[Any]:
         with jax.enable_x64(x64), jax.default_device(chosen):
             return jax.block_until_ready(thunk())
 
-    with ThreadPoolExecutor(len(thunks) - 1) as pool:
-        others = [pool.submit(as_the_caller, thunk) for thunk in thunks[1:]]
-        return [thunks[0](), *(other.result() for other in others)]
+    # A thunk that no thread has taken runs here, so nested calls cannot wait for each other.
+    others = [(_threads.submit(as_the_caller, thunk), thunk) for thunk in thunks[1:]]
+    return [thunks[0](), *(thunk() if job.cancel() else job.result() for job, thunk in others)]
 
 
 def _find(
-    function: Callable[..., Any], static: Hashable, arguments: tuple[Any, ...], optimise: bool
+    function: Callable[..., Any], static: Hashable, leaves: list[Any], tree: Any, optimise: bool
 ) -> Callable[..., Any]:
-    leaves, tree = jax.tree.flatten(arguments)
     types = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     key = function, static, optimise, tree, types, device(), jax.dtypes.canonicalize_dtype(float)
     if program := _programs.get(key):

@@ -36,6 +36,8 @@ from jaxmv.schemes.derivatives import Linear, Problem, Rows, Vector
 
 # A figure whose elasticity in gamma is under this many roundings does not move with it.
 _ROUNDINGS = 100
+# Nearer to all cash than this `target_excess`, a difference of two probes sees the grid's error.
+_STRAIGHT = 3e-3
 # A derivative's own grid must find the point to within this share of its std.
 _AGREEMENT = 0.03
 
@@ -66,7 +68,7 @@ def _near_cash(problem: Problem, at: Vector, request: Request, method: Method) -
 
     Under the least g that has any digits, each figure is its all-cash value plus g times a slope.
     """
-    (market, plan, _), least = problem(at), 10 * least_excess()
+    (market, plan, _), least = problem(at), max(10 * least_excess(), _STRAIGHT)
     totals = jax.value_and_grad(lambda x: tuple(net_money(*problem(x)[:2])), has_aux=True)
     (cash, paid_in), d_cash = totals(at)
     amounts, has_premium = Money(cash, paid_in), market.stock.mu > market.rate

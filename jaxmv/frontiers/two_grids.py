@@ -61,6 +61,11 @@ def _by_wealth(
     return jax.vmap(one)(swept, target)
 
 
+def _ruin(market: Market, plan: Plan, aim: Objective, gamma: Any, method: Any) -> Any:
+    table = wealth.Table(market, plan, aim, method)
+    return _by_wealth(table, market, plan, aim, gamma, gamma / 2, None)["chance_of_ruin"]
+
+
 def _table(market: Market, plan: Plan, objective: Objective, method: Any) -> wealth.Table:
     return wealth.Table(market, plan, objective, method)
 
@@ -102,8 +107,14 @@ class TwoGrids:
 
         return self.run.chunked(solve, (gamma,), SHARED_CHUNK if self.method.homogeneous else 1)
 
-    def __call__(self, swept: Any, target: Any, *, ruin: bool = True) -> Figures:
-        """The extrapolated figures with their errors. The chance of `ruin` may be left out."""
+    def _ruin(self, gamma: Any) -> Any:
+        """The holdings scheme does not carry the chance of ruin, which needs few digits."""
+        method = self.known.wealth_method(self.method.level - 1)
+        solve = functools.partial(self.run.call, _ruin, method, *self.problem)
+        return self.run.chunked(solve, (gamma,), SHARED_CHUNK if method.homogeneous else 1)
+
+    def __call__(self, swept: Any, target: Any) -> Figures:
+        """The extrapolated figures with their errors."""
         if isinstance(self.method, wealth.Method):
             grids = (
                 functools.partial(self.by_wealth, swept, target, coarse=c) for c in (False, True)
@@ -117,11 +128,10 @@ class TwoGrids:
             thunks = [functools.partial(jax.tree.map, lambda x, k=k: x[k], both) for k in range(2)]
         else:
             thunks = [functools.partial(self._by_holdings, swept, np.asarray(s)) for s in strides]
-        # This scheme does not carry the chance of ruin, which needs few digits.
-        if ruin and self.known.debt and not self.method.costs:
-            thunks.append(functools.partial(self.by_wealth, swept, target, coarse=True))
+        if self.known.debt and not self.method.costs:
+            thunks.append(functools.partial(self._ruin, swept))
         fine, coarse, *rest = self.run.together(*thunks)
-        chance = rest[0]["chance_of_ruin"] if rest else self.run.xp.zeros_like(fine["mean"])
+        chance = rest[0] if rest else self.run.xp.zeros_like(fine["mean"])
         return self.extrapolated(fine, coarse, target) | {"chance_of_ruin": chance}
 
     def extrapolated(self, fine: Figures, coarse: Figures, target: Any) -> Figures:

@@ -27,11 +27,6 @@ class Run(NamedTuple):
         return json.loads(self.out, parse_constant=pytest.fail)
 
 
-@pytest.fixture(scope="session")
-def cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("cache")
-
-
 @pytest.fixture
 def run(capsys, monkeypatch, tmp_path, cache):
     monkeypatch.chdir(tmp_path)

@@ -40,6 +40,8 @@ def test_the_frontier_has_the_same_point(run, policy):
     assert "Runs" in run(f"frontier {RETIREE} --weight 1").text
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_a_review_follows_the_saved_plan(run, refused, policy):
     assert run(f"plan {RETIREE} --paths 1k --save p.json").status == 0
     line = "review p.json --year 7 --age 72 --stock 300k --cash 500k --paths 10k"

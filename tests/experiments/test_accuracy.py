@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from experiments import accuracy
-from experiments.cases import CASES, ObjectiveCase
+from experiments.cases import CASES
+from experiments.objective_cases import ObjectiveCase
 
 KOU = CASES["paper_kou_20"]
 

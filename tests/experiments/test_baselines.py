@@ -14,7 +14,8 @@ from experiments.baselines import (
     two_state_check,
     wealth_programme,
 )
-from experiments.cases import CASES, OBJECTIVE_CASES
+from experiments.cases import CASES
+from experiments.objective_cases import OBJECTIVE_CASES
 from experiments.published import PUBLISHED
 from jaxmv.problem import GBM, Market, Plan
 

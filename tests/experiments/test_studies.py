@@ -6,11 +6,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.studies import drivers, estimation_risk, inverse, worst_market, worth
+from experiments import shortfall
+from experiments.objective_cases import OBJECTIVE_CASES
+from experiments.studies import (
+    drivers,
+    estimation_risk,
+    inverse,
+    objectives,
+    spending,
+    worst_market,
+    worth,
+)
 from experiments.studies.common import main
 from experiments.studies.coordinates import NAMES, parameters, stretch
 from experiments.studies.estimate import estimate
 from jaxmv.problem import PRESETS
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -59,6 +71,26 @@ def test_worth_rises_with_freedom_along_its_slopes(quick):
         assert (secant < 0) == (setting == "spread")
         if setting != "periods":
             assert rows["slope"].min() < secant < rows["slope"].max()
+
+
+def test_mean_variance_has_the_smaller_std_and_the_worse_tail(quick):
+    glide, ours = (row for _, row in quick(objectives).iterrows())
+    assert ours["mean"] == pytest.approx(glide["mean"], rel=0.02)
+    assert ours["std"] < 0.7 * glide["std"] and ours["worst_5%"] < glide["worst_5%"]
+
+
+def test_the_optimal_strategy_spends_more_than_the_rule_and_cuts_more(quick):
+    ours, rule = (row for _, row in quick(spending).iterrows())
+    assert rule["yearly"] == pytest.approx(40) and ours["yearly"] > 48
+    assert ours["median_cut"] > rule["median_cut"] == 0
+
+
+def test_a_published_point_stands_beside_ours_and_its_simulation():
+    value, *_ = shortfall.rows("cash", OBJECTIVE_CASES["spending_cash"], 20_000)
+    ours, printed, difference, limit = map(float, value[2:6])
+    sampled, reach = map(float, value[6].split(" ± "))
+    assert ours == pytest.approx(limit, rel=1e-3) and abs(sampled - ours) < 2 * reach
+    assert difference == pytest.approx(ours - printed, abs=0.02)
 
 
 def test_without_arch_the_estimate_covers_the_simulated_market(monkeypatch):

@@ -10,13 +10,8 @@ import jaxmv
 from jaxmv.cli import runtime
 from jaxmv.frontiers import compiled
 
-pytestmark = pytest.mark.core
+pytestmark = [pytest.mark.core, pytest.mark.optimised]
 ONE = np.ones(())
-
-
-@pytest.fixture(autouse=True)
-def no_programs(monkeypatch):
-    monkeypatch.setattr(compiled, "_programs", {})
 
 
 def test_a_damaged_program_is_never_loaded_and_is_replaced(tmp_path, monkeypatch):
@@ -55,6 +50,13 @@ def test_threads_compile_a_program_once_and_different_ones_at_the_same_time():
     calls = [functools.partial(compiled.call, scaled, factor, ONE) for factor in (2, 3, 2, 3)]
     assert compiled.together(*calls) == [2, 3, 2, 3]
     assert sorted(traced) == [2, 3]
+
+
+def test_nested_threads_cannot_run_out():
+    def spread(depth):
+        return sum(compiled.together(*[lambda: spread(depth - 1)] * 4)) if depth else 1
+
+    assert spread(4) == 256
 
 
 def test_threads_have_the_callers_precision(float32):

@@ -11,6 +11,8 @@ from tests.helpers import near
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
 KOU = PRESETS["kou"]
+# Finer levels would each compile a program, and a point must be right or flagged on any.
+UNREFINED = Grid(level=3)
 
 
 def random_market(rng, violent=False):
@@ -80,6 +82,14 @@ def test_one_date_against_the_closed_form(scheme, cost, violent):
     assert scheme or cost or flagged <= 9
 
 
+def test_with_a_cost_a_holding_near_the_least_stock_node_is_right_or_flagged():
+    market = Market(Merton(0.1177, 0.2762, 0.516, -0.342, 0.257), 0.0275)
+    plan = Plan(2.94, 1, 10, proportional_cost=0.03)
+    gamma = 20 * np.exp(0.0275 * 2.94) * (1 + np.geomspace(0.01, 0.3, 20))
+    found = frontier(market, plan, gamma=gamma, grid=UNREFINED)
+    assert assert_right_or_flagged(found, *one_date(market, plan, gamma)) < 15
+
+
 @pytest.mark.parametrize("contribution", [0, 1])
 def test_no_point_is_worse_than_all_cash_or_a_constant_mix(contribution):
     rng, shares = np.random.default_rng(2), np.append(0, np.geomspace(1e-5, 1, 400))
@@ -93,7 +103,8 @@ def test_no_point_is_worse_than_all_cash_or_a_constant_mix(contribution):
             spread = (first**2 + shares**2 * variance) * spread + shares**2 * variance * mean**2
             mean = first * mean
         target = mean[0] * (1 + 10 ** rng.uniform(-1, 1))
-        found = frontier(market, Plan(years, 8, 10, contribution=contribution), gamma=2 * target)
+        plan = Plan(years, 8, 10, contribution=contribution)
+        found = frontier(market, plan, gamma=2 * target, grid=UNREFINED)
         least = np.hypot(target - found.mean, found.std) - 5 * (found.mean_error + found.std_error)
         assert found.status or least <= np.sqrt(np.min((target - mean) ** 2 + spread))
 
@@ -121,10 +132,10 @@ def test_a_std_where_the_frontier_is_flat_is_found():
 @pytest.mark.parametrize("contribution", [0, 1])
 def test_a_variance_that_overflows_leaves_all_cash(contribution):
     market = Market(Kou(0.0874, 0.1452, 0.3483, 0.2903, 2.0001, 5.4349), 0.0)
-    for query in ({"gamma": 100}, {}):
-        found = frontier(market, Plan(8, wealth=10, contribution=contribution), **query)
+    plan = Plan(8, wealth=10, contribution=contribution)
+    for query in ({}, {"gamma": 100}):
+        found = frontier(market, plan, **query, grid=UNREFINED)
         assert np.isfinite(found.table().drop(columns="risk_aversion")).all(axis=None)
-    found = frontier(market, Plan(8, wealth=10, contribution=contribution), gamma=100)
     assert found.mean == near(10 + 8 * contribution, rel=1e-6)
 
 
@@ -142,7 +153,7 @@ def test_the_callers_checks_on_their_own_code_change_nothing(mode):
 
     def figures():
         slope = jax.grad(lambda m: frontier(m, plans[1], gamma=60.0).std)(KOU).stock.sigma
-        return [slope, *(frontier(KOU, plan, mean=22).std for plan in plans)]
+        return [slope, *(frontier(KOU, plan, mean=19.5).std for plan in plans)]
 
     usual = figures()
     with mode():

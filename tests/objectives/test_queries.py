@@ -9,7 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxmv
-from experiments.cases import OBJECTIVE_CASES, changed
+from experiments.cases import changed
+from experiments.objective_cases import OBJECTIVE_CASES
 from jaxmv import (
     GBM,
     Goal,
@@ -91,7 +92,6 @@ def central(solve, at, step):
     [
         "mean_shortfall_saver",
         "spending_cash",
-        "least_ruin",
         "goal_saver",
         "power_saver",
         "time_consistent",

@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize
 
 import jaxmv
-from experiments.cases import OBJECTIVE_CASES
+from experiments.objective_cases import OBJECTIVE_CASES
 from jaxmv import GBM, Goal, Market, Plan, PowerUtility, TimeConsistent, Utility, frontier
 from jaxmv.problem import PRESETS
 from tests.helpers import near

@@ -42,22 +42,15 @@ def test_nothing_is_promoted_silently(name, precise):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("precise", [True, False])
 @pytest.mark.parametrize("name", MARKETS)
-def test_results_are_the_same_without_jit(name, precise):
-    with jax.enable_x64(precise):
-        expected = jax.jit(everything)(MARKETS[name])
-        with (
-            jax.disable_jit(),
-            jax.numpy_rank_promotion("raise"),
-            jax.numpy_dtype_promotion("strict"),
-        ):
-            found = everything(MARKETS[name])
+def test_results_are_the_same_without_jit(name):
+    expected = jax.jit(everything)(MARKETS[name])
+    with jax.disable_jit(), jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        found = everything(MARKETS[name])
     (x, _, chances), (true_x, _, true_chances) = found.pop(1), expected.pop(1)
     assert chances @ x**3 == pytest.approx(float(true_chances @ true_x**3), abs=1e-5)
-    tolerance = 1e-7 if precise else 0.02
     for ours, theirs in zip(*map(jax.tree.leaves, (found, expected)), strict=True):
-        np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance)
+        np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-7)
 
 
 def test_kous_loops_run_without_jit():

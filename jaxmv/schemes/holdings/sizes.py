@@ -1,5 +1,6 @@
 """How many nodes a grid has (section 4.1). Compiled code depends on no other numerical setting."""
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -62,6 +63,7 @@ def _fast_length(count: float) -> int:
     return next(n for n in itertools.count(math.ceil(count - 1e-9)) if 30**32 % n == 0)
 
 
+@functools.cache
 def sizes(periods: int, level: int, costs: bool) -> Sizes:
     """The grid at `level`. Each level halves every step, down to the least usable counts.
 

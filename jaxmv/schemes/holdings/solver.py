@@ -191,6 +191,7 @@ def _unresolved(
     * A best holding whose gain is lost in rounding or in the spline's ripple, (step / pi)^4.
     * Returns so wide that the stock of one cash cell can overshoot the target. V then bends within
       the cell that holds the best trade, which can cost a few percent of the std.
+    * With costs, a holding so small that its returns fall under the least stock node.
     """
     guide, amounts, step = outlook(market, plan), money(market, plan), grid.window.step
     gap, eps = grid.columns.gap, jnp.finfo(std.dtype).eps
@@ -205,4 +206,7 @@ def _unresolved(
     is_quadratic = plan.periods == 1 and not plan.withdraw_surplus
     overshoot = jnp.minimum(cell * guide.volatility, 1) * jnp.minimum(guide.volatility, 1)
     bent = 0 if is_quadratic else 0.03 * overshoot**2
+    if grid.costs:
+        floor = divide(grid.window.stock[0] * gamma / 2, stock, stock > 0)
+        bent += 0.02 * jnp.clip(floor, 0, 2) ** 3
     return lost * at_stake + (bent + excess_variance(market.stock, plan.dt, step)) * std

@@ -1,4 +1,4 @@
-"""The columns: the amounts of stock that are tried at each wealth. They have no derivative."""
+"""The columns: the amounts of stock that are tried at each wealth."""
 
 from typing import NamedTuple
 
@@ -98,7 +98,7 @@ def columns(
     that is best with no constraints, and near ruin of a bet that could win the target at once. That
     multiple grows with the level, so that the error estimate covers it.
     """
-    wealth = lax.stop_gradient(wealth)
+    all_wealth, wealth = wealth, lax.stop_gradient(wealth)
     held, gap = jnp.maximum(wealth, 0), jnp.abs(1 - wealth)
     first, last = extent.least * held, most_stock(extent.most, wealth, solvency)
     if method.stops_at_target:
@@ -113,8 +113,8 @@ def columns(
         even = 0.5 * held
 
     ends = [first, last]
-    if method.borrows:
-        ends.insert(1, jnp.where(extent.kinked, jnp.clip(held, first, last), last))
+    if method.borrows:  # a best holding can rest where loans begin, and then moves with wealth
+        ends.insert(1, jnp.where(extent.kinked, jnp.clip(all_wealth, first, last), last))
     firsts, width = jnp.stack(ends[:-1]), jnp.diff(jnp.stack(ends), axis=0)
     spread = width / jnp.maximum(even[None] + firsts - first[None], jnp.finfo(gap.dtype).tiny)
-    return Columns(firsts, width, places(spread, sizes.columns))
+    return Columns(firsts, width, places(lax.stop_gradient(spread), sizes.columns))

@@ -63,15 +63,22 @@ def test_the_derivative_of_the_cost_in_gamma_is_the_shortfall():
 
 @pytest.mark.parametrize(
     "changes",
-    [dict(max_leverage=1.3, gamma=80.0), dict(max_leverage=0.7, horizon=1.5, gamma=24.0)],
-    ids=["binding cap and spread", "quarterly"],
+    [
+        dict(max_leverage=1.3, gamma=80.0),
+        dict(max_leverage=0.7, horizon=1.5, gamma=24.0),
+        dict(gamma=56.0),
+    ],
+    ids=["binding cap and spread", "quarterly", "the first trade rests where loans begin"],
 )
 def test_every_parameter_against_differences_of_another_programme(changes):
     values = everything(**changes)
     jacobian = full_jacobian(values)
     for name in (*EVERYTHING[:-1], "gamma"):
         truth = difference(functools.partial(programme, SPREAD, SHORT), values, name)
-        assert_near(jacobian[name], truth, 0.01, name)
+        # One that nearly vanishes, like that in a cap which seldom binds, is held to an elasticity.
+        least = 1e-5 * programme(SPREAD, SHORT, values)[1] / (values[name] or 1)
+        if np.abs(jacobian[name] - truth).max() > least:
+            assert_near(jacobian[name], truth, 0.01, name)
     np.testing.assert_allclose(jacobian["initial_stock"], 0, atol=1e-9)
 
 

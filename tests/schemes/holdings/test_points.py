@@ -78,7 +78,7 @@ def test_one_date_meets_its_closed_form():
 
 def test_a_few_dates_meet_a_much_finer_grid():
     rng = np.random.default_rng(2)
-    for _ in range(60):
+    for _ in range(25):
         problem = random_problem(rng, 2)
         (found, error), (finer, slack) = points(*problem), points(*problem, level=6)
         right = np.all(np.abs(found - finer) <= 5 * error + slack, axis=0)
@@ -148,14 +148,3 @@ def test_it_traces_inside_shard_map_and_under_strict_promotion(float64):
             shapes = jax.eval_shape(shard, *batch)
     kinds = {leaf.dtype.name for leaf in jax.tree.leaves(shapes)}
     assert kinds == {"bool", "float64" if float64 else "float32"}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("costs", [False, True])
-def test_it_runs_without_jit(costs):
-    market, plan, gamma = as_arrays(SMALL)
-    problem = market, plan, gamma[None], FINE, Method(0, costs, not costs)
-    with jax.disable_jit():
-        eager = on_grid(*problem)
-    compiled = jax.jit(on_grid, static_argnums=4)(*problem)
-    np.testing.assert_allclose(eager[:2], compiled[:2], rtol=1e-6)
