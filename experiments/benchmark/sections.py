@@ -14,8 +14,9 @@ Rows = Iterator[list[str]]
 HEADER = "", "First call", "Ratio", "Warm", "Ratio", "Peak memory", "Error"
 # The published methods' levels, at which a point takes about a second.
 PAPER_LEVEL, DIFFERENCES_LEVEL = 2, 3
-# The converged shortfall programme is good to about 1e-4, so smaller errors cannot be ranked.
-SHORTFALL_ERROR = 2e-4
+# jaxmv and the converged shortfall programme agree to about half of this, so less is not ranked.
+SHORTFALL_ERROR = 5e-5
+ROUGH_ERROR = 2e-4
 PENSION_ERROR = 5e-4
 
 
@@ -43,9 +44,9 @@ def row(
     ]
 
 
-def race(problem: str, what: str, enough: float = 0.0) -> Rows:
+def race(problem: str, what: str, enough: float = 0.0, *level: int) -> Rows:
     """jaxmv over the Numba programme, which must be as accurate or within `enough`."""
-    ours = measure.fresh("solve", problem)
+    ours = measure.fresh("solve", problem, *level)
     match = races.matched(problem, ours.figures, enough)
     rival = measure.fresh("rival", problem, match.setting, match.points)
     yield row(f"{what}: jaxmv", ours, rival, match.our_error)
@@ -53,9 +54,10 @@ def race(problem: str, what: str, enough: float = 0.0) -> Rows:
 
 
 def shortfall(problem: str) -> Rows:
-    """A race for one point, and one for a frontier."""
+    """Races for one point, and for a frontier at two accuracies."""
     yield from race(f"{problem} point", "One point", SHORTFALL_ERROR)
     yield from race(problem, "20 points", SHORTFALL_ERROR)
+    yield from race(problem, "20 points, level 2", ROUGH_ERROR, 2)
 
 
 def published() -> Rows:

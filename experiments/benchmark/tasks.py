@@ -50,10 +50,10 @@ def _figures(found: jaxmv.Frontier) -> Figures:
     return {name: np.ravel(np.asarray(getattr(found, name))) for name in names}
 
 
-def solve(problem: str) -> Call:
-    """`jaxmv.frontier` at its default settings."""
-    case = PROBLEMS[problem]
-    return lambda: _figures(jaxmv.frontier(case.market, case.plan, **case.query))
+def solve(problem: str, level: int | None = None) -> Call:
+    """`jaxmv.frontier` at its default settings, or at a `level`."""
+    case, grid = PROBLEMS[problem], jaxmv.Grid(level=level)
+    return lambda: _figures(jaxmv.frontier(case.market, case.plan, grid=grid, **case.query))
 
 
 def gradient(problem: str, jit: bool, whole_plan: bool = False) -> Call:

@@ -21,19 +21,22 @@ LARGEST_MISS = 5e-3
 NEAR_ZERO = 1.5e-3
 
 
+def _off_zero(xp: Any, guide: Guides, threshold: Any) -> Any:
+    near = NEAR_ZERO * guide.money.paid_in
+    return xp.where(abs(threshold) < near, near / 8, threshold)
+
+
 def _best_threshold(grids: TwoGrids, guide: Guides, weight: Any, *, coarse: bool) -> Figures:
     """One grid's figures at each weight's best threshold.
 
     The value need not be concave in the threshold, so the coarse grid scans all that can be best.
     """
     xp, unit = grids.run.xp, guide.money.paid_in / 10
-    above_zero = NEAR_ZERO / 8 * guide.money.paid_in
 
     def on_grid(coarse: bool) -> Any:
         def evaluate(places: Any) -> Figures:
             weights = xp.broadcast_to(weight[:, None], places.shape).ravel()
-            tried = unit * xp.sinh(places.ravel())
-            tried = xp.where(abs(tried) < NEAR_ZERO * guide.money.paid_in, above_zero, tried)
+            tried = _off_zero(xp, guide, unit * xp.sinh(places.ravel()))
             found = grids.by_wealth(weights, tried, coarse=coarse)
             return {name: values.reshape(places.shape) for name, values in found.items()}
 
@@ -71,16 +74,33 @@ def _spread_weights(grids: TwoGrids, guide: Guides, objective: Shortfall, place:
 
 
 def _at_shortfall(grids: TwoGrids, guide: Guides, objective: Shortfall, query: Any) -> Figures:
-    xp, paid_in = grids.run.xp, guide.money.paid_in
+    """Search on the weight, and then at that weight on the threshold.
 
-    def evaluate(log_weight: Any) -> tuple[Any, Figures]:
+    The value is nearly flat in the threshold, so as the weight rises the best one can leap, and the
+    expected shortfall with it. The thresholds between fill that gap. No strategy beats the best
+    value, so what they lose of it bounds their error.
+    """
+    xp, paid_in = grids.run.xp, guide.money.paid_in
+    unit = paid_in / 10
+
+    def by_weight(log_weight: Any) -> tuple[Any, Figures]:
         found = _at_weight(grids, guide, xp.exp(log_weight))
-        return 10 * (found["expected_shortfall"] - query) / paid_in, found
+        return (found["expected_shortfall"] - query) / unit, found
 
     start = xp.log(_usual_weight(xp, guide, objective)) * xp.ones_like(query)
     ends = start - np.log(WEIGHT_RANGE), start + np.log(WEIGHT_RANGE)
-    _, found = roots.root(grids.run, evaluate, start, ends, 10 * TOLERANCE)
-    # The optimum is flat: along the frontier the reward falls by the weight for each unit of ES.
+    log_weight, best = roots.root(grids.run, by_weight, start, ends, 10 * TOLERANCE)
+    within = (ends[0] < log_weight) & (log_weight < ends[1])
+
+    def by_threshold(place: Any) -> tuple[Any, Figures]:
+        found = grids(best["weight"], _off_zero(xp, guide, unit * place))
+        return xp.where(within, (found["expected_shortfall"] - query) / unit, 0), found
+
+    start = best["threshold"] / unit
+    _, found = roots.root(grids.run, by_threshold, start, (-np.inf, np.inf), 10 * TOLERANCE)
+    found["weight"] = best["weight"]
+    found["value_error"] += xp.maximum(best["value"] - found["value"], 0)
+    # Along the frontier the reward falls by the weight for each unit of ES.
     miss = query - found["expected_shortfall"]
     met = abs(miss) <= LARGEST_MISS * paid_in
     found[objective.REWARD] -= xp.where(met, found["weight"] * miss, 0)

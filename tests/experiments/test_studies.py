@@ -81,7 +81,8 @@ def test_mean_variance_has_the_smaller_std_and_the_worse_tail(quick):
 
 def test_the_optimal_strategy_spends_more_than_the_rule_and_cuts_more(quick):
     ours, rule = (row for _, row in quick(spending).iterrows())
-    assert rule["yearly"] == pytest.approx(40) and ours["yearly"] > 48
+    assert rule["yearly"] == pytest.approx(40, rel=0.01)  # a retiree in debt gets only the least
+    assert ours["yearly"] > 48
     assert ours["median_cut"] > rule["median_cut"] == 0
 
 

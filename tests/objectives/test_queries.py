@@ -58,6 +58,19 @@ def test_the_most_spending_for_a_stated_shortfall():
     assert found.objective.weight == near(1, rel=0.05)
 
 
+def test_shortfalls_that_the_best_threshold_leaps_over_are_met():
+    market, plan = changed(RETIREE.market, RETIREE.plan, mu=0.063, sigma=0.11, rate=0.011)
+    plan, stated = dataclasses.replace(plan, spending=(np.full(31, 30), np.full(31, 60))), np.linspace(-120, 40, 9)
+    found = frontier(market, plan, objective=SpendingShortfall(), expected_shortfall=stated)
+    assert found.expected_shortfall == near(stated) and np.all(np.diff(found.spending) < 0)
+    best = frontier(market, plan, objective=found.objective).value
+    assert found.spending + found.objective.weight * stated == near(best, rel=1e-3)
+    policy = jaxmv.solve(market, plan, objective=SpendingShortfall(), expected_shortfall=0)
+    outcome = jaxmv.simulate(policy, jax.random.key(0), 100_000)
+    assert outcome.expected_shortfall() == near(0, abs=6)
+    assert outcome.income.total.mean() == near(policy.spending, rel=3e-3)
+
+
 @pytest.mark.slow
 def test_a_shortfall_out_of_reach_gets_the_range():
     with pytest.raises(
@@ -132,11 +145,11 @@ def test_gradients_against_central_differences(name):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:the grid leaves the derivatives in least_stock_share uncertain")
 def test_sensitivities_reach_bounds_the_charge_and_the_objectives_own_numbers():
     plan = Plan(10, wealth=100, contribution=5, stock_bounds=(0.2, 0.8), charge=0.004)
     aim = MeanShortfall(2.0, 0.1)
-    found = jaxmv.sensitivities(KOU, plan, objective=aim)
+    with pytest.warns(jaxmv.FrontierWarning, match="derivatives in least_stock_share uncertain"):
+        found = jaxmv.sensitivities(KOU, plan, objective=aim)
     assert (found.held, found.figures) == ("weight", ("value", "mean", "expected_shortfall"))
     assert found.derivative("value", "weight") == near(found.point.expected_shortfall, rel=1e-3)
     assert "fixed_cost" not in found.parameters and "weight held fixed" in repr(found)
