@@ -19,7 +19,6 @@ import jaxmv
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = "devices.md", "gradients.md", "tutorial.md"
 NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e-?\d+)?%?"
 STATED = re.compile(rf"  # ({NUMBER}(?:, {NUMBER})*)(?::|$)")
 
@@ -64,7 +63,7 @@ def test_a_wrong_figure_is_caught():
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.parent != ROOT))
         for page in PAGES
         if examples(page)
     ],

@@ -20,7 +20,7 @@ GLIDE = jaxmv.GlidePath(MARKET, PLAN, start=0.9, end=0.4)
 GOAL = 1500.0
 # Each has a range of its parameter, in which the one with the glide path's mean is sought.
 OBJECTIVES = {
-    "Mean and shortfall": jaxmv.MeanShortfall(np.geomspace(4, 40, 8)),
+    "Mean and shortfall": jaxmv.MeanShortfall(np.geomspace(15, 150, 8)),
     "Goal": jaxmv.Goal(np.geomspace(1100, 2200, 8)),
     "Power utility": jaxmv.PowerUtility(np.geomspace(2, 5, 8)),
     "Time-consistent": jaxmv.TimeConsistent(np.geomspace(5e-4, 3e-3, 8)),

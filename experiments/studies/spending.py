@@ -81,7 +81,7 @@ def draw(
         chances = [np.mean(outcome.income.largest_cut > size + 1e-6) for size in sizes]
         cuts.plot(sizes, chances, label=name)
     frontier.set(xlabel="Mean of the worst 5% of final wealth", ylabel="Mean spending a year")
-    wealth = np.linspace(100, 1300, 600)
+    wealth = np.linspace(100, 1700, 800)
     for period, style in (5, "-"), (15, "--"), (25, ":"):
         amounts.plot(wealth, policy.spend(period, wealth), f"C0{style}", label=f"Year {period}")
     amounts.set(xlabel="Wealth", ylabel="Optimal spending")

@@ -103,7 +103,7 @@ def test_the_table_of_holdings_covers_a_small_start(run):
 
 @pytest.mark.slow
 def test_a_fee_names_the_remedy_for_paying_it_for_nothing(run):
-    line = f"{PLAN} --gamma 1.4m --fixed-cost 50 --level 1"
+    line = f"{PLAN} --gamma 1.4m --fixed-cost 50 --max-leverage 1.5"
     assert "--withdraw-surplus takes the extra money out" in run(line).err
     assert "--withdraw-surplus" not in run(f"{line} --withdraw-surplus").err
 

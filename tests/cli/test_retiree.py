@@ -7,6 +7,7 @@ import pytest
 import jaxmv
 from jaxmv.problem import PRESETS
 
+pytestmark = pytest.mark.slow
 RETIREE = "--wealth 1m --horizon 30 --age 65 --spending 35k:60k"
 PLAN = jaxmv.Plan(30, wealth=1e6, spending=(35e3, 60e3))
 
@@ -40,12 +41,10 @@ def test_the_frontier_has_the_same_point(run, policy):
     assert "Runs" in run(f"frontier {RETIREE} --weight 1").text
 
 
-@pytest.mark.slow
-@pytest.mark.optimised
 def test_a_review_follows_the_saved_plan(run, refused, policy):
     assert run(f"plan {RETIREE} --paths 1k --save p.json").status == 0
     line = "review p.json --year 7 --age 72 --stock 300k --cash 500k --paths 10k"
-    found, review = run(f"{line} --json -").json, policy.review(7, 3e5, 5e5)
+    found, review = run(f"{line} --json -").json, policy.review(7, 3e5, 5e5, paths=1000)
     for name in ("spend", "stock", "cash", "bought"):
         assert found["today"][name] == pytest.approx(float(getattr(review, name)), abs=800)
     ours = found["simulated"]["policy"]

@@ -4,6 +4,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_one_point_gives_the_true_derivatives(run):
     found = run("sensitivity --gamma 100 --plot t.png --json -").json

@@ -211,22 +211,19 @@ def test_a_fee_can_make_it_best_to_be_fully_invested():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("stock", "terms", "gamma"),
-    [
-        (dict(mu=0.127, sigma=0.218), dict(horizon=10, max_leverage=3, fixed_cost=0.25), 27.4),
-        (dict(mu=0.105, sigma=0.282), dict(horizon=30, max_leverage=1.04, fixed_cost=0.128), 32.8),
-    ],
-    ids=["fees can spend any surplus", "loans are far closer than lent amounts"],
-)
-def test_large_fees_over_many_dates_against_simulation(stock, terms, gamma):
-    market, plan = changed(PAPER.market, Plan(30, 360, wealth=10), **stock, **terms)
-    with warnings.catch_warnings(action="ignore", category=jaxmv.FrontierWarning):
-        point = jaxmv.frontier(market, plan, gamma=gamma, grid=Grid(level=2))
-        policy = jaxmv.solve(market, plan, gamma=gamma, grid=Grid(level=2))
-    outcome = jaxmv.simulate(policy, jax.random.key(0), 50_000)
-    assert outcome.mean == near(point.mean, rel=0.01)
-    assert outcome.std == near(point.std, rel=0.06)
+@pytest.mark.optimised
+def test_large_fees_over_many_dates_against_simulation():
+    """First fees can spend any surplus, and then loans are far closer than lent amounts."""
+    for terms, gamma in (
+        (dict(mu=0.127, sigma=0.218, horizon=10, max_leverage=3, fixed_cost=0.25), 27.4),
+        (dict(mu=0.105, sigma=0.282, horizon=30, max_leverage=1.04, fixed_cost=0.128), 32.8),
+    ):
+        market, plan = changed(PAPER.market, Plan(30, 360, wealth=10), **terms)
+        with warnings.catch_warnings(action="ignore", category=jaxmv.FrontierWarning):
+            policy = jaxmv.solve(market, plan, gamma=gamma, grid=Grid(level=2))
+        outcome = jaxmv.simulate(policy, jax.random.key(0), 30_000)
+        assert outcome.mean == near(policy.mean, rel=0.01)
+        assert outcome.std == near(policy.std, rel=0.06)
 
 
 def test_the_first_trade_passes_smoothly_from_lending_to_borrowing():

@@ -113,7 +113,7 @@ def test_no_point_is_worse_than_all_cash_or_a_constant_mix(contribution):
 def test_a_target_thousands_of_times_the_money_is_all_in_stock(scheme):
     market, gamma = Market(Merton(0.07, 0.15, 0.3, -0.05, 0.1), 0.01), np.array([2e4, 2e5, 2e6])
     mean, variance, _ = moments(market, 8)
-    found = frontier(market, Plan(8, 8, 10), gamma=gamma, grid=Grid(scheme=scheme))
+    found = frontier(market, Plan(8, 8, 10), gamma=gamma, grid=Grid(level=3, scheme=scheme))
     assert_right_or_flagged(found, 10 * mean, 10 * variance**0.5)
 
 

@@ -9,6 +9,7 @@ import pytest
 import jaxmv
 from jaxmv.problem import PRESETS
 
+pytestmark = pytest.mark.slow
 PLAIN = jaxmv.Plan(horizon=20, wealth=10, max_leverage=1.5)
 COSTLY = jaxmv.Plan(horizon=20, wealth=10, contribution=1, fixed_cost=0.01, proportional_cost=0.01)
 RETIREE = jaxmv.Plan(horizon=20, wealth=100, spending=(4, 8))
@@ -33,12 +34,8 @@ def faults(module):
     ("preset", "plan", "query"),
     [
         ("kou", PLAIN, {"mean": np.array([20.0, 25.0, 30.0])}),
-        pytest.param(
-            "merton", COSTLY, {"gamma": np.array([100.0, 150.0, 200.0])}, marks=pytest.mark.slow
-        ),
-        pytest.param(
-            "kou", RETIREE, {"objective": jaxmv.SpendingShortfall(1.0)}, marks=pytest.mark.slow
-        ),
+        ("merton", COSTLY, {"gamma": np.array([100.0, 150.0, 200.0])}),
+        ("kou", RETIREE, {"objective": jaxmv.SpendingShortfall(1.0)}),
     ],
     ids=["no costs", "costs", "spending"],
 )

@@ -9,6 +9,8 @@ import pytest
 from experiments.cases import RELEASED
 from jaxmv import Grid, Kou, Market, Plan, frontier
 
+pytestmark = pytest.mark.slow
+
 # From commit 30d4f9c: at level 5 with free trading, and at the default level with costs.
 RECORDED = json.loads((Path(__file__).parent / "data" / "released_values.json").read_text())
 

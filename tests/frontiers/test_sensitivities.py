@@ -1,4 +1,4 @@
-"""`sensitivities` against differences, closed forms and identities. One gradient is compiled."""
+"""`sensitivities` against differences, closed forms and identities."""
 
 import dataclasses
 
@@ -12,6 +12,7 @@ from experiments.cases import CASES, changed
 from experiments.studies.common import PLAN
 from jaxmv.problem import PRESETS
 
+pytestmark = pytest.mark.slow
 KOU = PRESETS["kou"]
 SPREAD = dataclasses.replace(KOU, borrow_rate=0.03)
 SAVER = dataclasses.replace(PLAN, contribution=np.linspace(1.5, 0.5, 20))
@@ -49,7 +50,7 @@ def along():
         pytest.param(KOU, "mean", 30, id="mean"),
         pytest.param(KOU, "std", 12, id="std"),
         pytest.param(KOU, "risk_aversion", 0.04, id="risk_aversion"),
-        pytest.param(SPREAD, "gamma", 100, id="gamma-spread"),
+        pytest.param(SPREAD, "gamma", 100, id="the first trade rests where loans begin"),
     ],
 )
 def test_every_query_agrees_with_differences(market, held, value):
@@ -227,7 +228,6 @@ def test_the_derivatives_are_those_of_jax_grad_and_their_errors_are_estimated():
         assert error < 0.03 * abs(truth)
 
 
-@pytest.mark.slow
 def test_with_a_fee_rough_derivatives_are_named():
     market = dict(mu=0.0851, sigma=0.1736, lam=0.2582, rate=0.0208, borrow_rate=0.0454)
     terms = dict(

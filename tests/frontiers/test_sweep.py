@@ -14,7 +14,7 @@ from jaxmv.problem import PRESETS
 from jaxmv.problem.objectives import MeanVariance
 from tests.frontiers.sweep_problem import GAMMA, GRID, MU, PLAN, gradient, markets, solved
 
-pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")]
 
 
 def assert_as_alone(result, index, market, plan=PLAN, **query):
@@ -45,7 +45,6 @@ def test_lists_pair_up_with_batches(capsys):
         assert_as_alone(result, k, markets(MU[k]), plan)
 
 
-@pytest.mark.slow
 def test_a_query_out_of_reach_spoils_only_its_own_points():
     means, mu = np.array([10.4, 10.8]), np.array([0.08, 0.02, 0.09, 0.0])
     with pytest.warns(FrontierWarning) as caught:
@@ -59,7 +58,6 @@ def test_a_query_out_of_reach_spoils_only_its_own_points():
     assert_as_alone(result, 2, markets(0.09), mean=means)
 
 
-@pytest.mark.slow
 def test_only_inaccurate_scenarios_are_refined():
     first = solved(markets())
     errors = np.maximum(first.mean_error / first.mean, first.std_error / first.std)
@@ -69,7 +67,6 @@ def test_only_inaccurate_scenarios_are_refined():
     assert np.all(result.std_error <= rtol * result.std)
 
 
-@pytest.mark.slow
 def test_gradients_are_those_of_each_scenario():
     def central(mu=0.0, sigma=0.0):
         up, down = (solved(markets(MU + k * mu, 0.2 + k * sigma)).std for k in (1, -1))
@@ -79,7 +76,6 @@ def test_gradients_are_those_of_each_scenario():
     np.testing.assert_allclose(gradient(), expected, rtol=0.01, atol=0.02)
 
 
-@pytest.mark.slow
 def test_frontier_works_inside_a_callers_own_shard_map():
     def std(mu):
         return jaxmv.frontier(markets(mu[0]), PLAN, gamma=GAMMA, grid=GRID).std[None]

@@ -60,7 +60,10 @@ def test_the_most_spending_for_a_stated_shortfall():
 
 def test_shortfalls_that_the_best_threshold_leaps_over_are_met():
     market, plan = changed(RETIREE.market, RETIREE.plan, mu=0.063, sigma=0.11, rate=0.011)
-    plan, stated = dataclasses.replace(plan, spending=(np.full(31, 30), np.full(31, 60))), np.linspace(-120, 40, 9)
+    plan, stated = (
+        dataclasses.replace(plan, spending=(np.full(31, 30), np.full(31, 60))),
+        np.linspace(-120, 40, 9),
+    )
     found = frontier(market, plan, objective=SpendingShortfall(), expected_shortfall=stated)
     assert found.expected_shortfall == near(stated) and np.all(np.diff(found.spending) < 0)
     best = frontier(market, plan, objective=found.objective).value

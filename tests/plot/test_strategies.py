@@ -9,6 +9,7 @@ from jaxmv import ConstantMix, Plan, SpendingRule, compare, simulate
 from tests.strategies.aims import aimed
 from tests.strategies.policies import MARKET, policy
 
+pytestmark = pytest.mark.slow
 KEY = jax.random.key(0)
 
 

@@ -10,6 +10,7 @@ import jaxmv
 from jaxmv import ConstantMix, GlidePath, Plan, compare, simulate
 from tests.strategies.policies import MARKET, policy
 
+pytestmark = pytest.mark.slow
 KEY = jax.random.key(4)
 STOCK, CASH = np.exp(MARKET.stock.mu), np.exp(MARKET.rate)
 
@@ -64,7 +65,6 @@ def test_the_optimal_strategy_gains_in_std_and_loses_in_the_tails():
     assert ahead == np.mean(mix.wealth > optimal.wealth)
 
 
-@pytest.mark.slow
 def test_rivals_share_the_returns_and_the_surplus_is_counted():
     solved = policy("surplus")
     mix = ConstantMix(jaxmv.Market(jaxmv.GBM(0.0, 0.3), 0.0), solved.plan, 0.5)

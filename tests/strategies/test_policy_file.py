@@ -14,6 +14,7 @@ from jaxmv.strategies.keeping import dates, policy_file
 from tests.strategies.aims import AIMS, aimed
 from tests.strategies.policies import MARKET, policy
 
+pytestmark = pytest.mark.slow
 DATA = Path(__file__).parent / "data"
 KEY = jax.random.key(0)
 
@@ -81,7 +82,7 @@ def test_the_cash_kept_for_withdrawals_still_saves_its_fees(path):
     loaded, first = reloaded(solved, path), path.read_text()
     assert share_that_differs(solved, loaded) <= 1e-3
     ours, theirs = (jaxmv.simulate(each, KEY, 16_000) for each in (solved, loaded))
-    assert theirs.costs.mean() == pytest.approx(ours.costs.mean(), rel=2e-3)
+    assert theirs.costs.mean() == pytest.approx(ours.costs.mean(), abs=plan.fixed_cost / 10)
     assert theirs.mean == pytest.approx(ours.mean, rel=1e-3)
     loaded.save(path)
     assert path.read_text() == first

@@ -7,6 +7,8 @@ import pytest
 from jaxmv.strategies.returns import on_device
 from tests.strategies.policies import KINDS, policy
 
+pytestmark = pytest.mark.slow
+
 
 def holdings(solved, period):
     """Ordinary, tiny, huge and insolvent holdings, and ones on the cap, the target and nodes."""

@@ -10,6 +10,8 @@ import jaxmv
 from tests.strategies.aims import aimed
 from tests.strategies.policies import MARKET, policy
 
+pytestmark = pytest.mark.slow
+
 
 def test_spending_keeps_its_bounds_up_to_the_horizon():
     solved, wealth = aimed("spending"), np.linspace(-100, 3000, 3101)

@@ -6,6 +6,7 @@ import pytest
 from tests.strategies.aims import AIMS, aimed, opening
 from tests.strategies.policies import policy
 
+pytestmark = pytest.mark.slow
 PATHS = 200_000
 FIGURES = "mean", "std", "chance_of_ruin", "value", "expected_shortfall", "spending"
 

@@ -12,6 +12,7 @@ from jaxmv.problem import PRESETS
 from jaxmv.strategies.paths import CHUNK, FAN_DATES
 from tests.strategies.policies import KINDS, MARKET, SPREAD, policy
 
+pytestmark = pytest.mark.slow
 KEY = jax.random.key(2024)
 SURE = 0.9999
 

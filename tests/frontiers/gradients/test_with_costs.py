@@ -21,19 +21,11 @@ from tests.frontiers.gradients.common import (
     full_jacobian,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:with a fixed cost")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:with a fixed cost")]
+SAVER = dict(max_leverage=0.75, contribution=0.2)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "fee",
-        *(
-            pytest.param(n, marks=pytest.mark.slow)
-            for n in ("both_costs_saver", "proportional_initial_stock")
-        ),
-    ],
-)
+@pytest.mark.parametrize("name", ["fee", "both_costs_saver", "proportional_initial_stock"])
 def test_awkward_plans(name):
     assert_as_released(RELEASED[name])
 
@@ -48,7 +40,6 @@ def test_a_known_fee_warns_once_at_the_callers_line():
 @pytest.mark.parametrize(
     ("name", "growth", "rtol"), [("proportional_cost", 2, 0.03), ("fixed_cost", 4, 0.1)]
 )
-@pytest.mark.slow
 def test_a_cost_of_zero_has_its_one_sided_derivative(name, growth, rtol):
     """A secant's error doubles when a proportional cost does, and when a fee grows fourfold."""
     values = everything(borrow_rate=0.01)
@@ -60,18 +51,16 @@ def test_a_cost_of_zero_has_its_one_sided_derivative(name, growth, rtol):
     assert_near(full_jacobian(values)[name], 2 * short - long, rtol, name)
 
 
-@pytest.mark.slow
 def test_the_plans_own_parameters():
-    costs = dict(fixed_cost=0.05, proportional_cost=0.005)
-    values = everything(max_leverage=0.75, contribution=0.2, gamma=44, **costs)
+    """With no fee, whose kinks leave no derivative to compare."""
+    values = everything(**SAVER, proportional_cost=0.005, gamma=44)
     jacobian = full_jacobian(values)
-    fine = functools.partial(figures, SPREAD, SHORT, "gamma", grid=Grid(level=4))
-    for name in ("wealth", "contribution", "max_leverage", "gamma", *COSTS):
-        truth = difference(fine, values, name, 0.2 if name in COSTS else 0.04)
+    solve = functools.partial(figures, SPREAD, SHORT, "gamma")
+    for name in ("wealth", "contribution", "max_leverage", "gamma", "proportional_cost"):
+        truth = difference(solve, values, name, 0.2 if name in COSTS else 0.04)
         assert_within(jacobian[name], truth, 0.05, name)
 
 
-@pytest.mark.slow
 def test_all_cash_with_a_fee_has_the_derivatives_of_cash():
     jacobian = full_jacobian(everything(gamma=1.0, fixed_cost=0.05))
     assert np.isfinite(list(jacobian.values())).all()

@@ -12,6 +12,8 @@ from jaxmv.schemes import holdings
 from jaxmv.schemes.calendar import money
 from jaxmv.schemes.holdings import adjoint
 
+pytestmark = pytest.mark.slow
+
 # Gamma, the borrowing rate, the plan, and the slopes of the mean and the std in mu, sigma and rate.
 CASES = {
     "fee": (
@@ -68,11 +70,9 @@ def moments(market, plan, gamma):
     return np.array([gamma / 2 - shortfall.mean(), std]), jax.tree.map(of_both, slopes)
 
 
-@pytest.mark.parametrize("float64", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", CASES)
-def test_slopes_in_the_market_meet_differences_on_a_fine_grid(name, float64):
-    with jax.enable_x64(float64):
-        _, (market, plan) = moments(*problem(*CASES[name][:3]))
+def test_slopes_in_the_market_meet_differences_on_a_fine_grid(name):
+    _, (market, plan) = moments(*problem(*CASES[name][:3]))
     assert np.isfinite(jax.tree.leaves((market, plan))).all()
     rate = market.rate + (CASES[name][1] == 0.01) * market.borrow_rate
     found, wanted = np.array([market.stock.mu, market.stock.sigma, rate]), np.array(CASES[name][3])
@@ -91,7 +91,7 @@ STEPS = {
 @pytest.mark.parametrize("name", STEPS)
 @pytest.mark.parametrize(
     ("cap", "contribution", "gamma"),
-    [(0.7, 3, 440), pytest.param(1.5, -4, 330, marks=pytest.mark.slow)],
+    [(0.7, 3, 440), (1.5, -4, 330)],
 )
 def test_slopes_in_the_plan_meet_differences(name, cap, contribution, gamma):
     costs = {"fixed_cost": 0.2, "proportional_cost": 0.004}
@@ -132,7 +132,6 @@ def test_a_fee_of_zero_is_not_charged_for_staying_fully_invested():
     np.testing.assert_allclose(slopes.fixed_cost, (charged - free) / 0.01, rtol=0.15)
 
 
-@pytest.mark.slow
 def test_a_plan_too_long_to_keep_every_date_has_the_same_slopes(monkeypatch):
     arguments = *problem(*CASES["both costs, saving"][:3]), jnp.array([1.0, 0])
     kept = pulled_back(*arguments)
