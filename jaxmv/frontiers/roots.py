@@ -1,7 +1,7 @@
-"""One-dimensional searches, for many points at once. Each evaluation is a whole solve.
+"""The root of a rising function, for many points at once. Each evaluation is a whole solve.
 
-They are our own, as a library's loop could run only inside a trace, and every kind of query would
-then compile the solver again.
+The search is our own, as a library's loop could run only inside a trace, and every kind of query
+would then compile the solver again.
 """
 
 from collections.abc import Callable
@@ -75,34 +75,3 @@ def root(
         (0, search, _blank(run, evaluate, start)),
     )
     return search.last_x, figures
-
-
-def summit(
-    run: Runner, evaluate: Callable[[Any], Figures], centre: Any, step: Any, count: int, rounds: int
-) -> tuple[Any, Figures]:
-    """Where the figure `value` is highest, and the figures at the best place that was last tried.
-
-    Each round tries `count` places, `step` apart. It then moves to the top of the parabola through
-    the best three, and takes a quarter of the step. `evaluate` takes (points, count) places.
-    """
-    xp, evaluate = run.xp, jax.jit(evaluate) if run is TRACED else evaluate
-    offsets = xp.arange(count, dtype=centre.dtype)[None] - count // 2
-
-    def at(values: Any, index: Any) -> Any:
-        return xp.take_along_axis(values, index[:, None], axis=1)[:, 0]
-
-    def turn(state: tuple[Any, Any, Any, Any]) -> tuple[Any, Any, Any, Any]:
-        done, centre, step, _ = state
-        places = centre[:, None] + step[:, None] * offsets
-        found = evaluate(places)
-        best = xp.argmax(found["value"], axis=1)
-        middle = xp.clip(best, 1, count - 2)
-        before, here, after = (at(found["value"], middle + k) for k in (-1, 0, 1))
-        bend = 2 * here - before - after
-        top = xp.where(bend > 0, xp.clip((after - before) / (2 * bend), -1.5, 1.5), best - middle)
-        return done + 1, at(places, middle) + top * step, step / 4, found
-
-    first = 0, centre, step, _blank(run, evaluate, centre[:, None] + offsets)
-    _, centre, _, found = run.while_loop(lambda state: state[0] < rounds, turn, first)
-    best = xp.argmax(found["value"], axis=1)
-    return centre, {name: at(values, best) for name, values in found.items()}

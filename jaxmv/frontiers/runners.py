@@ -29,6 +29,7 @@ class Runner(NamedTuple):
     call_small: Callable[..., Any]  # the same for little work, with results as arrays of `xp`
     together: Callable[..., list[Any]]  # the result of each thunk
     chunked: Callable[..., Any]  # (function, arrays, size): `size` entries at a time
+    where_needed: Callable[..., Any]  # (function, needed, *arrays): other entries may be anything
 
 
 def _python_loop(more: Callable[..., Any], body: Callable[..., Any], state: Any) -> Any:
@@ -63,7 +64,14 @@ def _padded_chunks(function: Callable[..., Any], arrays: tuple[Any, ...], size: 
     return jax.tree.map(lambda *chunks: np.concatenate(chunks)[:count], *found)
 
 
-CONCRETE = Runner(np, _python_loop, compiled.call, _small, compiled.together, _padded_chunks)
+def _only_needed(function: Callable[..., Any], needed: np.ndarray, *arrays: np.ndarray) -> Any:
+    found, back = function(*(x[needed] for x in arrays)), np.cumsum(needed) - 1
+    return jax.tree.map(lambda x: x[back], found)
+
+
+CONCRETE = Runner(
+    np, _python_loop, compiled.call, _small, compiled.together, _padded_chunks, _only_needed
+)
 TRACED = Runner(
     jnp,
     _loops.while_loop,
@@ -71,4 +79,5 @@ TRACED = Runner(
     _inline,
     lambda *thunks: [thunk() for thunk in thunks],
     in_chunks,
+    lambda function, _, *arrays: function(*arrays),
 )

@@ -7,8 +7,10 @@ import numpy as np
 from jaxmv.frontiers import roots
 from jaxmv.frontiers.guides import Guides
 from jaxmv.frontiers.query import Kind
+from jaxmv.frontiers.summit import Bracket, summit
 from jaxmv.frontiers.two_grids import Figures, TwoGrids
 from jaxmv.problem.objectives import Shortfall
+from jaxmv.schemes.wealth.dates import LEAST_TARGET
 
 # Weights are sought within this factor of a usual one, either way.
 WEIGHT_RANGE = 300.0
@@ -16,43 +18,55 @@ WEIGHT_RANGE = 300.0
 TOLERANCE = 3e-4
 # and the frontier's tangent bridges a miss of up to this share. A wider one is a gap.
 LARGEST_MISS = 5e-3
-# The best threshold is often zero, and many paths then end on it. So that rounding does not decide
-# whether they are ruined, one within this share of the money paid in is put just above zero.
-NEAR_ZERO = 1.5e-3
+# The first scan tries this many thresholds.
+SCAN = 10
+# A search for the threshold may lose this multiple of its grid's noise, and mostly loses nothing.
+SEARCH_LOSS = 4.0
 
 
 def _off_zero(xp: Any, guide: Guides, threshold: Any) -> Any:
-    near = NEAR_ZERO * guide.money.paid_in
-    return xp.where(abs(threshold) < near, near / 8, threshold)
+    """The best threshold is often zero, where the value has a kink, and many paths then end on it.
+
+    So that rounding does not decide whether they are ruined, it is put just above zero. So is a
+    debt too small for the grid to tell from zero.
+    """
+    near = LEAST_TARGET * guide.money.paid_in
+    return xp.where((-1.01 * near < threshold) & (threshold < near / 16), near / 16, threshold)
 
 
-def _best_threshold(grids: TwoGrids, guide: Guides, weight: Any, *, coarse: bool) -> Figures:
-    """One grid's figures at each weight's best threshold.
+def _search(grids: TwoGrids, guide: Guides, weight: Any, places: Any, *, coarse: bool) -> Bracket:
+    """The best threshold on one grid. A place p stands for sinh(p) tenths of the money paid in."""
+    xp, tolerance = grids.run.xp, SEARCH_LOSS * grids.noise * (4 if coarse else 1)
 
-    The value need not be concave in the threshold, so the coarse grid scans all that can be best.
+    def evaluate(weight: Any, place: Any) -> Figures:
+        threshold = _off_zero(xp, guide, guide.money.paid_in / 10 * xp.sinh(place))
+        return grids.by_wealth(weight, threshold, coarse=coarse)
+
+    return summit(grids.run, evaluate, weight, places, tolerance)
+
+
+def _scanned(grids: TwoGrids, guide: Guides, weight: Any) -> Bracket:
+    """The coarse grid's best threshold, from a scan of all that can be best, zero among them.
+
+    The value need not be concave in the threshold, so a local search would not do.
     """
     xp, unit = grids.run.xp, guide.money.paid_in / 10
-
-    def on_grid(coarse: bool) -> Any:
-        def evaluate(places: Any) -> Figures:
-            weights = xp.broadcast_to(weight[:, None], places.shape).ravel()
-            tried = _off_zero(xp, guide, unit * xp.sinh(places.ravel()))
-            found = grids.by_wealth(weights, tried, coarse=coarse)
-            return {name: values.reshape(places.shape) for name, values in found.items()}
-
-        return evaluate
-
-    ones = xp.ones_like(weight)
     low, high = xp.arcsinh(guide.worst / unit - 1), xp.arcsinh(2 * guide.boldest_mean / unit)
-    centre, step = (low + high) / 2 * ones, (high - low) / 8 * ones
-    centre, found = roots.summit(grids.run, on_grid(True), centre, step, 9, 3)
-    return found if coarse else roots.summit(grids.run, on_grid(False), centre, step / 24, 3, 2)[1]
+    step = (high - low) / (SCAN - 1)
+    places = step * (xp.round(low / step) + xp.arange(SCAN, dtype=weight.dtype))
+    return _search(grids, guide, weight, xp.tile(places, (len(weight), 1)), coarse=True)
 
 
 def _at_weight(grids: TwoGrids, guide: Guides, weight: Any) -> Figures:
-    fine = _best_threshold(grids, guide, weight, coarse=False)
-    coarse = grids.by_wealth(weight, fine["threshold"], coarse=True)
-    return grids.extrapolated(fine, coarse, fine["threshold"]) | {"weight": weight}
+    """Each grid has a threshold of its own, so that the error estimate covers that choice too."""
+    xp, coarse = grids.run.xp, _scanned(grids, guide, weight)
+    # From three places this far apart, the search can end at once if the middle one is the best.
+    width = xp.sqrt(SEARCH_LOSS * grids.noise * coarse.best["size"] / (2 * coarse.curvature))
+    width = xp.fmin(width, xp.ptp(coarse.places, axis=1))[:, None]
+    places = coarse.best["place"][:, None] + width * xp.arange(-1, 2, dtype=weight.dtype)[None]
+    fine = _search(grids, guide, weight, places, coarse=False).best
+    del fine["place"]
+    return grids.extrapolated(fine, coarse.best, fine["threshold"]) | {"weight": weight}
 
 
 def _usual_weight(xp: Any, guide: Guides, objective: Shortfall) -> Any:
@@ -65,7 +79,7 @@ def _spread_weights(grids: TwoGrids, guide: Guides, objective: Shortfall, place:
     """Weights whose points lie about these shares of the way along a first, coarse frontier."""
     xp = grids.run.xp
     logs = xp.log(_usual_weight(xp, guide, objective)) + xp.linspace(-4, 4, 9, dtype=place.dtype)
-    pilot = _best_threshold(grids, guide, xp.exp(logs), coarse=True)
+    pilot = _scanned(grids, guide, xp.exp(logs)).best
     sides = pilot["expected_shortfall"], pilot[objective.REWARD]
     least = 1e-3 * guide.money.paid_in
     steps = xp.hypot(*(xp.diff(side) / (xp.ptp(side) + least) for side in sides)) + 0.01

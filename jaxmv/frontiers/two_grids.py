@@ -86,6 +86,11 @@ class TwoGrids:
             for coarse in (False, True) if isinstance(method, wealth.Method) else ():
                 self._table(coarse)
 
+    @property
+    def noise(self) -> float:
+        """`KINK_NOISE` on the fine grid."""
+        return KINK_NOISE * 4.0 ** (holdings.DEFAULT_LEVEL - self.method.level)
+
     def _table(self, coarse: bool) -> wealth.Table:
         if coarse not in self.tables:
             method = self.known.wealth_method(self.method.level - coarse)
@@ -95,7 +100,7 @@ class TwoGrids:
     def by_wealth(self, swept: Any, target: Any, *, coarse: bool) -> Figures:
         """The wealth scheme's figures on one grid."""
         table = self._table(coarse)
-        size = 10 if table.method.stops_at_target else 9 if coarse else 3
+        size = 10 if table.method.stops_at_target else 5 if coarse else 3
         solve = functools.partial(self.run.call, _by_wealth, None, table, *self.problem)
         return self.run.chunked(
             solve, (swept, target), SHARED_CHUNK if table.method.homogeneous else size
@@ -144,7 +149,7 @@ class TwoGrids:
         found["std"], hidden = xp.maximum(found["std"], 0), found.pop("hidden_error")
         found.setdefault("on_edge", xp.zeros(hidden.shape, bool))
 
-        noise = KINK_NOISE * 4.0 ** (holdings.DEFAULT_LEVEL - self.method.level)
+        noise = self.noise
         drift = DRIFT_ROUNDINGS * plan.periods * float(np.finfo(hidden.dtype).eps)
         # An error in the strategy moves both moments, so neither is trusted much more.
         mean, std = abs(change["mean"]), abs(change["std"])

@@ -151,8 +151,7 @@ def test_gradients_against_central_differences(name):
 def test_sensitivities_reach_bounds_the_charge_and_the_objectives_own_numbers():
     plan = Plan(10, wealth=100, contribution=5, stock_bounds=(0.2, 0.8), charge=0.004)
     aim = MeanShortfall(2.0, 0.1)
-    with pytest.warns(jaxmv.FrontierWarning, match="derivatives in least_stock_share uncertain"):
-        found = jaxmv.sensitivities(KOU, plan, objective=aim)
+    found = jaxmv.sensitivities(KOU, plan, objective=aim)
     assert (found.held, found.figures) == ("weight", ("value", "mean", "expected_shortfall"))
     assert found.derivative("value", "weight") == near(found.point.expected_shortfall, rel=1e-3)
     assert "fixed_cost" not in found.parameters and "weight held fixed" in repr(found)

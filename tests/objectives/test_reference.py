@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize
 
 import jaxmv
+from experiments.baselines import shortfall_programme
 from experiments.objective_cases import OBJECTIVE_CASES
 from jaxmv import GBM, Goal, Market, Plan, PowerUtility, TimeConsistent, Utility, frontier
 from jaxmv.problem import PRESETS
@@ -94,6 +95,17 @@ def test_power_utility_sets_aside_what_withdrawals_need_and_borrows_nothing():
     assert found.chance_of_ruin == near(0, abs=1e-6)
 
 
+def test_power_utility_borrows_against_later_contributions():
+    """While the cap is not felt, it holds a constant share of wealth and later payments."""
+    market, aversions = Market(GBM(0.05, 0.25), 0.01), [2.0, 3.0, 10.0]
+    plan = Plan(10, wealth=10, contribution=10, max_leverage=10)
+    total = 10 + 10 * np.exp(-0.01 * np.arange(10)).sum()
+    found = frontier(market, plan, objective=PowerUtility(aversions))
+    shares, growth = np.transpose([best_share(market, a) for a in aversions])
+    assert found.value == near(total * growth**10, rel=1e-3)
+    assert 20 * found.stock_weight == near(shares * total, rel=0.02)
+
+
 def test_a_users_utility_agrees_with_the_same_power():
     market = Market(GBM(0.05, 0.25), 0.01)
     found = frontier(market, Plan(10, wealth=100), objective=Utility(lambda w: -1 / w**2))
@@ -120,6 +132,24 @@ def test_the_least_chance_of_debt_is_the_chance_of_ruin():
     found = frontier(case.market, case.plan, **case.query)
     assert found.chance_of_ruin == near(1 - found.value, abs=2e-4)
     assert "chance_of_ruin" in found.table()
+
+
+def test_a_least_share_does_no_harm_where_a_goal_is_near_zero():
+    plan, amounts = Plan(10, wealth=100, contribution=-11, stock_bounds=(0.2, 0.8)), [-1, 0.2, 1]
+    found = frontier(KOU, plan, objective=Goal(amounts), grid=jaxmv.Grid(level=3))
+    for figure, allowed in ((found.value, 1e-3), (found.mean, 0.1)):
+        assert figure[1] == near(0.4 * figure[0] + 0.6 * figure[2], abs=allowed)
+
+
+def test_a_threshold_that_rests_on_zero_is_found():
+    """Just under zero the value is nearly the same, and five times as many paths end in debt."""
+    plan, aim = Plan(30, wealth=1000, spending=(35, 60)), jaxmv.SpendingShortfall(1.0)
+    policy = jaxmv.solve(KOU, plan, objective=aim)
+    assert 0 < policy.threshold < 1
+    truth = shortfall_programme.frontier(KOU, plan, aim, 0.005, 13)
+    assert policy.value == near(truth.value[0], rel=1e-4)
+    outcome = jaxmv.simulate(policy, jax.random.key(0), 100_000)
+    assert policy.chance_of_ruin == near(outcome.chance_of_ruin, abs=0.002)
 
 
 def test_the_chance_of_a_goal_is_smooth_through_an_amount_of_zero():

@@ -29,6 +29,7 @@ class Objective(eqx.Module):
     BENDS: ClassVar[bool] = True
     """Whether the payoff has a kink or a jump at its target."""
     NEEDS_POSITIVE_WEALTH: ClassVar[bool] = False
+    """Whether the payoff is concave and falls without limit, or ever faster, toward zero wealth."""
     REWARDS_SPENDING: ClassVar[bool] = False
     VALUE_RANGE: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     INDIFFERENCE: ClassVar[float] = 0.0
@@ -54,6 +55,10 @@ class Objective(eqx.Module):
     def target(self) -> Parameter:
         """The final wealth at which the payoff bends, unless the solver must search for it."""
         return 0.0
+
+    def deepest_debt(self, later_payments: Array) -> Array | float:
+        """A debt past which the score may be taken as level, given what is still to be paid in."""
+        return math.inf
 
     def payoffs(self, wealth: Array, target: Array, scale: Array) -> Expectations:
         """What the score needs of final wealth, beyond its two moments."""

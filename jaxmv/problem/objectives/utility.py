@@ -14,6 +14,8 @@ from jaxmv.problem.rules import Parameter, Rule, rule, shown
 
 # No grid follows utility to minus infinity, so it stops falling under this share of the scale.
 LEAST_WEALTH = 4e-3
+# In debt, marginal utility is followed up to the exponential of this times what it is at no wealth.
+_DEEPEST_FALL = 4.0
 # Nearer 1 than this, a power has no digits left in float32, and its series takes over.
 _NEAR_LOG = 1e-2
 
@@ -36,6 +38,11 @@ class PowerUtility(Objective):
     RULES: ClassVar[tuple[Rule, ...]] = (
         rule("risk_aversion", lambda a: (a > 0) & (a <= 100), "must be above 0 and at most 100"),
     )
+
+    def deepest_debt(self, later_payments: Array) -> Array:
+        # Utility has a pole where a debt takes all later payments, and no cubic can follow that.
+        # The strategy risks a share of about 1 / a, so it stays well short of this.
+        return -jnp.expm1(-_DEEPEST_FALL / self.risk_aversion) * later_payments
 
     def payoffs(self, wealth: Array, target: Array, scale: Array) -> Expectations:
         x, power = jnp.log(jnp.maximum(wealth / scale, LEAST_WEALTH)), 1 - self.risk_aversion

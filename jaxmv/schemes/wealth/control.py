@@ -128,8 +128,13 @@ def best_control(
     least: Float[Array, " nodes"],
     most: Float[Array, " nodes"],
     indifference: float,
+    *,
+    concave: bool,
 ) -> Control:
-    """The stock from `least` to `most` that has the highest score."""
+    """The stock from `least` to `most` that has the highest score.
+
+    A `concave` score that falls before loans begin can fall too steeply after for any polynomial.
+    """
     first, width, places = columns
     tolerance = 1 + 16 * jnp.finfo(width.dtype).eps
     least, most = least[None], most[None]
@@ -137,13 +142,15 @@ def best_control(
     reached = most <= (first + width) * tolerance
     low = divide(least - first, width, (width > 0) & (least * tolerance >= first))
     high = jnp.where(reached & (width > 0), divide(most - first, width, reached & (width > 0)), 1)
+    low -= lax.stop_gradient(jnp.minimum(low, 0))
+    high -= lax.stop_gradient(jnp.maximum(high - 1, 0))
     search = jax.vmap(functools.partial(_in_segment, indifference=indifference), (0, 1, 0, 0, 0))
     top, value, expected = search(score, fields, places, low, high)
 
     stock = first + width * top
     if len(top) == 1:
         return Control(stock[0], expected[0])
-    may_borrow = (width[1] > 0) & (high[1] > 0)
+    may_borrow = (width[1] > 0) & (high[1] > 0) & ((top[0] >= 1) | (not concave))
     borrows = may_borrow & ((value[1] > value[0] + indifference) & (top[1] > 0) | (low[0] > 1))
     return Control(
         jnp.where(borrows, stock[1], stock[0]),

@@ -13,7 +13,7 @@ from jaxmv.problem.objectives import MeanVariance, Objective
 from jaxmv.schemes.calendar import Scalar, Terms
 
 # A target under this share of the money paid in is no unit, and ten times that stands in.
-_LEAST_TARGET = 3e-3
+LEAST_TARGET = 3e-3
 
 
 class Date(NamedTuple):
@@ -69,10 +69,10 @@ def dates(terms: Terms, plan: Plan, objective: Objective, target: Scalar) -> Dat
     origin = jnp.zeros_like(targets)
     if objective.NEEDS_POSITIVE_WEALTH:  # what later withdrawals need is set aside
         origin = jnp.where(targets > 0, targets, 0)
-        unit = jnp.clip(growth * balance[-1], _LEAST_TARGET * usual, usual)
+        unit = jnp.clip(growth * balance[-1], LEAST_TARGET * usual, usual)
     elif objective.BENDS:
-        tiny = jnp.abs(targets) <= _LEAST_TARGET * usual
-        unit = jnp.where(tiny, 10 * _LEAST_TARGET * usual, jnp.abs(targets))
+        tiny = jnp.abs(targets) <= LEAST_TARGET * usual
+        unit = jnp.where(tiny, 10 * LEAST_TARGET * usual, jnp.abs(targets))
         if not isinstance(objective, MeanVariance):  # a sharp bend must be on a break
             origin = jnp.where(tiny, targets, 0)
     else:

@@ -85,7 +85,11 @@ class Recursion(eqx.Module):
     def before_flows(self, fields: Fields, later: Date, date: Date) -> Fields:
         """g, at this date's nodes, from the fields of the `later` one."""
         axis = self.table.axis
-        wealth = self.grown(date, jnp.asarray(axis.nodes)) + later.contribution
+        nodes = jnp.asarray(axis.nodes)
+        if self.objective.NEEDS_POSITIVE_WEALTH and self.table.method.debt:
+            deepest = self.objective.deepest_debt(jnp.maximum(-date.target, 0))
+            nodes = jnp.maximum(nodes, -deepest / date.unit)
+        wealth = self.grown(date, nodes) + later.contribution
         spent = self.spending(fields, later, wealth)
         before = axis.read(fields, self.left(later, wealth - spent))
         if self.table.method.debt:
@@ -96,6 +100,8 @@ class Recursion(eqx.Module):
 
     def trade(self, expected: Fields, columns: Columns, date: Date, wealth: Array) -> Control:
         """The best holding from the fields `expected` in each column, within the date's bounds."""
+        if not self.objective.NEEDS_POSITIVE_WEALTH:  # the columns take a tiny origin for zero
+            wealth -= lax.stop_gradient(date.origin)
         least = date.least_share * jnp.where(wealth > 0, wealth, 0)
         most = most_stock(date.most_share, wealth, self.table.solvency)
         if self.objective.NEEDS_POSITIVE_WEALTH:  # even a total loss must leave enough
@@ -103,8 +109,10 @@ class Recursion(eqx.Module):
                 wealth - date.target < most, jnp.maximum(wealth - date.target, 0), most
             )
         bounds = least / date.unit, most / date.unit
-        score = self.score(expected)
-        return best_control(score, expected, columns, *bounds, self.objective.INDIFFERENCE)
+        score, aim = self.score(expected), self.objective
+        return best_control(
+            score, expected, columns, *bounds, aim.INDIFFERENCE, concave=aim.NEEDS_POSITIVE_WEALTH
+        )
 
     def with_ruin(self, fields: Fields, date: Date, wealth: Array) -> Fields:
         """The fields, with a certain ruin wherever the money has run out."""

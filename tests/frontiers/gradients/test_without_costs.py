@@ -182,7 +182,7 @@ def test_a_searched_query_follows_the_implicit_function_theorem(kind, query, hel
 
 def test_a_risk_aversion_query_where_the_shortfall_is_a_small_share_of_the_gain():
     solve = functools.partial(figures, PAPER.market, PAPER.plan, "risk_aversion")
-    fine = functools.partial(solve, grid=Grid(level=4))
+    fine = functools.partial(solve, grid=Grid(level=5))
     for risk_aversion in (0.03, 20.0):
         values = dict(mu=0.11, sigma=0.12, lam=0.1, risk_aversion=risk_aversion)
         jacobian = jax.jacfwd(solve)(values)
