@@ -7,6 +7,7 @@ stored program needs no tracing.
 import contextlib
 import copyreg
 import functools
+import gc
 import hashlib
 import pickle
 import platform
@@ -31,8 +32,12 @@ CPU_OPTIONS: dict[str, Any] = {
     _LEVEL: 2,
 }
 
+# Seconds that a thread waits for its turn to trace. Only speed depends on the turns.
+_LONGEST_WAIT = 20.0
+
 _programs: dict[Hashable, Callable[..., Any]] = {}
 _locks: dict[Hashable, threading.Lock] = {}
+_tracer = threading.RLock()
 _folder: Path | None = None
 _threads = ThreadPoolExecutor(thread_name_prefix="jaxmv")
 
@@ -73,6 +78,26 @@ def standard_tracing() -> Iterator[None]:
         jax.numpy_dtype_promotion("standard"),
     ):
         yield
+
+
+@contextlib.contextmanager
+def uncollected() -> Iterator[None]:
+    """Pause the garbage collector, which would otherwise take a third of the time of a trace."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def prepare(
+    function: Callable[..., Any], static: Hashable, *arguments: Any, optimise: bool = True
+) -> None:
+    """Compile what `call` will need, and run nothing."""
+    with standard_tracing():
+        _find(function, static, *jax.tree.flatten(arguments), optimise)
 
 
 def call(
@@ -130,7 +155,14 @@ def _find(
 
 
 def _compile(function: Callable[..., Any], leaves: list[np.ndarray], optimise: bool) -> Any:
-    lowered = jax.jit(function).lower(*leaves)
+    # Tracing holds Python's lock and compiling does not, so taking turns overlaps the two.
+    turn = _tracer.acquire(timeout=_LONGEST_WAIT)
+    try:
+        with uncollected():
+            lowered = jax.jit(function).lower(*leaves)
+    finally:
+        if turn:
+            _tracer.release()
     while True:
         options = dict(CPU_OPTIONS) if device().platform == "cpu" else {}
         if not optimise and _LEVEL in options:

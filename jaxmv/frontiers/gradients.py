@@ -168,6 +168,12 @@ def found_at(found: Figures | None, values: Any) -> tuple[Any, Any]:
     return found.get("gamma", found.get("weight", values)), found.get("threshold", values)
 
 
+def prepare(arguments: Arguments, request: Request, *, optimise: bool = True) -> None:
+    """Compile `concrete_jacobian`, which can be done while the points are still being found."""
+    point = np.zeros(1, jax.dtypes.canonicalize_dtype(float))
+    compiled.prepare(jacobian, request, arguments, point, point, point, optimise=optimise)
+
+
 def concrete_jacobian(
     arguments: Arguments,
     values: np.ndarray,
@@ -239,6 +245,7 @@ def _shaped(found: Figures, shape: tuple[int, ...], xp: Any) -> Figures:
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
 @standard_promotion()
+@compiled.uncollected()
 def differentiable(arguments: Arguments, values: Any, setting: Setting) -> Figures:
     """The points of a query with their derivatives: no refinement, and flags in place of errors."""
     return _shaped(points.traced(*arguments, jnp.ravel(values), setting), values.shape, jnp)
@@ -261,6 +268,7 @@ def _product(rows: Rows, aversion: Array, moves: list[Array], own: Array | None)
 
 
 @standard_promotion()
+@compiled.uncollected()
 def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figures]:
     (arguments, values), kind = primals, setting.kind
     if setting.known.fee:
@@ -277,9 +285,10 @@ def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figure
         solve = functools.partial(points.concrete, *known[0], known[1], setting)
         slopes = functools.partial(concrete_jacobian, *known, request=request)
         if apart:
-            found, (rows, std) = compiled.together(solve, functools.partial(slopes, None))
+            (rows, std), found = compiled.together(functools.partial(slopes, None), solve)
         else:
-            rows, std = slopes(found := solve())
+            _, found = compiled.together(functools.partial(prepare, known[0], request), solve)
+            rows, std = slopes(found)
         warn_if_apart(found, std, setting.level)
         lost = found["status"][:, None] & LOST != 0
         rows = {name: np.where(lost, np.nan, row) for name, row in rows.items()}

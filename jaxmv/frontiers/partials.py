@@ -1,6 +1,7 @@
 """A problem's parameters by name, and their derivatives on two grids."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -41,40 +42,52 @@ def parameters(
     return {name: x for name, x in values.items() if np.isfinite(x).all() and name not in absent}
 
 
-def derivatives(
-    arguments: Arguments,
-    names: list[str],
-    values: np.ndarray,
-    found: Figures,
-    kind: Kind,
-    setting: Setting,
-) -> tuple[dict[str, dict[str, np.ndarray]], ...]:
-    """By figure and parameter, the derivatives [point, *dates] on the setting's level and the next.
+class Partials:
+    """The derivatives in some parameters, on a setting's level and on the next.
 
-    That is the next coarser one, unless there is none. The query's own value is named "".
+    That is the next coarser one, unless there is none.
     """
-    market, plan, objective = as_arrays(arguments)
-    # With a whole schedule, every date has a derivative of its own.
-    arguments = market, points.written_out(market, plan, np)[1], objective
-    leaves, tree = jax.tree.flatten(arguments)
-    numbers = by_name(*jax.tree.unflatten(tree, range(len(leaves))))
-    moving = sorted(numbers[name] for name in names)
-    ends = np.cumsum([leaves[k].size for k in moving])
 
-    def on(level: int) -> dict[str, dict[str, np.ndarray]]:
-        main = level == setting.level  # the other grid is small, and compiling it takes the time
-        request = Request(
-            kind, setting.known, level, tuple(k in moving for k in range(len(leaves)))
+    def __init__(
+        self, arguments: Arguments, names: list[str], kind: Kind, setting: Setting
+    ) -> None:
+        market, plan, objective = as_arrays(arguments)
+        # With a whole schedule, every date has a derivative of its own.
+        self.arguments = market, points.written_out(market, plan, np)[1], objective
+        self.leaves, tree = jax.tree.flatten(self.arguments)
+        numbers = by_name(*jax.tree.unflatten(tree, range(len(self.leaves))))
+        self.numbers = {name: numbers[name] for name in names}
+        moving = tuple(k in self.numbers.values() for k in range(len(self.leaves)))
+        levels = setting.level, setting.level - 1 if setting.level else 1
+        self.main, self.other = (Request(kind, setting.known, level, moving) for level in levels)
+
+    def _on_both(self, work: Callable[..., Any]) -> list[Any]:
+        # The other grid is small, and compiling it takes the time.
+        return compiled.together(
+            functools.partial(work, self.main, optimise=True),
+            functools.partial(work, self.other, optimise=False),
         )
-        rows, std = gradients.concrete_jacobian(arguments, values, found, request, optimise=main)
-        if main:
-            gradients.warn_if_apart(found, std, level)
-        return {figure: split(row.astype(float)) for figure, row in rows.items()}
 
-    def split(row: np.ndarray) -> dict[str, np.ndarray]:
-        parts = dict(zip([*moving, -1], np.split(row, ends, axis=1), strict=True))
-        named = {n: parts[numbers[n]].reshape(-1, *leaves[numbers[n]].shape) for n in names}
-        return named | {"": parts[-1][:, 0]}
+    def prepare(self) -> None:
+        """Compile both grids."""
+        self._on_both(functools.partial(gradients.prepare, self.arguments))
 
-    levels = setting.level, setting.level - 1 if setting.level else 1
-    return tuple(compiled.together(*(functools.partial(on, level) for level in levels)))
+    def __call__(
+        self, values: np.ndarray, found: Figures
+    ) -> list[dict[str, dict[str, np.ndarray]]]:
+        """By grid, figure and parameter, [point, *dates]. The query's own value is named ""."""
+        both = self._on_both(
+            functools.partial(gradients.concrete_jacobian, self.arguments, values, found)
+        )
+        gradients.warn_if_apart(found, both[0][1], self.main.level)
+        return [{figure: self._split(row) for figure, row in rows.items()} for rows, _ in both]
+
+    def _split(self, row: np.ndarray) -> dict[str, np.ndarray]:
+        moving = sorted(self.numbers.values())
+        *parts, own = np.split(
+            row.astype(float), np.cumsum([self.leaves[k].size for k in moving]), axis=1
+        )
+        return {
+            name: parts[moving.index(k)].reshape(-1, *self.leaves[k].shape)
+            for name, k in self.numbers.items()
+        } | {"": own[:, 0]}

@@ -1,13 +1,14 @@
 """`sensitivities`: how frontier points move with every parameter of the market and the plan."""
 
 import dataclasses
+import functools
 import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jaxmv.frontiers import partials, status
+from jaxmv.frontiers import compiled, partials, status
 from jaxmv.frontiers.cautions import notes_on, rough_derivatives
 from jaxmv.frontiers.frontier import from_solved, prepared
 from jaxmv.frontiers.grid import Grid
@@ -183,20 +184,23 @@ def sensitivities(
         )
     report = progress or (lambda done, total: None)
     report(0, count)
-    solved = solve_concrete(market, plan, query, tried, None)
-    point, found = from_solved(solved, query), solved.figures
-    if query.kind is Kind.DEFAULT:
-        kind, name = (Kind.MEAN, "mean") if objective is None else (Kind.OBJECTIVE, "weight")
-        query = query._replace(kind=kind, values=found[name].reshape(shape))
-    held = None if query.kind is Kind.OBJECTIVE and not aim.SWEPT else query.name
-
     given = partials.parameters(market, plan, aim, tried[0].known.only_wealth)
     given["contribution"] = np.broadcast_to(given["contribution"], plan.periods)
+    kind = query.kind
+    if kind is Kind.DEFAULT:
+        kind = Kind.MEAN if objective is None else Kind.OBJECTIVE
+    derivatives = partials.Partials((market, plan, aim), list(given), kind, tried[0])
+    solve = functools.partial(solve_concrete, market, plan, query, tried, None)
+    solved, _ = compiled.together(solve, derivatives.prepare)
+    point, found = from_solved(solved, query), solved.figures
+    if query.kind is Kind.DEFAULT:
+        fixed = found["mean" if objective is None else "weight"]
+        query = query._replace(kind=kind, values=fixed.reshape(shape))
+    held = None if query.kind is Kind.OBJECTIVE and not aim.SWEPT else query.name
+
     values, rows = as_arrays(query.values.ravel()), []
     for k in range(count):
-        one = {name: x[k : k + 1] for name, x in found.items()}
-        at = values[k : k + 1], one, query.kind, tried[0]
-        rows.append(partials.derivatives((market, plan, aim), list(given), *at))
+        rows.append(derivatives(values[k : k + 1], {n: x[k : k + 1] for n, x in found.items()}))
         report(k + 1, count)
 
     def stacked(grid: int) -> dict[str, dict[str, np.ndarray]]:

@@ -42,7 +42,8 @@ def _around_best(xp: Any, places: Any, values: Any, best: Figures) -> Bracket:
     rank = xp.sum(places < best["place"][:, None], axis=1, keepdims=True)
     near = xp.clip(rank, 1, places.shape[1] - 2) + xp.arange(-1, 2)[None]
     kept = xp.take_along_axis(order, near, axis=1)
-    return Bracket(*(xp.take_along_axis(x, kept, axis=1) for x in (places, values)), best)
+    places, values = (xp.take_along_axis(x, kept, axis=1) for x in (places, values))
+    return Bracket(places, values, best)
 
 
 def _next_place(xp: Any, bracket: Bracket, tolerance: float) -> tuple[Any, Any]:
@@ -76,8 +77,8 @@ def summit(
         found = run.where_needed(tried, ~done, swept, place)
         better = ~done & (found["value"] > bracket.best["value"])
         best = {name: xp.where(better, found[name], x) for name, x in bracket.best.items()}
-        pairs = (bracket.places, place), (bracket.values, found["value"])
-        narrowed = _around_best(xp, *(xp.column_stack(pair) for pair in pairs), best)
+        places = xp.column_stack([bracket.places, place])
+        narrowed = _around_best(xp, places, xp.column_stack([bracket.values, found["value"]]), best)
         done |= last
         places, values = (xp.where(done[:, None], bracket[k], narrowed[k]) for k in range(2))
         return count + 1, done, Bracket(places, values, best)

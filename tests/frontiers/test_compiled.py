@@ -1,5 +1,7 @@
 import functools
+import gc
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import jax.numpy as jnp
@@ -39,17 +41,29 @@ def test_a_damaged_program_is_never_loaded_and_is_replaced(tmp_path, monkeypatch
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == [path]
 
 
-def test_threads_compile_a_program_once_and_different_ones_at_the_same_time():
-    traced, both = [], threading.Barrier(2, timeout=60)
+def test_threads_compile_a_program_once_and_different_ones_at_the_same_time(monkeypatch):
+    traced, both, compile = [], threading.Barrier(2, timeout=60), jax.stages.Lowered.compile
 
     def scaled(x, factor):
         traced.append(factor)
-        both.wait()
         return factor * x
 
+    def beside_another(lowered, _):
+        both.wait()
+        return compile(lowered)
+
+    monkeypatch.setattr(jax.stages.Lowered, "compile", beside_another)
     calls = [functools.partial(compiled.call, scaled, factor, ONE) for factor in (2, 3, 2, 3)]
     assert compiled.together(*calls) == [2, 3, 2, 3]
     assert sorted(traced) == [2, 3]
+
+
+def test_a_trace_that_fails_leaves_the_collector_on_and_the_next_thread_free():
+    with pytest.raises(ZeroDivisionError):
+        compiled.call(lambda x, _: 1 / 0, None, ONE)
+    assert gc.isenabled()
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(compiled.call, lambda x, _: x + 1, None, np.float32(1)).result(10) == 2
 
 
 def test_nested_threads_cannot_run_out():
