@@ -11,6 +11,8 @@ from jaxmv.frontiers.query import Kind, Query, as_arrays
 from jaxmv.frontiers.status import LOST, Status
 from jaxmv.frontiers.two_grids import SHARED_CHUNK, Figures
 from jaxmv.problem import Market, Plan
+from jaxmv.problem.objectives import Utility
+from jaxmv.problem.objectives.checks import jump_in
 from jaxmv.schemes import holdings
 
 Progress = Callable[[int, int], Any]
@@ -96,6 +98,12 @@ def solve_concrete(
         status.warn(
             f"the money runs out with a chance of {chance:.0%}, and the least spending is then a "
             "debt: lower that, start with more, or give the expected shortfall more weight"
+        )
+    aim = query.objective
+    if isinstance(aim, Utility) and (place := jump_in(market, plan, aim)) is not None:
+        status.warn(
+            f"function jumps near a wealth of {place:.3g}, so the value may be off by more than "
+            "its error estimate: use Goal for a single step, or smooth the jump"
         )
     return solved
 

@@ -10,7 +10,7 @@ from jaxmv.frontiers.query import Kind
 from jaxmv.frontiers.summit import Bracket, summit
 from jaxmv.frontiers.two_grids import Figures, TwoGrids
 from jaxmv.problem.objectives import Shortfall
-from jaxmv.schemes.wealth.dates import LEAST_TARGET
+from jaxmv.schemes.wealth.dates import ABOVE_ZERO, LEAST_TARGET
 
 # Weights are sought within this factor of a usual one, either way.
 WEIGHT_RANGE = 300.0
@@ -20,8 +20,8 @@ TOLERANCE = 3e-4
 LARGEST_MISS = 5e-3
 # The first scan tries this many thresholds.
 SCAN = 10
-# A search for the threshold may lose this multiple of its grid's noise, and mostly loses nothing.
-SEARCH_LOSS = 4.0
+# A search for the threshold ends within the fine grid's noise, or on the coarse one this multiple.
+COARSE_SLACK = 16.0
 
 
 def _off_zero(xp: Any, guide: Guides, threshold: Any) -> Any:
@@ -30,13 +30,13 @@ def _off_zero(xp: Any, guide: Guides, threshold: Any) -> Any:
     So that rounding does not decide whether they are ruined, it is put just above zero. So is a
     debt too small for the grid to tell from zero.
     """
-    near = LEAST_TARGET * guide.money.paid_in
-    return xp.where((-1.01 * near < threshold) & (threshold < near / 16), near / 16, threshold)
+    low, high = -1.01 * LEAST_TARGET * guide.money.paid_in, ABOVE_ZERO * guide.money.paid_in
+    return xp.where((low < threshold) & (threshold < high), high, threshold)
 
 
 def _search(grids: TwoGrids, guide: Guides, weight: Any, places: Any, *, coarse: bool) -> Bracket:
     """The best threshold on one grid. A place p stands for sinh(p) tenths of the money paid in."""
-    xp, tolerance = grids.run.xp, SEARCH_LOSS * grids.noise * (4 if coarse else 1)
+    xp, tolerance = grids.run.xp, grids.noise * (COARSE_SLACK if coarse else 1)
 
     def evaluate(weight: Any, place: Any) -> Figures:
         threshold = _off_zero(xp, guide, guide.money.paid_in / 10 * xp.sinh(place))
@@ -61,7 +61,7 @@ def _at_weight(grids: TwoGrids, guide: Guides, weight: Any) -> Figures:
     """Each grid has a threshold of its own, so that the error estimate covers that choice too."""
     xp, coarse = grids.run.xp, _scanned(grids, guide, weight)
     # From three places this far apart, the search can end at once if the middle one is the best.
-    width = xp.sqrt(SEARCH_LOSS * grids.noise * coarse.best["size"] / (2 * coarse.curvature))
+    width = xp.sqrt(grids.noise * coarse.best["size"] / (2 * coarse.curvature))
     width = xp.fmin(width, xp.ptp(coarse.places, axis=1))[:, None]
     places = coarse.best["place"][:, None] + width * xp.arange(-1, 2, dtype=weight.dtype)[None]
     fine = _search(grids, guide, weight, places, coarse=False).best

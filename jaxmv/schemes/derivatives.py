@@ -25,6 +25,7 @@ from jaxmv.schemes import holdings, wealth
 from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.calendar import Money, Scalar
 from jaxmv.schemes.charge import net_market, net_money
+from jaxmv.schemes.wealth.dates import ABOVE_ZERO
 
 Vector = Float[Array, " parameters"]
 Rows = dict[str, Vector]
@@ -174,8 +175,8 @@ def any_objective(
     """For an objective other than mean-variance, with its best `threshold` if it has one.
 
     An expected shortfall makes controls jump, so each of its fields comes from two tilted probes.
-    The threshold keeps the value's slope in it at zero. That optimum is flat, so its probes are far
-    apart. The reward is what the value leaves.
+    The threshold keeps the value's slope in it at zero, unless it rests on the kink at no wealth.
+    That optimum is flat, so its probes are far apart. The reward is what the value leaves.
     """
     market, plan, objective = problem(at)
     assert not isinstance(objective, MeanVariance)
@@ -184,7 +185,9 @@ def any_objective(
     probes, size = [Probe("value"), Probe("stock_weight")], step(method.level)
     if isinstance(objective, Shortfall):
         assert threshold is not None
-        h = 5 * size * jnp.hypot(threshold, net_money(market, plan).paid_in / 5)
+        paid_in = net_money(market, plan).paid_in
+        h = 5 * size * jnp.hypot(threshold, paid_in / 5)
+        rests = (threshold > 0) & (threshold < 1.01 * ABOVE_ZERO * paid_in)
         tilts = dict.fromkeys(fields, size) | {"second": size / 20}
         tilts["tail"] = 5 * size * objective.weight / objective.level
         probes += [Probe("value", h), Probe("value", -h)]
@@ -210,7 +213,9 @@ def any_objective(
     still = jnp.zeros_like(gradients[0])
     rows = jax.jacfwd(figures)(still) | {"value": gradients[0]}
     if isinstance(objective, Shortfall):
-        rows = held(rows, gradients[2] - gradients[3]) | {"value": gradients[0]}
+        rows = held(rows, jnp.where(rests, 0, gradients[2] - gradients[3])) | {
+            "value": gradients[0]
+        }
         d_weight = still.at[-2].set(figures(still)["expected_shortfall"])
         weighed = objective.weight * rows["expected_shortfall"] + d_weight
         rows[objective.REWARD] = rows["value"] - weighed

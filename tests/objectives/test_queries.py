@@ -148,6 +148,19 @@ def test_gradients_against_central_differences(name):
 
 
 @pytest.mark.slow
+def test_a_threshold_that_rests_on_zero_stays_there_in_a_derivative():
+    plan = dataclasses.replace(RETIREE.plan, wealth=900.0)
+
+    def figures(weight):
+        found = frontier(RETIREE.market, plan, objective=SpendingShortfall(weight))
+        return jnp.stack([found.threshold, found.expected_shortfall])
+
+    truth = central(figures, 1.25, 0.04)
+    assert truth[0] == 0
+    assert jax.jacrev(figures)(1.25) == near(truth, rel=0.1)
+
+
+@pytest.mark.slow
 def test_sensitivities_reach_bounds_the_charge_and_the_objectives_own_numbers():
     plan = Plan(10, wealth=100, contribution=5, stock_bounds=(0.2, 0.8), charge=0.004)
     aim = MeanShortfall(2.0, 0.1)

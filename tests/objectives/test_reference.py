@@ -13,6 +13,7 @@ from experiments.baselines import shortfall_programme
 from experiments.objective_cases import OBJECTIVE_CASES
 from jaxmv import GBM, Goal, Market, Plan, PowerUtility, TimeConsistent, Utility, frontier
 from jaxmv.problem import PRESETS
+from jaxmv.problem.objectives.checks import jump_in
 from tests.helpers import near
 
 pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")
@@ -139,6 +140,23 @@ def test_a_least_share_does_no_harm_where_a_goal_is_near_zero():
     found = frontier(KOU, plan, objective=Goal(amounts), grid=jaxmv.Grid(level=3))
     for figure, allowed in ((found.value, 1e-3), (found.mean, 0.1)):
         assert figure[1] == near(0.4 * figure[0] + 0.6 * figure[2], abs=allowed)
+
+
+@pytest.mark.slow
+def test_the_chance_of_ruin_falls_steadily_as_the_targets_of_dates_pass_through_zero():
+    """Wealth is then thousands of such a target, and the grid must still reach it."""
+    plan, aim = Plan(30, wealth=1000, contribution=-55), jaxmv.MeanShortfall(np.linspace(2, 6, 50))
+    found = frontier(KOU, plan, objective=aim, grid=jaxmv.Grid(level=3))
+    assert np.ptp(found.threshold) > 55 and np.all(np.abs(np.diff(found.chance_of_ruin)) < 0.02)
+
+
+def test_a_utility_with_a_jump_warns_and_one_with_a_kink_does_not():
+    plan, grid = Plan(10, wealth=100), jaxmv.Grid(level=1)
+    with pytest.warns(jaxmv.FrontierWarning) as caught:
+        frontier(KOU, plan, objective=Utility(lambda w: jnp.sqrt(w) + (w > 150)), grid=grid)
+    assert any("jumps near a wealth of 15" in str(w.message) for w in caught)
+    for smooth in (jnp.log, lambda w: jnp.minimum(w, 150), lambda w: -jnp.exp(-w / 30)):
+        assert jump_in(KOU, plan, Utility(smooth)) is None
 
 
 def test_a_threshold_that_rests_on_zero_is_found():

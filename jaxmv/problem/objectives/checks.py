@@ -147,3 +147,16 @@ def _require_finite(market: Market, plan: Plan, objective: Utility) -> None:
             f"this plan can end anywhere from {min(least, 0):.6g} to {most:.6g}: "
             "make it finite there, or take out withdrawals and leverage if it fails in debt"
         )
+
+
+def jump_in(market: Market, plan: Plan, objective: Utility) -> float | None:
+    """A wealth at which a user's utility jumps, if any: one step dwarfs both its neighbours."""
+    least, most = wealth_range(market, plan, np)
+    unit = most / _MOST_WEALTH
+    wealth = unit * np.sinh(np.linspace(np.arcsinh(least / unit), np.arcsinh(10), 2000))
+    with jax.ensure_compile_time_eval():
+        utility = np.asarray(objective.payoffs(jnp.asarray(wealth, float), unit, unit)["utility"])
+    steps = np.abs(np.diff(utility))
+    usual = np.ptp(utility[(wealth > unit / 2) & (wealth < 4 * unit)])
+    jumps = steps[1:-1] > 10 * np.maximum(steps[:-2], steps[2:]) + 1e-3 * usual
+    return float(wealth[1:-2][jumps][0]) if jumps.any() else None

@@ -19,8 +19,6 @@ from jaxmv.schemes.arrays import fusion_barrier, index, log, take
 from jaxmv.schemes.wealth.sizes import Sizes
 
 STENCIL = 4
-# Beyond this many targets the nodes thin out faster than geometrically.
-_FAR = 100.0
 Fields = Float[Array, "fields *points"]
 
 
@@ -65,7 +63,7 @@ class Axis:
         cells = np.array(sizes.cells)
         firsts = np.cumsum(cells + (cells > 0)) - cells - 1
         top = 1 + jnp.where(outer, (size - 1) / sizes.near_target, size / sizes.near_zero)
-        bottom = 1 + jnp.where(outer, (size - 1) / _FAR, -size / (1 + sizes.near_target))
+        bottom = 1 + jnp.where(outer, (size - 1) / sizes.far, -size / (1 + sizes.near_target))
         passed = log(top / bottom) * by_piece(cells / [outer_span, *[inner_span] * 2, outer_span])
         passed = jnp.clip(passed, 0.5, by_piece(cells - 0.5))
         place = by_piece(firsts + cells * [1, 1, 0, 0]) + jnp.where(in_debt, -passed, passed)
@@ -104,7 +102,9 @@ class Axis:
 def _spans(sizes: Sizes) -> tuple[float, float]:
     """The length of an inner and of an outer piece, each in its logarithmic coordinate."""
     inner = (1 + 1 / sizes.near_zero) * (1 + 1 / sizes.near_target)
-    return np.log(inner), np.log((1 + sizes.reach / sizes.near_target) / (1 + sizes.reach / _FAR))
+    return np.log(inner), np.log(
+        (1 + sizes.reach / sizes.near_target) / (1 + sizes.reach / sizes.far)
+    )
 
 
 def axis(sizes: Sizes) -> Axis:
@@ -126,7 +126,7 @@ def _axis(sizes: Sizes, dtype: np.dtype) -> Axis:
 
     def outer(cells: int) -> np.ndarray:
         rise = np.expm1(np.linspace(0, outer_span, cells + 1))
-        return 1 + np.maximum(rise / (1 / sizes.near_target - (1 + rise) / _FAR), nudge)
+        return 1 + np.maximum(rise / (1 / sizes.near_target - (1 + rise) / sizes.far), nudge)
 
     deep, debt, short, surplus = sizes.cells
     pieces = [-outer(deep)[::-1], -inner(debt)[::-1]] if debt else []

@@ -14,6 +14,8 @@ from jaxmv.schemes.calendar import Scalar, Terms
 
 # A target under this share of the money paid in is no unit, and ten times that stands in.
 LEAST_TARGET = 3e-3
+# A threshold that rests on zero is put at this share, clear of rounding.
+ABOVE_ZERO = 2e-4
 
 
 class Date(NamedTuple):

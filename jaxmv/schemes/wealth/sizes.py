@@ -27,6 +27,7 @@ class Sizes(NamedTuple):
     cells: tuple[int, int, int, int]  # of wealth under -1, under 0, under 1, and above
     near_zero: float  # nodes are evenly spaced this near zero, and geometrically further off
     near_target: float  # the same around -1 and 1
+    far: float  # from here they thin out faster than geometrically
     reach: float  # the last node
     most_exposure: float  # see `columns.columns`
     columns: int  # controls at each node
@@ -43,15 +44,15 @@ def sizes(objective: Objective, periods: int, method: Method, cash: bool = True)
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL)
     dates = max(periods / BASE_PERIODS, 1) ** 0.25
     if method.stops_at_target:  # above the target V is quadratic, unless there are debts to come
-        cells, scales = (40, 24, 76, 12 * method.debt), (0.01, 0.3, 300.0)
+        cells, scales = (40, 24, 76, 12 * method.debt), (0.01, 0.3, 100.0, 300.0)
         columns, returns = (24, 96) if method.uncapped else (10, 64)
         if method.borrows:  # V'' jumps where loans begin and end, and derivatives would see it
             returns = 256
-    elif objective.BENDS:
-        cells, scales = (16, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 1000.0)
+    elif objective.BENDS:  # where cash flows take the target near zero, wealth is thousands of it
+        cells, scales = (16, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 500.0, 5000.0)
         columns, returns = 16, 128
     else:
-        cells, scales = (16, 32, 200, 140), (2e-3, 1.0, 300.0)
+        cells, scales = (16, 32, 200, 140), (2e-3, 1.0, 100.0, 300.0)
         columns, returns = 12, 64
 
     def count(at_default: float, least: int) -> int:
