@@ -100,7 +100,7 @@ class TwoGrids:
     def by_wealth(self, swept: Any, target: Any, *, coarse: bool) -> Figures:
         """The wealth scheme's figures on one grid."""
         table = self._table(coarse)
-        size = 10 if table.method.stops_at_target else 5 if coarse else 3
+        size = 10 if table.method.stops_at_target or coarse else 5
         solve = functools.partial(self.run.call, _by_wealth, None, table, *self.problem)
         return self.run.chunked(
             solve, (swept, target), SHARED_CHUNK if table.method.homogeneous else size
