@@ -26,12 +26,19 @@ class Traits(NamedTuple):
     levered: bool
     debt: bool
     borrows: bool
+    dear_loans: bool
 
     def wealth_method(self, level: int) -> wealth.Method:
         """The wealth scheme's choices."""
         homogeneous = bool(self.homogeneous) and self.riskless
         return wealth.Method(
-            level, self.debt, self.borrows, self.riskless, homogeneous, self.uncapped
+            level,
+            self.debt,
+            self.borrows,
+            self.riskless,
+            homogeneous,
+            self.uncapped,
+            self.dear_loans,
         )
 
     def method(self, scheme: str | None, level: int) -> Method:
@@ -88,6 +95,7 @@ def traits(market: Market, plan: Plan, objective: Objective) -> Traits:
         levered=levered,
         debt=levered or drawn is not False or plan.spending is not None,
         borrows=levered and (spread or objective.NEEDS_POSITIVE_WEALTH),
+        dear_loans=levered and market.borrow_rate is not None,
     )
 
 

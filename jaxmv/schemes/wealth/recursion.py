@@ -19,7 +19,7 @@ from jaxtyping import Array, Float
 from jaxmv import _loops
 from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Expectations, Objective
-from jaxmv.schemes.arrays import change
+from jaxmv.schemes import arrays
 from jaxmv.schemes.calendar import Scalar, Terms
 from jaxmv.schemes.wealth import costs, flows
 from jaxmv.schemes.wealth.axis import Fields
@@ -160,7 +160,9 @@ class Recursion(eqx.Module):
         """Zero, with the derivative in the costs of `arrivals_less_costs`, and in nothing else."""
         still, arrived, holdings = lax.stop_gradient((self, arrived, holdings))
         arrivals = with_fields(still, trading=self.trading).arrivals_less_costs(*holdings)
-        return change(still.table.expected_at(arrived, arrivals))
+        expected = still.table.expected_at(arrived, arrivals)
+        zero = 0 * (arrived + sum(still.trading))
+        return arrays.following(zero, jnp.ones_like(zero), expected)
 
     def run(self, final: Fields, dates: Date) -> tuple[Stage, Fields]:
         """Every date's stage and then the horizon's, and the first date's g."""

@@ -18,6 +18,7 @@ class Method(NamedTuple):
     stops_at_target: bool  # mean-variance where all cash is allowed: no stock above the target
     homogeneous: bool = False  # that, with no cash flows: one recursion serves every target
     uncapped: bool = False  # a nearly bankrupt investor may then bet anything
+    dear_loans: bool = False  # a borrowing rate, and not just a charge, makes those terms differ
     marginal_costs: bool = False  # derivatives are wanted in costs that are zero
 
 
@@ -46,7 +47,7 @@ def sizes(objective: Objective, periods: int, method: Method, cash: bool = True)
     if method.stops_at_target:  # above the target V is quadratic, unless there are debts to come
         cells, scales = (40, 24, 76, 12 * method.debt), (0.01, 0.3, 100.0, 300.0)
         columns, returns = (24, 96) if method.uncapped else (10, 64)
-        if method.borrows:  # V'' jumps where loans begin and end, and derivatives would see it
+        if method.dear_loans:  # V'' jumps where loans begin and end, and derivatives would see it
             returns = 256
     elif objective.BENDS:  # where cash flows take the target near zero, wealth is thousands of it
         cells, scales = (16, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 500.0, 5000.0)
