@@ -26,7 +26,7 @@ class Traits(NamedTuple):
     levered: bool
     debt: bool
     borrows: bool
-    dear_loans: bool
+    dear_loans: bool  # there is a borrowing rate, or a charge that is known
 
     def wealth_method(self, level: int) -> wealth.Method:
         """The wealth scheme's choices."""
@@ -95,7 +95,7 @@ def traits(market: Market, plan: Plan, objective: Objective) -> Traits:
         levered=levered,
         debt=levered or drawn is not False or plan.spending is not None,
         borrows=levered and (spread or objective.NEEDS_POSITIVE_WEALTH),
-        dear_loans=levered and market.borrow_rate is not None,
+        dear_loans=levered and (market.borrow_rate is not None or bool(charge)),
     )
 
 

@@ -149,16 +149,15 @@ class TwoGrids:
         found["std"], hidden = xp.maximum(found["std"], 0), found.pop("hidden_error")
         found.setdefault("on_edge", xp.zeros(hidden.shape, bool))
 
-        noise = self.noise
         drift = DRIFT_ROUNDINGS * plan.periods * float(np.finfo(hidden.dtype).eps)
         # An error in the strategy moves both moments, so neither is trusted much more.
         mean, std = abs(change["mean"]), abs(change["std"])
-        shared = noise * fine["std"] + hidden
+        shared = self.noise * fine["std"] + hidden
         level = xp.maximum(abs(target), abs(fine["mean"])) * (fine["std"] > 0)
         found["mean_error"] = order.error * xp.maximum(mean, std / 3) + shared + drift * level
         found["std_error"] = order.error * xp.maximum(std, mean / 3) + shared + drift * fine["std"]
         if not isinstance(objective, MeanVariance):
             size = found["size"] = found.get("size", abs(fine["value"]))
-            found["value_error"] = order.error * abs(change["value"]) + (noise + drift) * size
+            found["value_error"] = order.error * abs(change["value"]) + (self.noise + drift) * size
             found["value"] = xp.clip(found["value"], *objective.VALUE_RANGE)
         return found

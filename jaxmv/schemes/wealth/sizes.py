@@ -18,7 +18,7 @@ class Method(NamedTuple):
     stops_at_target: bool  # mean-variance where all cash is allowed: no stock above the target
     homogeneous: bool = False  # that, with no cash flows: one recursion serves every target
     uncapped: bool = False  # a nearly bankrupt investor may then bet anything
-    dear_loans: bool = False  # a borrowing rate, and not just a charge, makes those terms differ
+    dear_loans: bool = False  # those terms differ, and not only in a derivative
     marginal_costs: bool = False  # derivatives are wanted in costs that are zero
 
 
