@@ -29,7 +29,7 @@ FINE_LEVEL, NOISE = 5, 1e-4
 START = 0.4
 STARTS, QUICK_STARTS = 5, 1
 STEPS, QUICK_STEPS = 20, 10
-LONGEST_STEP = 0.3
+SHORTEST_STEP, LONGEST_STEP = 1e-6, 0.3
 
 
 def scale_by_gauss_newton() -> optax.GradientTransformationExtraArgs:
@@ -62,6 +62,8 @@ def recover(
         update, state = optimiser.update(
             jacobian.T @ residuals, state, jacobian=jacobian, residuals=residuals
         )
+        if np.linalg.norm(update) < SHORTEST_STEP:
+            break
         vector = np.asarray(optax.apply_updates(vector, update))
     return best
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxmv.cli import main, terminal
+from jaxmv.cli import main, runtime, terminal
+from jaxmv.strategies import review
 
 
 class Run(NamedTuple):
@@ -31,9 +32,11 @@ class Run(NamedTuple):
 def run(capsys, monkeypatch, tmp_path, cache):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JAXMV_CACHE", str(cache))
+    monkeypatch.setattr(runtime, "CACHE_BYTES", 2**40)  # it holds every other test's programs too
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.delenv("FORCE_COLOR", raising=False)
     monkeypatch.setattr(terminal, "LOG_SECONDS", 1e6)
+    monkeypatch.setattr(review, "_STEPS", 0)  # an outlook takes its least number of paths
 
     def run(line):
         return Run(main(shlex.split(line)), *capsys.readouterr())

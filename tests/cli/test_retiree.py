@@ -49,8 +49,8 @@ def test_a_review_follows_the_saved_plan(run, refused, policy):
         assert found["today"][name] == pytest.approx(float(getattr(review, name)), abs=800)
     ours = found["simulated"]["policy"]
     assert found["outlook"]["mean"] == pytest.approx(ours["mean"], abs=4 * ours["std"] / 100)
-    assert run(line).text.startswith("A review at age 72")
-    assert "in today's money" in run(line).text
+    text = run(line).text
+    assert text.startswith("A review at age 72") and "in today's money" in text
 
     holdings = "--stock 1 --cash 1"
     assert "trades every 1 years from 0 to 29" in refused(f"review p.json --year 7.5 {holdings}")
