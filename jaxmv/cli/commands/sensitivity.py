@@ -50,7 +50,7 @@ def run(given: Given) -> Result:
     blocks.append(
         "A derivative is the change for one unit more of the parameter, with rates as fractions. "
         "An elasticity is the change in percent for 1% more."
-        + " The value in a title is what the aim maximises."
+        + " The figure called value is what the aim maximises."
         * ("value" in found.figures)
     )
     if found.notes:
