@@ -17,9 +17,8 @@ os.environ.setdefault(
 import jax
 import pytest
 from hypothesis import settings
-from jax._src.config import persistent_cache_min_compile_time_secs
 
-from jaxmv.frontiers import compiled
+from jaxmv import _jit
 
 LEVEL = "xla_backend_optimization_level"
 
@@ -43,35 +42,20 @@ def cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     folder = Path(os.environ.get("JAXMV_TEST_CACHE", base / "compiled"))
-    (folder / "programs").mkdir(mode=0o700, parents=True, exist_ok=True)
     jax.config.update("jax_compilation_cache_dir", str(folder / "jax"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-    compiled._compile = outside_jaxs_cache
-    compiled.CPU_OPTIONS[LEVEL] = 0
-    compiled.store_in(folder / "programs")
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     return folder
 
 
-def outside_jaxs_cache(*arguments, compile=compiled._compile):
-    """A program that has been through JAX's cache cannot be stored again."""
-    with persistent_cache_min_compile_time_secs(1e9):
-        return compile(*arguments)
-
-
 @pytest.fixture(autouse=True)
-def programs(request, monkeypatch, cache):
-    """Programs are unoptimised and stored, except in tests that are marked `optimised`."""
-    if request.node.get_closest_marker("optimised"):
-        monkeypatch.setitem(compiled.CPU_OPTIONS, LEVEL, 2)
-        monkeypatch.setattr(compiled, "_programs", {})
-        compiled.store_in(None)
-    yield
-    compiled.store_in(cache / "programs")
+def compiler(request, monkeypatch):
+    """Programs are unoptimised, except in tests that are marked `optimised`."""
+    if not request.node.get_closest_marker("optimised"):
+        monkeypatch.setitem(_jit.CPU_OPTIONS, LEVEL, 0)
 
 
 def pytest_runtest_teardown(item, nextitem):
     """Free each folder's programs. All together would pass Linux's limit on memory maps."""
     if nextitem and nextitem.path.parent != item.path.parent:
-        compiled._programs.clear()
         jax.clear_caches()
         gc.collect()

@@ -10,8 +10,8 @@ from typing import Any
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
+from jaxmv import _jit
 from jaxmv.cli.parsing import Given
-from jaxmv.frontiers import compiled
 
 # Room for a few hundred programs. Those that were used longest ago make way.
 CACHE_BYTES = 256 * 2**20
@@ -40,7 +40,7 @@ def configured(given: Given, caches: bool) -> Iterator[None]:
 def described() -> dict[str, str]:
     """The device and the precision in use."""
     precision = jax.dtypes.canonicalize_dtype(float).name
-    return {"device": compiled.device().platform, "precision": precision}
+    return {"device": _jit.device().platform, "precision": precision}
 
 
 def _device(name: str | None) -> Any:
@@ -74,7 +74,7 @@ def _cache_folder() -> Path | None:
         chosen = os.environ.get("JAXMV_CACHE")
         folder = Path(chosen or (base if base.is_absolute() else Path("~/.cache")) / "jaxmv")
         folder = folder.expanduser()
-        for place in (folder, store := folder / "programs"):
+        for place in (folder, store := folder / "jax"):
             place.mkdir(mode=0o700, parents=True, exist_ok=True)
         if _is_private(store):
             return store
@@ -98,22 +98,14 @@ def _is_private(folder: Path) -> bool:
 
 @contextlib.contextmanager
 def _caching(folder: Path) -> Iterator[None]:
-    compiled.store_in(folder)
-    try:
-        with _settings(jax_enable_compilation_cache=False):
-            compilation_cache.reset_cache()
-            yield
-    finally:
-        compiled.store_in(None)
+    """Turn on JAX's disk cache, for every program however quickly it compiles."""
+    with _settings(
+        jax_compilation_cache_dir=str(folder),
+        jax_compilation_cache_max_size=CACHE_BYTES,
+        jax_persistent_cache_min_compile_time_secs=0.0,
+    ):
         compilation_cache.reset_cache()
-        with contextlib.suppress(OSError):  # another run may be pruning too
-            _prune(folder)
-
-
-def _prune(folder: Path) -> None:
-    files = [(path.stat(), path) for path in folder.glob("*.program")]
-    kept = 0
-    for status, path in sorted(files, key=lambda file: -max(file[0].st_atime, file[0].st_mtime)):
-        kept += status.st_size
-        if kept > CACHE_BYTES:
-            path.unlink()
+        try:
+            yield
+        finally:
+            compilation_cache.reset_cache()

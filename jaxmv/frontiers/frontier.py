@@ -8,13 +8,14 @@ from jaxtyping import ArrayLike
 from jaxmv.frontiers.gradients import differentiable
 from jaxmv.frontiers.grid import Grid, as_grid, settings
 from jaxmv.frontiers.points import Setting
-from jaxmv.frontiers.query import Query, as_arrays, is_traced, read_query
+from jaxmv.frontiers.query import Query, as_arrays, read_query
 from jaxmv.frontiers.refinement import Progress, Solved, solve_concrete
 from jaxmv.frontiers.result import Frontier, assembled
 from jaxmv.frontiers.traits import traits
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.objectives import Objective
 from jaxmv.problem.objectives.checks import check_objective
+from jaxmv.problem.rules import is_traced
 
 
 def frontier(

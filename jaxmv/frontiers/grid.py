@@ -7,7 +7,6 @@ from jaxmv.frontiers.points import Setting
 from jaxmv.frontiers.query import Query
 from jaxmv.frontiers.traits import Traits
 from jaxmv.problem import Market, Plan
-from jaxmv.problem.objectives import Shortfall
 from jaxmv.problem.objectives.checks import beyond_holdings
 from jaxmv.schemes import holdings, wealth
 
@@ -78,21 +77,21 @@ def _method(setting: Setting) -> holdings.Method | wealth.Method:
     return known.method(setting.scheme, setting.level)
 
 
-def _nodes(setting: Setting, query: Query, periods: int, matrix_share: float) -> float:
+def _nodes(setting: Setting, matrix_share: float) -> float:
     if isinstance(method := _method(setting), wealth.Method):
-        return matrix_share * wealth.table_size(query.objective, periods, method)
-    return holdings.table_size(periods, method.level, method.costs)
+        return matrix_share * wealth.table_size(method)
+    return holdings.table_size(setting.known.capacity, method.level, method.costs)
 
 
-def fits(setting: Setting, query: Query, periods: int) -> bool:
+def fits(setting: Setting) -> bool:
     """Whether the grid fits in memory."""
-    return _nodes(setting, query, periods, _MATRIX_MEMORY) <= MAX_NODES
+    return _nodes(setting, _MATRIX_MEMORY) <= MAX_NODES
 
 
 def work(setting: Setting, query: Query, periods: int) -> float:
     """About how many nodes of the holdings scheme one point takes as long as."""
-    searches = setting.kind.searches + isinstance(query.objective, Shortfall)
-    return periods * _nodes(setting, query, periods, _MATRIX_TIME) * _SOLVES_A_SEARCH**searches
+    searches = setting.kind.searches + query.objective.SEEKS_THRESHOLD
+    return periods * _nodes(setting, _MATRIX_TIME) * _SOLVES_A_SEARCH**searches
 
 
 def _require_scheme(grid: Grid, market: Market, plan: Plan, query: Query, known: Traits) -> None:
@@ -117,12 +116,12 @@ def settings(grid: Grid, market: Market, plan: Plan, query: Query, known: Traits
 
     def on(level: int) -> Setting:
         setting = Setting(query.kind, known, grid.scheme, level, grid.rtol)
-        too_large = either and not fits(setting, query, periods)
+        too_large = either and not fits(setting)
         return setting._replace(scheme="holdings") if too_large else setting
 
-    if not fits(first := on(level), query, periods):
-        size = round(_nodes(first, query, periods, _MATRIX_MEMORY))
-        best = next((k for k in range(level, -1, -1) if fits(on(k), query, periods)), 0)
+    if not fits(first := on(level)):
+        size = round(_nodes(first, _MATRIX_MEMORY))
+        best = next((k for k in range(level, -1, -1) if fits(on(k))), 0)
         raise ValueError(
             f"level={level} with periods={periods} needs {size:,} nodes a date, and the limit is "
             f"{MAX_NODES:,}: lower the level to {best}"
@@ -134,4 +133,4 @@ def settings(grid: Grid, market: Market, plan: Plan, query: Query, known: Traits
     budget = ASKED_WORK if grid.rtol else UNASKED_WORK if grid.level is None else 0
     count = 1 if known.homogeneous and known.riskless else min(query.values.size, 50)
     affordable = (s for s in later if count * work(s, query, periods) <= budget)
-    return [first, *(setting for setting in affordable if fits(setting, query, periods))]
+    return [first, *(setting for setting in affordable if fits(setting))]

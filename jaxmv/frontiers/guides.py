@@ -6,9 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmv import _loops
-from jaxmv.problem import Market, Plan
+from jaxmv._jit import program
+from jaxmv.problem import Market
+from jaxmv.problem.padding import PaddedPlan
+from jaxmv.problem.rules import array_library
 from jaxmv.schemes import calendar
-from jaxmv.schemes.charge import net_market, net_money
+from jaxmv.schemes.wealth import thresholds
 
 # The constant mixes that bound a result, as shares of the most stock that needs no loan.
 _MIXES = np.append(0, np.geomspace(1e-4, 1, 23))
@@ -27,9 +30,17 @@ class Guides(NamedTuple):
     # Of some constant mixes. Where they have no closed form, each is all cash.
     mix_mean: Any
     mix_variance: Any
+    kinks: Any  # the thresholds at which a shortfall's value has one
+    largest_atom: Any  # of the stock's law
 
-    def default_gammas(self, xp: Any, place: Any) -> Any:
+    @property
+    def for_grids(self) -> calendar.Guide:
+        """What sizes a grid."""
+        return calendar.Guide(self.money, self.outlook)
+
+    def default_gammas(self, place: Any) -> Any:
         """From all cash (place 0) to where a higher target changes little (place 1)."""
+        xp = array_library((self, place))
         # The std rises almost in proportion to the excess, and the mean ever more slowly.
         bend, last = 0.1 + 0.6 * xp.log(self.outlook.growth), self.outlook.max_target_excess
         way = xp.expm1(bend * place) / xp.expm1(bend)
@@ -37,14 +48,16 @@ class Guides(NamedTuple):
         return self.money.gamma(xp.where(place > 0, excess, 0))
 
 
-def guides(market: Market, plan: Plan, _: None = None) -> Guides:
+@program(optimise=False)
+def guides(market: Market, plan: PaddedPlan) -> Guides:
     """The guides of a problem."""
-    amounts, net = net_money(market, plan), net_market(market, plan)
+    net = calendar.net_market(market, plan)
+    amounts = calendar.money(net, plan)
     outlook, terms = calendar.outlook(net, plan), calendar.terms(net, plan, 1.0)
     gain = jnp.maximum(-jnp.expm1(-(outlook.sharpe**2)), 1e-3)
     fees = 4 * plan.fixed_cost * jnp.exp(net.rate * plan.horizon) / amounts.paid_in
 
-    flows = jnp.append(plan.schedule, 0.0) - plan.spending_range[0]
+    flows = plan.flows
     linear = (flows[1:] >= 0).all() & (plan.wealth + flows[0] >= 0)
     linear &= (plan.fixed_cost == 0) & (plan.proportional_cost == 0)
     most = jnp.minimum(jnp.max(plan.share_range[1]), 3)
@@ -52,17 +65,16 @@ def guides(market: Market, plan: Plan, _: None = None) -> Guides:
     excess = jnp.expm1(jnp.minimum((net.stock.mu - net.rate) * plan.dt, 20))
     growth, spread = 1 + shares * excess, (shares * outlook.volatility) ** 2
 
-    def later(state: tuple[Any, ...], flow: Any) -> tuple[tuple[Any, ...], Any]:
-        mean, variance, cash = state
+    def later(period: Any, state: tuple[Any, Any]) -> tuple[Any, Any]:
+        mean, variance = state
         variance = terms.lend**2 * ((growth**2 + spread) * variance + spread * mean**2)
-        cash = terms.interest(cash) + flow
-        return (terms.lend * growth * mean + flow, variance, cash), cash
+        return terms.lend * growth * mean + flows[period + 1], variance
 
     today = plan.wealth + flows[0]
-    start = jnp.full_like(shares, today), jnp.zeros_like(shares), today
-    (mean, variance, _), cash = _loops.scan(later, start, flows[1:])
-    balance = jnp.concatenate([jnp.stack([plan.wealth, today]), cash])
-    had_money = jnp.cumsum(balance > 0) > 0
+    start = jnp.full_like(shares, today), jnp.zeros_like(shares)
+    mean, variance = _loops.fori_loop(jnp.int32(0), plan.count, later, start)
+    balance = jnp.append(plan.wealth, calendar.cash_balances(terms, plan, today))
+    had_money = (jnp.arange(balance.size) >= jnp.argmax(balance > 0)) & jnp.any(balance > 0)
     ruined = jnp.any((had_money & (balance <= 0))[1:]) | (amounts.all_cash <= 0)
 
     debts = jnp.sum(jnp.minimum(flows, 0)) + jnp.minimum(plan.wealth, 0)
@@ -78,4 +90,6 @@ def guides(market: Market, plan: Plan, _: None = None) -> Guides:
         amounts.paid_in * jnp.exp(boldest),
         jnp.where(linear, mean, amounts.all_cash),
         jnp.where(linear, variance, 0),
+        thresholds.kinks(market, plan),
+        market.stock.largest_atom(plan.dt),
     )

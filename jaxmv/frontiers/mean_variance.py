@@ -10,9 +10,10 @@ import jax
 import numpy as np
 
 from jaxmv.frontiers import roots
+from jaxmv.frontiers.execution import Figures
 from jaxmv.frontiers.guides import Guides
 from jaxmv.frontiers.query import Kind
-from jaxmv.frontiers.two_grids import Figures, TwoGrids
+from jaxmv.frontiers.two_grids import TwoGrids
 from jaxmv.schemes.calendar import Money
 
 # A mean or std is sought up to this multiple of the excess at which the default frontier ends.
@@ -40,9 +41,9 @@ def is_straight(amounts: Money, excess: Any, std: Any) -> Any:
 
 def _toward_cash(grids: TwoGrids, guide: Guides, found: Figures, gamma: Any, share: Any) -> Figures:
     """The points that lie this `share` of the way from all cash to those `found`."""
-    xp, cash = grids.run.xp, guide.money.all_cash
+    xp, cash = grids.xp, guide.money.all_cash
     mean = xp.where(share == 1, found["mean"], cash + share * (found["mean"] - cash))
-    if grids.problem[1].withdraw_surplus:  # a target under all cash is met exactly
+    if grids.plan.withdraw_surplus:  # a target under all cash is met exactly
         mean = xp.minimum(mean, gamma / 2)
     scaled = ("std", "stock_weight", "mean_error", "std_error")
     ruined = xp.where(mean < cash, mean <= 0, guide.cash_is_ruined)
@@ -50,6 +51,7 @@ def _toward_cash(grids: TwoGrids, guide: Guides, found: Figures, gamma: Any, sha
         "gamma": gamma,
         "mean": xp.where(share > 0, mean, xp.minimum(cash, xp.where(xp.isnan(mean), cash, mean))),
         "chance_of_ruin": xp.where(share < 1, ruined, found["chance_of_ruin"]),
+        "chance_of_ruin_error": xp.where(share < 1, 0, found["chance_of_ruin_error"]),
         "on_edge": found["on_edge"] & (share > 0),
     }
 
@@ -70,7 +72,7 @@ def _bounded(xp: Any, guide: Guides, found: Figures) -> Figures:
 def _at_gamma(grids: TwoGrids, guide: Guides, gamma: Any) -> Figures:
     if not grids.known.riskless:
         return grids(gamma, gamma / 2) | {"gamma": gamma}
-    xp, asked = grids.run.xp, guide.money.target_excess(gamma)
+    xp, asked = grids.xp, guide.money.target_excess(gamma)
     near_cash = ~guide.has_premium | (asked < least_excess())
     solved = xp.where(near_cash, guide.money.gamma(least_excess()), gamma)
     found = grids(solved, solved / 2)
@@ -86,7 +88,7 @@ def _at_gamma(grids: TwoGrids, guide: Guides, gamma: Any) -> Figures:
 
 def _from_least_variance(grids: TwoGrids, guide: Guides) -> tuple[Guides, Any]:
     """With no all-cash strategy: guides that start from the least variance instead, and its std."""
-    xp, amounts = grids.run.xp, guide.money
+    xp, amounts = grids.xp, guide.money
 
     def evaluate(excess: Any) -> tuple[Any, Figures]:
         gamma = amounts.gamma(excess)
@@ -94,12 +96,12 @@ def _from_least_variance(grids: TwoGrids, guide: Guides) -> tuple[Guides, Any]:
         return (gamma / 2 - found["mean"]) / amounts.paid_in, found
 
     start = xp.zeros(1, amounts.paid_in.dtype)
-    _, found = roots.root(grids.run, evaluate, start, (-100, 100), 1e-5)
+    _, found = roots.root(evaluate, start, (-100, 100), 1e-5)
     return guide._replace(money=amounts._replace(all_cash=found["mean"][0])), found["std"][0]
 
 
 def _at_figure(grids: TwoGrids, guide: Guides, least_std: Any, kind: Kind, query: Any) -> Figures:
-    xp, amounts, name = grids.run.xp, guide.money, _precision().dtype.name
+    xp, amounts, name = grids.xp, guide.money, _precision().dtype.name
 
     def rise(gamma: Any, mean: Any, std: Any) -> Any:
         """The figure that the query fixes, in a form that rises from zero."""
@@ -124,7 +126,7 @@ def _at_figure(grids: TwoGrids, guide: Guides, least_std: Any, kind: Kind, query
     most = xp.where(guide.has_premium | (not grids.known.riskless), most, least_excess())
     start = xp.log(xp.clip(xp.minimum(guess, last), least_excess(), most))
     ends = np.log(least_excess()), xp.log(most)
-    log_excess, found = roots.root(grids.run, evaluate, start, ends, TOLERANCE[name])
+    log_excess, found = roots.root(evaluate, start, ends, TOLERANCE[name])
 
     if grids.known.riskless:
         near_cash = log_excess < ends[0] + 1e-3
@@ -139,13 +141,13 @@ def _at_figure(grids: TwoGrids, guide: Guides, least_std: Any, kind: Kind, query
         gamma = xp.where(near_cash, amounts.gamma(share * least_excess()), found["gamma"])
         if kind is Kind.RISK_AVERSION:
             gamma += xp.where(share == 0, 2 * goal, 0)
-        if kind is Kind.MEAN and grids.problem[1].withdraw_surplus:
+        if kind is Kind.MEAN and grids.plan.withdraw_surplus:
             gamma = xp.where(goal < 0, 2 * query, gamma)
         found = _bounded(xp, guide, _toward_cash(grids, guide, found, gamma, share))
 
     # A miss within the point's own error is the grid's, and no gap.
     miss = abs(rise(found["gamma"], found["mean"], found["std"]) - goal)
-    rounding = 8 * _precision().eps * grids.problem[1].periods ** 0.5 * abs(found["gamma"])
+    rounding = 8 * _precision().eps * grids.plan.periods**0.5 * abs(found["gamma"])
     error = xp.maximum(found["mean_error"], found["std_error"]) * (not grids.known.costs)
     met = miss <= LARGEST_MISS * abs(goal) + rounding + 1e-7 * amounts.paid_in + error
     found |= {n: found[n] + xp.where(met, miss, 0) for n in ("mean_error", "std_error")}
@@ -154,13 +156,19 @@ def _at_figure(grids: TwoGrids, guide: Guides, least_std: Any, kind: Kind, query
     return found | {"reached": met}
 
 
-def answer(grids: TwoGrids, guide: Guides, kind: Kind, query: Any) -> Figures:
+def invests(grids: TwoGrids, gamma: Any) -> Any:
+    """Whether the strategy for a gamma ever holds stock."""
+    above_cash = grids.guide.money.target_excess(gamma) > least_excess()
+    return above_cash & grids.guide.has_premium | (not grids.known.riskless)
+
+
+def answer(grids: TwoGrids, kind: Kind, query: Any) -> Figures:
     """The points for a query. Where it is not `reached`, they are the nearest that were found."""
-    xp, least_std = grids.run.xp, 0.0
+    xp, guide, least_std = grids.xp, grids.guide, 0.0
     if kind is not Kind.GAMMA and not grids.known.riskless:
         guide, least_std = _from_least_variance(grids, guide)
     if kind in (Kind.GAMMA, Kind.DEFAULT):
-        gamma = query if kind is Kind.GAMMA else guide.default_gammas(xp, query)
+        gamma = query if kind is Kind.GAMMA else guide.default_gammas(query)
         found = _at_gamma(grids, guide, gamma)
     else:
         found = _at_figure(grids, guide, least_std, kind, query)

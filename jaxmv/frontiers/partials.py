@@ -1,18 +1,18 @@
 """A problem's parameters by name, and their derivatives on two grids."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxmv.frontiers import compiled, gradients, points
-from jaxmv.frontiers.gradients import Request
+from jaxmv._jit import together
+from jaxmv.frontiers import jacobian
+from jaxmv.frontiers.execution import Figures
 from jaxmv.frontiers.points import Arguments, Setting
 from jaxmv.frontiers.query import Kind, as_arrays
-from jaxmv.frontiers.two_grids import Figures
 from jaxmv.problem import Market, Plan
+from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Objective
 
 # Two grids' derivatives differ by about the coarse one's error. The estimate is this share of that.
@@ -27,9 +27,7 @@ def by_name(market: Market, plan: Plan, objective: Objective) -> dict[str, Any]:
     found = market.parameters | {name: getattr(plan, name) for name in (*_PLAN, *_COSTS, "charge")}
     for name, pair in (("spending", plan.spending), ("stock_share", plan.stock_bounds)):
         found |= {f"least_{name}": pair[0], f"most_{name}": pair[1]} if pair else {}
-    return found | {
-        name: getattr(objective, name) for name in ("level", "discount") if hasattr(objective, name)
-    }
+    return found | {name: x for name, x in objective.parameters.items() if name != objective.SWEPT}
 
 
 def parameters(
@@ -51,43 +49,28 @@ class Partials:
     def __init__(
         self, arguments: Arguments, names: list[str], kind: Kind, setting: Setting
     ) -> None:
-        market, plan, objective = as_arrays(arguments)
+        market, plan, objective = arguments
         # With a whole schedule, every date has a derivative of its own.
-        self.arguments = market, points.written_out(market, plan, np)[1], objective
-        self.leaves, tree = jax.tree.flatten(self.arguments)
-        numbers = by_name(*jax.tree.unflatten(tree, range(len(self.leaves))))
+        schedule = np.broadcast_to(plan.contribution, plan.periods)
+        self.arguments = as_arrays((market, with_fields(plan, contribution=schedule), objective))
+        leaves, tree = jax.tree.flatten(self.arguments)
+        numbers = by_name(*jax.tree.unflatten(tree, range(len(leaves))))
         self.numbers = {name: numbers[name] for name in names}
-        moving = tuple(k in self.numbers.values() for k in range(len(self.leaves)))
-        levels = setting.level, setting.level - 1 if setting.level else 1
-        self.main, self.other = (Request(kind, setting.known, level, moving) for level in levels)
-
-    def _on_both(self, work: Callable[..., Any]) -> list[Any]:
-        # The other grid is small, and compiling it takes the time.
-        return compiled.together(
-            functools.partial(work, self.main, optimise=True),
-            functools.partial(work, self.other, optimise=False),
+        moving = [k in self.numbers.values() for k in range(len(leaves))]
+        self.main, self.other = (
+            jacobian.request(self.arguments, moving, kind, setting.known, level)
+            for level in (setting.level, setting.level - 1 if setting.level else 1)
         )
-
-    def prepare(self) -> None:
-        """Compile both grids."""
-        self._on_both(functools.partial(gradients.prepare, self.arguments))
 
     def __call__(
         self, values: np.ndarray, found: Figures
     ) -> list[dict[str, dict[str, np.ndarray]]]:
         """By grid, figure and parameter, [point, *dates]. The query's own value is named ""."""
-        both = self._on_both(
-            functools.partial(gradients.concrete_jacobian, self.arguments, values, found)
-        )
-        gradients.warn_if_apart(found, both[0][1], self.main.level)
+        solve = functools.partial(jacobian.concrete, self.arguments, values, found=found)
+        both = together(lambda: solve(self.main), lambda: solve(self.other, small=True))
+        jacobian.warn_if_apart(found, both[0][1], self.main.level)
         return [{figure: self._split(row) for figure, row in rows.items()} for rows, _ in both]
 
     def _split(self, row: np.ndarray) -> dict[str, np.ndarray]:
-        moving = sorted(self.numbers.values())
-        *parts, own = np.split(
-            row.astype(float), np.cumsum([self.leaves[k].size for k in moving]), axis=1
-        )
-        return {
-            name: parts[moving.index(k)].reshape(-1, *self.leaves[k].shape)
-            for name, k in self.numbers.items()
-        } | {"": own[:, 0]}
+        *leaves, own = jacobian.by_leaf(row.astype(float), self.arguments, self.main)
+        return {name: leaves[k] for name, k in self.numbers.items()} | {"": own}

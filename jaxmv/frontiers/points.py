@@ -11,18 +11,18 @@ import numpy as np
 from jax import lax
 
 from jaxmv import _loops
+from jaxmv._jit import standard_promotion
 from jaxmv.frontiers import mean_variance, shortfall, status
-from jaxmv.frontiers.guides import guides
-from jaxmv.frontiers.query import Kind, Query
-from jaxmv.frontiers.runners import CONCRETE, TRACED, Runner
+from jaxmv.frontiers.execution import Figures
+from jaxmv.frontiers.query import Kind, Query, as_arrays
 from jaxmv.frontiers.status import Status
 from jaxmv.frontiers.traits import Traits, at_run_time
-from jaxmv.frontiers.two_grids import Figures, TwoGrids
+from jaxmv.frontiers.two_grids import Problem, TwoGrids, two_grids
 from jaxmv.problem import Market, Plan, is_valid
 from jaxmv.problem.model import with_fields
-from jaxmv.problem.objectives import MeanVariance, Objective, Shortfall
-from jaxmv.problem.objectives.checks import suits
-from jaxmv.schemes.arrays import standard_promotion
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.objectives.checks import padded_objective, suits
+from jaxmv.problem.padding import padded
 
 Arguments = tuple[Market, Plan, Objective]
 
@@ -37,32 +37,31 @@ class Setting(NamedTuple):
     rtol: float | None
 
 
-def written_out(market: Market, plan: Plan, xp: Any) -> tuple[Market, Plan]:
-    """The problem with a loan rate and a whole schedule, so that more problems share a program."""
-    schedule = xp.broadcast_to(plan.contribution, (plan.periods,))
-    return with_fields(market, borrow_rate=market.loan_rate), with_fields(
-        plan, contribution=schedule
-    )
+def padded_problem(market: Market, plan: Plan, objective: Objective) -> Problem:
+    """The problem as the schemes take it."""
+    return as_arrays(market), padded(plan), padded_objective(objective, plan)
 
 
-def _solve(
-    run: Runner, market: Market, plan: Plan, objective: Objective, values: Any, setting: Setting
-) -> Figures:
-    xp, (kind, known, scheme, level, rtol) = run.xp, setting
-    problem = *written_out(market, plan, xp), objective
-    grids = TwoGrids(run, problem, known, known.method(scheme, level))
-    guide = run.call_small(guides, None, *problem[:2])
-    if isinstance(objective, MeanVariance):
-        found = mean_variance.answer(grids, guide, kind, values)
-    elif isinstance(objective, Shortfall):
-        found = shortfall.answer(grids, guide, kind, values)
+def solver(market: Market, plan: Plan, objective: Objective, setting: Setting) -> TwoGrids:
+    """A problem's two grids. A loan rate is always given, so that more problems share programs."""
+    problem = padded_problem(with_fields(market, borrow_rate=market.loan_rate), plan, objective)
+    return two_grids(problem, setting.known, setting.known.method(setting.scheme, setting.level))
+
+
+def _solve(arguments: Arguments, values: Any, setting: Setting) -> Figures:
+    grids, (kind, known, _, _, rtol) = solver(*arguments, setting), setting
+    xp, objective = grids.xp, grids.objective
+    if objective.QUADRATIC:
+        found = mean_variance.answer(grids, kind, values)
+    elif objective.SEEKS_THRESHOLD:
+        found = shortfall.answer(grids, kind, values)
     else:
         found = grids(values, objective.at(values).target + xp.zeros_like(values))
     if known.costs:
-        found["chance_of_ruin"] = xp.full_like(values, xp.nan)
+        found["chance_of_ruin"] = found["chance_of_ruin_error"] = xp.full_like(values, xp.nan)
 
     found["error"] = status.relative_error(found, objective, rtol is not None, xp)
-    flags = status.flags(found, known.riskless & ~guide.has_premium, rtol, xp)
+    flags = status.flags(found, known.riskless & ~grids.guide.has_premium, rtol, xp)
     kept = found.keys() - {"reached", "on_edge", "size"}
     return {name: found[name].astype(values.dtype) for name in kept} | {"status": flags}
 
@@ -72,10 +71,10 @@ def concrete(
 ) -> Figures:
     """For NumPy arrays. A point out of reach has the figures of the nearest that was found."""
     with np.errstate(all="ignore"):
-        return _solve(CONCRETE, market, plan, objective, values, setting)
+        return _solve((market, plan, objective), values, setting)
 
 
-def settled(solve: Callable[[Traits], Any], plan: Plan, known: Traits, *, values: bool) -> Any:
+def settled(solve: Callable[[Traits], Any], plan: Any, known: Traits, *, values: bool) -> Any:
     """`solve` for the traits that a traced plan turns out to have. Each case is compiled.
 
     Derivatives do not ask whether a plan is homogeneous, and `values` do.
@@ -112,7 +111,7 @@ def traced(
     market, plan, objective, values = _loops.varying(arguments, arguments)
 
     def solve(known: Traits) -> Figures:
-        return _solve(TRACED, market, plan, objective, values, setting._replace(known=known))
+        return _solve((market, plan, objective), values, setting._replace(known=known))
 
     found = settled(solve, plan, setting.known, values=True)
     valid = is_usable(market, plan, Query(setting.kind, values, objective), setting.scheme)

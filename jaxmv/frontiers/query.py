@@ -4,10 +4,10 @@ import enum
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxmv.problem.objectives import MeanVariance, Objective, Shortfall
+from jaxmv.problem.objectives import MeanVariance, Objective
+from jaxmv.problem.padding import as_float
 from jaxmv.problem.rules import all_hold, as_parameter, enforce, is_concrete, shown
 
 DEFAULT_POINTS = 50
@@ -94,7 +94,7 @@ def _require_match(objective: Any, name: str | None) -> None:
             f"objective={shown(objective)} must be an objective, such as jaxmv.MeanShortfall(1.0)"
         )
     if name == "expected_shortfall":
-        if not isinstance(objective, Shortfall) or objective.weight is not None:
+        if objective is None or not objective.SEEKS_THRESHOLD or objective.swept is not None:
             raise ValueError(
                 "expected_shortfall takes the place of a weight: give it with "
                 "objective=jaxmv.MeanShortfall() or jaxmv.SpendingShortfall(), and no weight"
@@ -106,12 +106,6 @@ def _require_match(objective: Any, name: str | None) -> None:
         )
 
 
-def is_traced(*trees: Any) -> bool:
-    """Whether any leaf is being traced by a JAX transformation."""
-    return not all(is_concrete(leaf) for leaf in jax.tree.leaves(trees))
-
-
 def as_arrays(tree: Any) -> Any:
     """Every leaf in the working precision, so that Python floats and arrays share compiled code."""
-    dtype = jax.dtypes.canonicalize_dtype(float)
-    return jax.tree.map(lambda x: (np if is_concrete(x) else jnp).asarray(x, dtype), tree)
+    return jax.tree.map(as_float, tree)

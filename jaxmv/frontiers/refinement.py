@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxmv.frontiers import points, status
+from jaxmv.frontiers.execution import Figures
 from jaxmv.frontiers.points import Arguments, Setting
 from jaxmv.frontiers.query import Kind, Query, as_arrays
 from jaxmv.frontiers.status import LOST, Status
-from jaxmv.frontiers.two_grids import SHARED_CHUNK, Figures
+from jaxmv.frontiers.two_grids import SHARED_CHUNK
 from jaxmv.problem import Market, Plan
-from jaxmv.problem.objectives import Utility
-from jaxmv.problem.objectives.checks import jump_in
 from jaxmv.schemes import holdings
 
 Progress = Callable[[int, int], Any]
@@ -66,7 +66,7 @@ def solve_concrete(
     market: Market, plan: Plan, query: Query, settings: Sequence[Setting], progress: Progress | None
 ) -> Solved:
     """Solve each point, refine it as it needs, and warn or raise as the result does."""
-    problem: Arguments = as_arrays((market, plan, query.objective))
+    problem = market, plan, query.objective
     values = as_arrays(query.values.ravel())
     report, finished = progress or (lambda done, total: None), 0
 
@@ -83,7 +83,8 @@ def solve_concrete(
         report(finished, values.size)
 
     report(0, values.size)
-    solved = refined(solve, values.size, settings, advance)
+    rough = query.objective.IS_CHANCE and _has_few_atoms(market, plan)
+    solved = refined(solve, values.size, settings[:1] if rough else settings, advance)
     found = solved.figures
     if (found["status"] & Status.OUT_OF_REACH).any():
         raise ValueError(_out_of_reach(problem, query, found, settings[0]))
@@ -93,19 +94,21 @@ def solve_concrete(
             "year, or use more periods, a lower target or less extreme jumps"
         )
     level = max(setting.level for setting in solved.settings)
-    status.warn_of(found["status"], found["error"], market, level, settings[0].rtol)
+    status.warn_of(found["status"], found["error"], market, level, settings[0].rtol, rough)
     if plan.spending is not None and (chance := found["chance_of_ruin"].min()) > 0.5:
         status.warn(
             f"the money runs out with a chance of {chance:.0%}, and the least spending is then a "
             "debt: lower that, start with more, or give the expected shortfall more weight"
         )
-    aim = query.objective
-    if isinstance(aim, Utility) and (place := jump_in(market, plan, aim)) is not None:
-        status.warn(
-            f"function jumps near a wealth of {place:.3g}, so the value may be off by more than "
-            "its error estimate: use Goal for a single step, or smooth the jump"
-        )
+    if caution := query.objective.caution(market, plan):
+        status.warn(caution)
     return solved
+
+
+def _has_few_atoms(market: Market, plan: Plan) -> bool:
+    with jax.ensure_compile_time_eval():
+        smooth = market.stock.has_diffusion
+        return not smooth and bool(market.stock.largest_atom(plan.dt) > status.POOR)
 
 
 def _out_of_reach(problem: Arguments, query: Query, found: Figures, setting: Setting) -> str:

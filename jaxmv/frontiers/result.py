@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxmv.frontiers import wording
-from jaxmv.frontiers.query import Kind, Query, is_traced
+from jaxmv.frontiers.execution import Figures
+from jaxmv.frontiers.query import Kind, Query
 from jaxmv.frontiers.traits import Traits
-from jaxmv.frontiers.two_grids import Figures
-from jaxmv.problem.objectives import Objective, Shortfall, TimeConsistent
-from jaxmv.problem.objectives.variance import MeanVariance
+from jaxmv.problem.objectives import MeanVariance, Objective
+from jaxmv.problem.rules import is_traced
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +29,7 @@ class Frontier(eqx.Module):
         gamma: for mean-variance, twice the target: the strategy minimises E[(W - gamma/2)^2].
         risk_aversion: for mean-variance, 1 / (gamma - 2 mean), infinite at all cash.
         stock_weight: the share of wealth in stock after the first date's trade.
-        mean_error, std_error, value_error: estimated absolute errors from the grid.
+        mean_error, std_error, value_error, chance_of_ruin_error: estimated absolute errors.
         status: 0, or a sum of `Status` flags.
         chance_of_ruin: that the money runs out on some date. None with trading costs.
         value: what an `objective` maximises, as its class describes.
@@ -54,6 +54,7 @@ class Frontier(eqx.Module):
     threshold: Figure | None = None
     spending: Figure | None = None
     objective: Objective | None = None
+    chance_of_ruin_error: Figure | None = None
 
     def __repr__(self) -> str:
         return wording.summary(self)
@@ -71,7 +72,7 @@ class Frontier(eqx.Module):
         columns = {name: x for name, x in vars(self).items() if x is not None}
         columns.pop("objective", None)
         if not np.any(columns.get("chance_of_ruin", 0)):
-            columns.pop("chance_of_ruin", None)
+            columns = {name: x for name, x in columns.items() if "ruin" not in name}
         if (aim := self.objective) is not None:
             lead = "value", "spending", "expected_shortfall", "threshold", "mean", "std"
             first = {aim.SWEPT: np.broadcast_to(aim.swept, self.mean.shape)} if aim.SWEPT else {}
@@ -87,14 +88,9 @@ class Frontier(eqx.Module):
         """
         from jaxmv.plot.frontier import plot_frontier
 
-        aim, across, up = self.objective, "std", "mean"
-        if isinstance(aim, Shortfall):
-            across, up = "expected_shortfall", aim.REWARD
-        elif aim is not None and aim.SWEPT and not isinstance(aim, TimeConsistent):
-            across, up = aim.SWEPT, "value"
-        columns = self.table()
-        x, y = (columns[name].to_numpy().reshape(self.mean.shape) for name in (across, up))
-        return plot_frontier(x, y, (across, up), aim, ax, **style)
+        labels, columns = (self.objective or MeanVariance(1.0)).axes(), self.table()
+        x, y = (columns[name].to_numpy().reshape(self.mean.shape) for name in labels)
+        return plot_frontier(x, y, tuple(labels.values()), ax, **style)
 
 
 _FIGURES = {field.name for field in dataclasses.fields(Frontier)}
@@ -104,8 +100,8 @@ def assembled(found: Figures, query: Query, known: Traits) -> Frontier:
     """The result, from figures that are shaped like it."""
     fields: dict[str, Any] = {name: found.get(name) for name in _FIGURES}
     if known.costs:
-        fields["chance_of_ruin"] = None
-    if not isinstance(query.objective, MeanVariance):
+        fields["chance_of_ruin"] = fields["chance_of_ruin_error"] = None
+    if not query.objective.QUADRATIC:
         given = query.values if is_traced(query.values) else np.asarray(query.values)[()]
         fields["objective"] = query.objective.at(
             given if query.kind is Kind.OBJECTIVE else found["weight"]

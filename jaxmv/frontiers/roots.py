@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxmv.frontiers.runners import TRACED, Runner
-from jaxmv.frontiers.two_grids import Figures
+from jaxmv.frontiers.execution import Figures, while_loop
+from jaxmv.problem.rules import array_library, is_traced
 
 # The functions are scaled to have a slope of about 1.
 LONGEST_STEP = 2.0
@@ -44,13 +44,7 @@ def _advance(xp: Any, search: Search, f: Any, ends: tuple[Any, Any], tolerance: 
     return Search(*(xp.where(search.done, *pair) for pair in zip(search, moved, strict=True)))
 
 
-def _blank(run: Runner, evaluate: Callable[[Any], Any], x: Any) -> Any:
-    """What a traced loop carries before its first evaluation."""
-    return jax.tree.map(run.xp.zeros_like, jax.eval_shape(evaluate, x)) if run is TRACED else None
-
-
 def root(
-    run: Runner,
     evaluate: Callable[[Any], tuple[Any, Figures]],
     start: Any,
     ends: tuple[Any, Any],
@@ -60,7 +54,10 @@ def root(
 
     `evaluate` gives the function, and figures that are returned for the last place tried.
     """
-    xp, evaluate = run.xp, jax.jit(evaluate) if run is TRACED else evaluate
+    xp, blank = array_library(start), None
+    if is_traced(start):  # the loop carries figures before there are any
+        evaluate = jax.jit(evaluate)
+        blank = jax.tree.map(xp.zeros_like, jax.eval_shape(evaluate, start))
 
     def step(state: tuple[Any, Search, Any]) -> tuple[Any, Search, Any]:
         count, search, _ = state
@@ -69,9 +66,9 @@ def root(
 
     far = xp.full_like(start, xp.inf)
     search = Search(start, -far, far, start, xp.zeros_like(start), far, xp.zeros_like(start, bool))
-    _, search, (_, figures) = run.while_loop(
+    _, search, (_, figures) = while_loop(
         lambda state: (state[0] < MOST_STEPS) & ~xp.all(state[1].done),
         step,
-        (0, search, _blank(run, evaluate, start)),
+        (0, search, blank),
     )
     return search.last_x, figures

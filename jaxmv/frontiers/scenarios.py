@@ -5,17 +5,16 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec, reshard
 
-from jaxmv.frontiers.query import MAX_POINTS, is_traced
+from jaxmv.frontiers.query import MAX_POINTS
 from jaxmv.frontiers.traits import Traits, traits, value_if_known
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.objectives import Objective
 from jaxmv.problem.objectives.checks import check_objective
 from jaxmv.problem.plan import SCHEDULES
-from jaxmv.problem.rules import as_parameter, is_concrete, shown
+from jaxmv.problem.rules import array_library, as_parameter, is_concrete, is_traced, shown
 
 
 class Rows(NamedTuple):
@@ -110,7 +109,7 @@ def _side(name: str, given: Any, kind: type) -> _Side:
     for members in alike.values():
         places, rows = map(list, zip(*members, strict=True))
         side.stack_of[places], side.row_of[places] = len(side.stacks), range(len(rows))
-        side.stacks.append(jax.tree.map(lambda *x: _library(x).concatenate(x), *rows))
+        side.stacks.append(jax.tree.map(lambda *x: array_library(x).concatenate(x), *rows))
     return side
 
 
@@ -127,17 +126,12 @@ def _flattened(part: Any) -> tuple[tuple[int, ...], Any]:
         leaves.append((leaf, shapes[name], leaf.shape[axes:]))
     shape = _joint_shape(shapes)
     stack = (
-        _library(leaf).broadcast_to(leaf, shape + dates).reshape(math.prod(shape), *dates)
+        array_library(leaf).broadcast_to(leaf, shape + dates).reshape(math.prod(shape), *dates)
         if own
         else leaf[None]
         for leaf, own, dates in leaves
     )
     return shape, jax.tree.unflatten(tree, stack)
-
-
-def _library(leaves: Any) -> Any:
-    """NumPy if it will do, so that values which are known stay known under a caller's `jit`."""
-    return jnp if is_traced(leaves) else np
 
 
 def _joint_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:

@@ -1,23 +1,22 @@
 """`sensitivities`: how frontier points move with every parameter of the market and the plan."""
 
 import dataclasses
-import functools
 import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jaxmv.frontiers import compiled, partials, status
+from jaxmv.frontiers import partials, status
 from jaxmv.frontiers.cautions import notes_on, rough_derivatives
 from jaxmv.frontiers.frontier import from_solved, prepared
 from jaxmv.frontiers.grid import Grid
-from jaxmv.frontiers.query import Kind, as_arrays, is_traced
+from jaxmv.frontiers.query import Kind, as_arrays
 from jaxmv.frontiers.refinement import Progress, solve_concrete
 from jaxmv.frontiers.result import Frontier
 from jaxmv.problem import Market, Plan
-from jaxmv.problem.objectives import Goal, MeanVariance, Objective, Shortfall
-from jaxmv.problem.rules import shown
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.rules import is_traced, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -190,8 +189,7 @@ def sensitivities(
     if kind is Kind.DEFAULT:
         kind = Kind.MEAN if objective is None else Kind.OBJECTIVE
     derivatives = partials.Partials((market, plan, aim), list(given), kind, tried[0])
-    solve = functools.partial(solve_concrete, market, plan, query, tried, None)
-    solved, _ = compiled.together(solve, derivatives.prepare)
+    solved = solve_concrete(market, plan, query, tried, None)
     point, found = from_solved(solved, query), solved.figures
     if query.kind is Kind.DEFAULT:
         fixed = found["mean" if objective is None else "weight"]
@@ -209,7 +207,7 @@ def sensitivities(
             return each.reshape(shape + each.shape[1:])
 
         names = {name: name for name in given} | ({held: ""} if held else {})
-        return {of: {n: joined(of, key) for n, key in names.items()} for of in _figures(aim)}
+        return {of: {n: joined(of, key) for n, key in names.items()} for of in aim.FIGURES}
 
     parameters: dict[str, Any] = {name: float(np.mean(x)) for name, x in given.items()}
     parameters |= {held: query.values.astype(float)[()]} if held else {}
@@ -226,15 +224,6 @@ def sensitivities(
             f"{tried[0].level}; read the notes, or pass a Grid with a higher level"
         )
     return result
-
-
-def _figures(objective: Objective) -> list[str]:
-    """Those that the objective settles. A goal leaves the mean of a sure winner open."""
-    if isinstance(objective, MeanVariance):
-        return ["mean", "std", "gamma"]
-    if isinstance(objective, Shortfall):
-        return ["value", objective.REWARD, "expected_shortfall"]
-    return ["value"] if isinstance(objective, Goal) else ["value", "mean", "std"]
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
-from jaxmv.frontiers import compiled
+from jaxmv._jit import device, program
 from jaxmv.frontiers.query import as_arrays
 from jaxmv.problem.rules import shown
 
@@ -45,7 +45,7 @@ class Layout(NamedTuple):
 def as_mesh(mesh: Mesh | None) -> Mesh:
     """The caller's devices along one axis. By default, all of the default device's platform."""
     if mesh is None:
-        return Mesh(np.array(jax.devices(compiled.device().platform)), (AXIS,))
+        return Mesh(np.array(jax.devices(device().platform)), (AXIS,))
     if not isinstance(mesh, Mesh) or mesh.empty:
         raise TypeError(
             f"mesh={shown(mesh)} must be a jax.sharding.Mesh with devices in it, such as "
@@ -79,7 +79,7 @@ def layout(mesh: Any, nodes: int) -> Layout:
 
 
 def _platform(mesh: Any) -> str:
-    return (mesh.devices.flat[0] if isinstance(mesh, Mesh) else compiled.device()).platform
+    return (mesh.devices.flat[0] if isinstance(mesh, Mesh) else device()).platform
 
 
 def run(
@@ -102,7 +102,7 @@ def run(
         found = _replicated(as_arrays(rows), live, (task, static, chunk))
     else:
         with _using(chunk.mesh):
-            found = compiled.call(_sharded, (task, static, chunk), as_arrays(rows), live)
+            found = _sharded(as_arrays(rows), live, (task, static, chunk))
         found = _fetch(found, chunk.mesh)
     return jax.tree.map(lambda x: x[back], found)
 
@@ -112,6 +112,7 @@ def _using(mesh: Mesh) -> Any:
     return jax.sharding.use_abstract_mesh(mesh.abstract_mesh)
 
 
+@program("how")
 def _sharded(rows: Any, live: Any, how: tuple[Callable[..., Any], Any, Layout]) -> Any:
     task, static, (mesh, turns, width) = how
 

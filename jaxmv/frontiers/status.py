@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from jaxmv.problem import Market
-from jaxmv.problem.objectives import MeanVariance, Objective, TimeConsistent
+from jaxmv.problem.objectives import Objective
 
 # With no `rtol` given, an estimated error above this share of its figure is called poor.
 POOR = 1e-3
@@ -49,7 +49,7 @@ def relative_error(found: dict[str, Any], objective: Objective, strict: bool, xp
     NumPy or `jax.numpy`.
     """
     tiny = float(np.finfo(np.float32).tiny)
-    if not isinstance(objective, MeanVariance | TimeConsistent):
+    if objective.JUDGED_BY_VALUE:
         return found["value_error"] / xp.maximum(found["size"], tiny)
     mean, std = abs(found["mean"]), found["std"]
     if not strict:
@@ -80,9 +80,14 @@ def warn(message: str) -> None:
 
 
 def warn_of(
-    status: np.ndarray, error: np.ndarray, market: Market, level: int, rtol: float | None
+    status: np.ndarray,
+    error: np.ndarray,
+    market: Market,
+    level: int,
+    rtol: float | None,
+    rough: bool,
 ) -> None:
-    """Put the flags of a concrete result into words."""
+    """Put the flags of a concrete result into words. A `rough` law has few atoms."""
     if np.any(status & Status.NO_PREMIUM):
         warn(
             f"mu={float(market.stock.mu):g} is not above rate={float(market.rate):g}, so stock "
@@ -92,6 +97,11 @@ def warn_of(
         remedy = "pass a Grid with a higher level"
         if error.dtype == np.float32:
             remedy += ", or use float64 (jax.config.update('jax_enable_x64', True))"
+        if rough:
+            remedy = (
+                "the market has so few different returns that a chance moves in steps, which no "
+                "grid mends: use monthly rows, or fit a model such as Kou"
+            )
         aim = f"rtol={rtol:g} could not be met: the" if rtol else "the"
         warn(
             f"{aim} estimated relative error is up to {np.max(error):.1e} at level {level} "

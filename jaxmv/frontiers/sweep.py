@@ -16,18 +16,19 @@ from jax.sharding import Mesh
 from jaxtyping import ArrayLike
 
 from jaxmv.frontiers import spread
+from jaxmv.frontiers.execution import Figures
 from jaxmv.frontiers.gradients import differentiable
 from jaxmv.frontiers.grid import Grid, as_grid, settings, work
 from jaxmv.frontiers.points import Setting
-from jaxmv.frontiers.query import Kind, Query, is_traced, read_query
+from jaxmv.frontiers.query import Kind, Query, read_query
 from jaxmv.frontiers.refinement import Progress, refined
 from jaxmv.frontiers.result import Frontier, assembled
 from jaxmv.frontiers.scenarios import Group, label, read_scenarios, whole
 from jaxmv.frontiers.status import LOST, POOR, Status, warn
-from jaxmv.frontiers.two_grids import SHARED_CHUNK, Figures
+from jaxmv.frontiers.two_grids import SHARED_CHUNK
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.objectives import Objective
-from jaxmv.problem.rules import shown
+from jaxmv.problem.rules import is_traced, shown
 from jaxmv.schemes import holdings
 
 # Scenarios times query values. The result alone is then 600 MB in float64.

@@ -6,8 +6,9 @@ import jax
 import numpy as np
 
 from jaxmv.problem import Market, Plan
-from jaxmv.problem.objectives import MeanVariance, Objective
+from jaxmv.problem.objectives import Objective
 from jaxmv.problem.objectives.checks import beyond_holdings
+from jaxmv.problem.padding import PaddedPlan, capacity
 from jaxmv.problem.rules import is_concrete
 from jaxmv.schemes import holdings, wealth
 
@@ -26,19 +27,24 @@ class Traits(NamedTuple):
     levered: bool
     debt: bool
     borrows: bool
-    dear_loans: bool  # there is a borrowing rate, or a charge that is known
+    borrowing_spread: bool  # there is a borrowing rate, or a charge that is known
+    spends: bool
+    capacity: int
+    bends: bool  # this and the next are the objective's
+    positive: bool
 
     def wealth_method(self, level: int) -> wealth.Method:
-        """The wealth scheme's choices."""
-        homogeneous = bool(self.homogeneous) and self.riskless
+        """The wealth scheme's choices. Only mean-variance has a grid for each kind of cap."""
         return wealth.Method(
             level,
-            self.debt,
-            self.borrows,
+            self.capacity,
+            self.bends,
+            self.positive,
             self.riskless,
-            homogeneous,
-            self.uncapped,
-            self.dear_loans,
+            self.borrows,
+            self.borrowing_spread and self.riskless,
+            self.uncapped and self.riskless,
+            bool(self.homogeneous) and self.riskless,
         )
 
     def method(self, scheme: str | None, level: int) -> Method:
@@ -91,15 +97,19 @@ def traits(market: Market, plan: Plan, objective: Objective) -> Traits:
         fee=bool(fee),
         uncapped=bool(_any(np.isinf, p["max_leverage"])),
         only_wealth=only_wealth,
-        riskless=isinstance(objective, MeanVariance) and market.bond is None and bounded is False,
+        riskless=objective.QUADRATIC and market.bond is None and bounded is False,
         levered=levered,
         debt=levered or drawn is not False or plan.spending is not None,
         borrows=levered and (spread or objective.NEEDS_POSITIVE_WEALTH),
-        dear_loans=levered and (market.borrow_rate is not None or bool(charge)),
+        borrowing_spread=levered and (market.borrow_rate is not None or bool(charge)),
+        spends=plan.spending is not None,
+        capacity=capacity(plan.periods),
+        bends=objective.BENDS,
+        positive=objective.NEEDS_POSITIVE_WEALTH,
     )
 
 
-def at_run_time(plan: Plan) -> tuple[Any, Any]:
+def at_run_time(plan: Plan | PaddedPlan) -> tuple[Any, Any]:
     """Whether a traced plan has costs, and whether it has an amount beside its wealth."""
     fee, flows = plan.fixed_cost != 0, (plan.contribution != 0).any()
     return fee | (plan.proportional_cost != 0), fee | flows

@@ -1,163 +1,161 @@
-"""Points on a fine and a coarse grid, Richardson's extrapolation, and the error estimate."""
+"""Points on a fine and a coarse grid, by the scheme that suits their problem."""
 
+import abc
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxmv.frontiers.runners import TRACED, Runner
+from jaxmv.frontiers import richardson
+from jaxmv.frontiers.execution import Figures, in_chunks, side_by_side
+from jaxmv.frontiers.guides import Guides, guides
 from jaxmv.frontiers.traits import Method, Traits
-from jaxmv.problem import Market, Plan
-from jaxmv.problem.objectives import MeanVariance, Objective
+from jaxmv.problem import Market
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.padding import PaddedPlan, as_float
+from jaxmv.problem.rules import array_library, is_traced
 from jaxmv.schemes import holdings, wealth
-from jaxmv.schemes.calendar import money
-from jaxmv.schemes.charge import net_market
+from jaxmv.schemes.decisions import Decisions
 
-Figures = dict[str, Any]
-"""Arrays by name, with one entry a point."""
+Problem = tuple[Market, PaddedPlan, Objective]
 
 # Points that share one recursion go through a program this many at a time.
 SHARED_CHUNK = 50
-# Kinks that fall between nodes leave noise, on which two grids can agree by chance. This is its
-# usual size at the default level, as a share of the std or the value. It is of second order.
-KINK_NOISE = 5e-5
-# Roundings in the law's mass and mean. They are the same on every date, and so add up in full.
-DRIFT_ROUNDINGS = 4.0
+# Others go side by side, unless their decisions would then be more than this many numbers.
+_MOST_DECISIONS = 20_000_000
 
 
-class Order(NamedTuple):
-    """Shares of the change from the coarse grid to the fine one."""
+class TwoGrids(abc.ABC):
+    """One problem, ready to be solved at any values of its swept parameter and of its target."""
 
-    remaining: float  # what a scheme of order k has still to go: about 1 / (2^k - 1)
-    error: float  # the estimate, which allows for a lower order
+    def __init__(self, problem: Problem, known: Traits, method: Any) -> None:
+        self.problem, self.known, self.method = problem, known, method
+        self.market, self.plan, self.objective = problem
+        self.xp = array_library(problem)
+        guide = guides(self.market, self.plan)
+        self.guide: Guides = guide if is_traced(guide) else jax.device_get(guide)
 
+    @abc.abstractmethod
+    def __call__(self, swept: Any, target: Any) -> Figures:
+        """The extrapolated figures, with their errors."""
 
-HOLDINGS_ORDER, WEALTH_ORDER = Order(1 / 7, 0.4), Order(1 / 15, 0.25)
-
-
-def _by_holdings(market: Market, plan: Plan, gamma: Any, stride: Any, static: Any) -> Figures:
-    market = net_market(market, plan)
-    most = jnp.max(money(market, plan).target_excess(gamma))
-    return holdings.Solver(market, plan, most, stride, static)(gamma)._asdict()
-
-
-def _by_wealth(
-    table: wealth.Table,
-    market: Market,
-    plan: Plan,
-    aim: Objective,
-    swept: Any,
-    target: Any,
-    _: None,
-) -> Figures:
-    def one(swept: Any, target: Any) -> Figures:
-        objective = aim.at(swept)
-        expected = wealth.expectations(table, market, plan, objective, target)
-        return wealth.figures(expected, objective, target, plan.periods)
-
-    return jax.vmap(one)(swept, target)
-
-
-def _ruin(market: Market, plan: Plan, aim: Objective, gamma: Any, method: Any) -> Any:
-    table = wealth.Table(market, plan, aim, method)
-    return _by_wealth(table, market, plan, aim, gamma, gamma / 2, None)["chance_of_ruin"]
-
-
-def _table(market: Market, plan: Plan, objective: Objective, method: Any) -> wealth.Table:
-    return wealth.Table(market, plan, objective, method)
-
-
-class TwoGrids:
-    """One problem, ready to be solved at any values of its swept parameter and target."""
-
-    def __init__(
-        self,
-        run: Runner,
-        problem: tuple[Market, Plan, Objective],
-        known: Traits,
-        method: Method,
-    ) -> None:
-        self.run, self.problem, self.known, self.method = run, problem, known, method
-        self.tables: dict[bool, wealth.Table] = {}
-        if run is TRACED:  # a table must not be traced inside a loop; unused, it costs nothing
-            for coarse in (False, True) if isinstance(method, wealth.Method) else ():
-                self._table(coarse)
+    @abc.abstractmethod
+    def policy(self, swept: Any, target: Any, invests: Any) -> Decisions:
+        """One point's decisions on the fine grid. Unless it `invests`, it holds all cash."""
 
     @property
     def noise(self) -> float:
-        """`KINK_NOISE` on the fine grid."""
-        return KINK_NOISE * 4.0 ** (holdings.DEFAULT_LEVEL - self.method.level)
+        """The share of a figure by which both grids may be off together."""
+        return richardson.noise(self.method.level)
 
-    def _table(self, coarse: bool) -> wealth.Table:
-        if coarse not in self.tables:
-            method = self.known.wealth_method(self.method.level - coarse)
-            self.tables[coarse] = self.run.call(_table, method, *self.problem)
-        return self.tables[coarse]
 
-    def by_wealth(self, swept: Any, target: Any, *, coarse: bool) -> Figures:
-        """The wealth scheme's figures on one grid."""
-        table = self._table(coarse)
-        size = 10 if table.method.stops_at_target or coarse else 5
-        solve = functools.partial(self.run.call, _by_wealth, None, table, *self.problem)
-        return self.run.chunked(
-            solve, (swept, target), SHARED_CHUNK if table.method.homogeneous else size
-        )
+def two_grids(problem: Problem, known: Traits, method: Method) -> TwoGrids:
+    """The solver of this method."""
+    return (ByWealth if isinstance(method, wealth.Method) else ByHoldings)(problem, known, method)
 
-    def _by_holdings(self, gamma: Any, stride: Any) -> Figures:
-        def solve(gamma: Any) -> Figures:
-            return self.run.call(_by_holdings, self.method, *self.problem[:2], gamma, stride)
 
-        return self.run.chunked(solve, (gamma,), SHARED_CHUNK if self.method.homogeneous else 1)
+class ByWealth(TwoGrids):
+    """The wealth scheme, whose coarse grid is the next lower level."""
 
-    def _ruin(self, gamma: Any) -> Any:
-        """The holdings scheme does not carry the chance of ruin, which needs few digits."""
-        method = self.known.wealth_method(self.method.level - 1)
-        solve = functools.partial(self.run.call, _ruin, method, *self.problem)
-        return self.run.chunked(solve, (gamma,), SHARED_CHUNK if method.homogeneous else 1)
+    def __init__(self, problem: Problem, known: Traits, method: wealth.Method) -> None:
+        super().__init__(problem, known, method)
+        self._transitions: dict[bool, wealth.Transition] = {}
+        if is_traced(problem):  # a transition must not be traced inside a loop
+            self._transitions = {coarse: self._transition(coarse) for coarse in (False, True)}
+
+    def _transition(self, coarse: bool) -> wealth.Transition:
+        if coarse not in self._transitions:
+            method = self.method._replace(level=self.method.level - coarse)
+            self._transitions[coarse] = wealth.transition(self.market, self.plan, method)
+        return self._transitions[coarse]
+
+    def prepare(self) -> None:
+        """Build the fine grid's transition, which can be done while the coarse grid is searched."""
+        self._transition(False)
+
+    def _width(self, coarse: bool) -> int:
+        """Points that go through a program at once. A matrix is read once for all of them."""
+        if self.method.homogeneous:
+            return SHARED_CHUNK
+        usual = 10 if self.method.stops_at_target else 6 if coarse else 4
+        decisions = self.plan.capacity * self._transition(coarse).sizes.nodes
+        return max(min(usual, _MOST_DECISIONS // decisions), 1)
+
+    def on_grid(self, then: Callable[..., Any], swept: Any, target: Any, coarse: bool) -> Any:
+        """Optimise these points on one grid, and `then` use the problem and their solution."""
+        inputs = self._transition(coarse), self.plan, self.objective
+
+        def solve(swept: Any, target: Any) -> Any:
+            return then(*inputs, wealth.optimised(*inputs, swept, target))
+
+        return in_chunks(solve, (swept, target), self._width(coarse))
 
     def __call__(self, swept: Any, target: Any) -> Figures:
-        """The extrapolated figures with their errors."""
-        if isinstance(self.method, wealth.Method):
-            grids = (
-                functools.partial(self.by_wealth, swept, target, coarse=c) for c in (False, True)
-            )
-            fine, coarse = self.run.together(*grids)
-            return self.extrapolated(fine, coarse, target)
-
-        strides = np.array([holdings.FINE, holdings.COARSE], jax.dtypes.canonicalize_dtype(float))
-        if self.run is TRACED:  # both grids share one program
-            both = lax.map(lambda stride: self._by_holdings(swept, stride), strides)
-            thunks = [functools.partial(jax.tree.map, lambda x, k=k: x[k], both) for k in range(2)]
-        else:
-            thunks = [functools.partial(self._by_holdings, swept, np.asarray(s)) for s in strides]
-        if self.known.debt and not self.method.costs:
-            thunks.append(functools.partial(self._ruin, swept))
-        fine, coarse, *rest = self.run.together(*thunks)
-        chance = rest[0] if rest else self.run.xp.zeros_like(fine["mean"])
-        return self.extrapolated(fine, coarse, target) | {"chance_of_ruin": chance}
+        grid = functools.partial(self.on_grid, wealth.evaluated, swept, target)
+        return self.extrapolated(
+            *side_by_side(swept, lambda: grid(False), lambda: grid(True)), target
+        )
 
     def extrapolated(self, fine: Figures, coarse: Figures, target: Any) -> Figures:
-        """The figures of the fine grid, moved on by a share of their change from the coarse one."""
-        xp, (_, plan, objective) = self.run.xp, self.problem
-        order = WEALTH_ORDER if isinstance(self.method, wealth.Method) else HOLDINGS_ORDER
-        names = {"mean", "std", "value", "expected_shortfall", "spending"} & set(fine)
-        change = {name: fine[name] - coarse[name] for name in names}
-        found = fine | {name: fine[name] + order.remaining * change[name] for name in names}
-        found["std"], hidden = xp.maximum(found["std"], 0), found.pop("hidden_error")
-        found.setdefault("on_edge", xp.zeros(hidden.shape, bool))
+        """Richardson's rule for the figures of the two grids."""
+        found = richardson.extrapolated(fine, coarse, target, self, richardson.WEALTH_ORDER)
+        change = abs(fine["chance_of_ruin"] - coarse["chance_of_ruin"])
+        return found | richardson.chance_of_ruin(fine["chance_of_ruin"], change, self)
 
-        drift = DRIFT_ROUNDINGS * plan.periods * float(np.finfo(hidden.dtype).eps)
-        # An error in the strategy moves both moments, so neither is trusted much more.
-        mean, std = abs(change["mean"]), abs(change["std"])
-        shared = self.noise * fine["std"] + hidden
-        level = xp.maximum(abs(target), abs(fine["mean"])) * (fine["std"] > 0)
-        found["mean_error"] = order.error * xp.maximum(mean, std / 3) + shared + drift * level
-        found["std_error"] = order.error * xp.maximum(std, mean / 3) + shared + drift * fine["std"]
-        if not isinstance(objective, MeanVariance):
-            size = found["size"] = found.get("size", abs(fine["value"]))
-            found["value_error"] = order.error * abs(change["value"]) + (self.noise + drift) * size
-            found["value"] = xp.clip(found["value"], *objective.VALUE_RANGE)
-        return found
+    def policy(self, swept: Any, target: Any, invests: Any) -> Decisions:
+        inputs, width = (self._transition(False), self.plan, self.objective), self._width(False)
+        point = (self.xp.full(1 if is_traced(inputs) else width, x) for x in (swept, target))
+        solution = wealth.optimised(*inputs, *point)
+        return wealth.policy(*inputs, solution, invests, spends=self.known.spends)
+
+
+class ByHoldings(TwoGrids):
+    """The holdings scheme, whose two grids fill the same arrays and so share one program."""
+
+    def _moments(self, gamma: Any, stride: Any) -> Any:
+        guide = self.guide.for_grids
+        return holdings.moments(self.market, self.plan, guide, gamma, stride, self.method)
+
+    def __call__(self, swept: Any, target: Any) -> Figures:
+        def grid(stride: Any) -> Figures:
+            return in_chunks(lambda x: self._moments(x, stride)[0]._asdict(), (swept,), self._width)
+
+        strides = as_float(np.array([holdings.FINE, holdings.COARSE]))
+        if is_traced(swept):
+            both = lax.map(grid, strides)
+            fine, coarse = ({name: x[k] for name, x in both.items()} for k in range(2))
+            ruin = self._ruin(target)
+        else:
+            grids = (functools.partial(grid, strides[k, ...]) for k in range(2))
+            fine, coarse, ruin = side_by_side(swept, *grids, lambda: self._ruin(target))
+        found = richardson.extrapolated(fine, coarse, target, self, richardson.HOLDINGS_ORDER)
+        return found | ruin
+
+    @property
+    def _width(self) -> int:
+        return SHARED_CHUNK if self.method.homogeneous else 1
+
+    def _ruin(self, target: Any) -> Figures:
+        """The chance of ruin turns on very small wealth, which cash columns do not resolve.
+
+        It needs few digits, so it comes from the wealth scheme's coarse grid alone.
+        """
+        chance = self.xp.zeros_like(target)
+        if self.known.debt and not self.method.costs:
+            method = self.known.wealth_method(self.method.level - 1)
+            solve = functools.partial(wealth.chance_of_ruin, *self.problem, method=method)
+            chance = in_chunks(solve, (target,), self._width)
+        return richardson.chance_of_ruin(chance, None, self)
+
+    def policy(self, swept: Any, target: Any, invests: Any) -> Decisions:
+        market, plan, guide = self.market, self.plan, self.guide.for_grids
+        if self.method.costs:
+            return holdings.costly_policy(market, plan, guide, swept, invests, self.method)
+        # The all-cash point reads no table, and its own target may be no place for a grid.
+        gamma = self.xp.where(invests, swept, guide.money.gamma(1.0))
+        gamma = self.xp.full(1 if is_traced(gamma) else self._width, gamma)
+        _, nodes = self._moments(gamma, as_float(holdings.FINE))
+        return holdings.free_policy(market, plan, swept, nodes, invests)

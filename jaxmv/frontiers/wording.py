@@ -6,9 +6,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmv.frontiers.query import is_traced
 from jaxmv.frontiers.status import Status
-from jaxmv.problem.objectives import Goal, Objective, PowerUtility, Shortfall, Utility
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.rules import is_traced
 
 Rows = list[tuple[str, str]]
 
@@ -35,12 +35,14 @@ def percent(share: Any) -> str:
 
 def aim(objective: Objective | None) -> str:
     """The objective, as it would be typed."""
-    if objective is None or isinstance(objective, Utility):
-        return "mean-variance" if objective is None else "Utility"
-    given = {name: x for name, x in vars(objective).items() if is_readable(x)}
-    if np.all(np.asarray(given.get("discount", 1)) == 1):
-        given.pop("discount", None)
-    return f"{type(objective).__name__}({', '.join(f'{k}={amount(x)}' for k, x in given.items())})"
+    if objective is None:
+        return "mean-variance"
+    given = [
+        f"{name}={amount(x)}"
+        for name, x in objective.parameters.items()
+        if is_readable(x) and not (name in objective.SCHEDULES and np.all(np.asarray(x) == 1))
+    ]
+    return type(objective).__name__ + f"({', '.join(given)})" * bool(given)
 
 
 def money(real: bool | None) -> str:
@@ -55,22 +57,14 @@ def money(real: bool | None) -> str:
 def figure_rows(result: Any, objective: Any, errors: bool = False) -> Rows:
     """The figures that apply to one point, with their `errors` if asked."""
     labels = {"mean": "Mean of final wealth", "std": "Standard deviation"}
-    if isinstance(objective, Shortfall):
-        weighted = np.any(np.asarray(getattr(objective, "discount", 1)) != 1)
-        labels["spending"] = "Expected total spending" + ", discounted" * bool(weighted)
-        labels["expected_shortfall"] = f"Mean of the worst {percent(objective.level)}"
-    labels["value"] = "Value of the objective"
-    if isinstance(objective, Goal):
-        labels["value"] = f"Chance of at least {amount(objective.amount)}"
-    elif isinstance(objective, PowerUtility):
-        labels["value"] = "Certainty equivalent"
+    labels |= objective.labels() if objective else {}
     labels["chance_of_ruin"] = "Chance of running out"
 
     rows = []
     for name, label in labels.items():
         if (value := getattr(result, name)) is None:
             continue
-        is_chance = name == "chance_of_ruin" or (name == "value" and isinstance(objective, Goal))
+        is_chance = name == "chance_of_ruin" or (name == "value" and objective.IS_CHANCE)
         text = percent(value) if is_chance else amount(value)
         if errors and (error := getattr(result, f"{name}_error")) and math.isfinite(error):
             error = float(f"{error:.2g}")

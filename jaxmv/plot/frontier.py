@@ -6,34 +6,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxmv.problem.objectives import Goal, Objective
-
-_LABELS = {
-    "mean": "Mean of final wealth",
-    "std": "Standard deviation of final wealth",
-    "spending": "Expected total spending",
-    "amount": "Goal for final wealth",
-    "risk_aversion": "Relative risk aversion",
-    "value": "Certainty equivalent of final wealth",
-}
-
-
-def _label(name: str, objective: Objective | None) -> str:
-    if name == "expected_shortfall":
-        level = 100 * float(getattr(objective, "level"))  # noqa: B009
-        return f"Expected shortfall: mean final wealth in the worst {level:.4g}%"
-    return (
-        "Chance of reaching the goal"
-        if name == "value" and isinstance(objective, Goal)
-        else _LABELS[name]
-    )
-
 
 def plot_frontier(
     across: np.ndarray,
     up: np.ndarray,
-    names: tuple[str, str],
-    objective: Objective | None,
+    labels: tuple[str, ...],
     ax: Axes | None,
     **style: Any,
 ) -> Axes:
@@ -45,7 +22,7 @@ def plot_frontier(
     for x, y in zip(*curves, strict=True):
         order = np.argsort(x)
         ax.plot(x[order], y[order], **style)
-    ax.set(xlabel=_label(names[0], objective), ylabel=_label(names[1], objective))
+    ax.set(xlabel=labels[0], ylabel=labels[1])
     ax.grid(True, alpha=0.3)
     if "label" in style:
         ax.legend()

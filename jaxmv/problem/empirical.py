@@ -95,6 +95,13 @@ class Empirical(Model):
     def sample(self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]) -> Array:
         return self.sample_with(self.shocks, key, dt, shape)
 
+    def largest_atom(self, dt: Parameter) -> Float[Array, ""]:
+        """Any order of the same n whole rows gives one return, so it has a chance of n! / N^n."""
+        whole, part = self.rows_in(dt)
+        rows, count = len(self.log_returns), whole + jnp.floor(part + 1e-3)
+        orders = jax.scipy.special.gammaln(jnp.minimum(count, rows) + 1)
+        return jnp.exp(orders - (whole + 1) * math.log(rows))
+
     def cumulant_with(self, shocks: ArrayLike, u: Array, dt: Parameter) -> Array:
         """`cumulant`, for these standardised rows in place of the model's own."""
         return u * self.shift_with(shocks, dt) + self._noise_cumulant(shocks, u, dt)

@@ -4,11 +4,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Inexact, PRNGKeyArray
 
-from jaxmv.problem.model import Model, normal_density
+from jaxmv.problem.jump_diffusion import JumpDiffusion
+from jaxmv.problem.model import normal_density
 from jaxmv.problem.rules import Parameter
 
 
-class GBM(Model):
+class GBM(JumpDiffusion):
     """dS / S = mu dt + sigma dZ.
 
     Args:
@@ -22,7 +23,7 @@ class GBM(Model):
     def sample(self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]) -> Array:
         return self.drift * dt + self.sigma * jnp.sqrt(dt) * jax.random.normal(key, shape)
 
-    def _jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+    def jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
         return jnp.zeros_like(u)
 
     def _jump_moments(self) -> tuple[Parameter, Parameter]:

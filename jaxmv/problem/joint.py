@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,11 +20,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxmv import _loops
 from jaxmv.problem import lattice
 from jaxmv.problem.empirical import Empirical, sum_of_rows
-from jaxmv.problem.model import Model, in_closed_form, with_fields
+from jaxmv.problem.jump_diffusion import JumpDiffusion
+from jaxmv.problem.model import Model, with_fields
 from jaxmv.problem.rules import Parameter
-
-if TYPE_CHECKING:
-    from jaxmv.problem.market import Market
 
 Law = tuple[Float[Array, " pairs"], Float[Array, " pairs"], Float[Array, " pairs"]]
 
@@ -43,19 +41,16 @@ _CELLS = 512
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def joint_law(market: Market, dt: Parameter, points: int) -> Law:
+def joint_law(stock: Model, bond: Model, correlation: Parameter, dt: Parameter, points: int) -> Law:
     """Log returns of the stock and of the bond over `dt` years, and the chance of each pair.
 
     There are at most 100 `points` pairs. The chances are non-negative and sum to 1. All three
     results have derivatives.
     """
-    stock, bond = market.stock, market.bond
-    if bond is None:
-        raise ValueError("market has no bond: use market.stock.quadrature")
     if isinstance(stock, Empirical) and isinstance(bond, Empirical):
-        return _law_of_rows(stock, bond, market.correlation, dt, points)
-    covariance = market.correlation * _diffusion(stock) * _diffusion(bond) * dt
-    x, y, chances = _law_of_factor(stock, bond, market.correlation, dt, points)
+        return _law_of_rows(stock, bond, correlation, dt, points)
+    covariance = correlation * _diffusion(stock) * _diffusion(bond) * dt
+    x, y, chances = _law_of_factor(stock, bond, correlation, dt, points)
     x -= lax.stop_gradient(jnp.sum(chances * x))
     x *= lattice.scale_for(x, chances, _spread(stock, dt))
     y = _with_covariance(x, y, chances, _spread(bond, dt), covariance)
@@ -116,7 +111,7 @@ def _law_of_factor(
     Only the pairs on a rank-1 lattice are kept. For a smooth law that loses nothing, and it leaves
     each asset, and each mix of them, far more distinct returns than a square of as many pairs.
     """
-    if in_closed_form(type(stock)) or in_closed_form(type(bond)):
+    if isinstance(stock, JumpDiffusion) or isinstance(bond, JumpDiffusion):
         stride = -(-2 * points // _PARTNERS)
         count = stride * _PARTNERS
     else:  # both laws may have atoms

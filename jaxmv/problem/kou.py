@@ -10,14 +10,15 @@ from jaxtyping import Array, ArrayLike, Float, Inexact, PRNGKeyArray
 
 from jaxmv import _loops
 from jaxmv.problem import kou_series, poisson
-from jaxmv.problem.model import Model, in_common_precision
+from jaxmv.problem.jump_diffusion import JumpDiffusion
+from jaxmv.problem.model import in_common_precision
 from jaxmv.problem.rules import Parameter, Rule, finite, rule
 
 _PATHS_A_JUMP = 32
 """The sampler draws one jump for this many paths at a time, so few of the last batch go unused."""
 
 
-class Kou(Model):
+class Kou(JumpDiffusion):
     """A diffusion with jumps whose logs are double-exponential.
 
     Args:
@@ -35,7 +36,7 @@ class Kou(Model):
     eta_down: Parameter
 
     RULES: ClassVar[tuple[Rule, ...]] = (
-        *Model.RULES,
+        *JumpDiffusion.RULES,
         *poisson.INTENSITY_RULES,
         rule("p_up", lambda p: (p >= 0) & (p <= 1), "must be a probability, from 0 to 1"),
         finite("eta_up"),
@@ -65,7 +66,7 @@ class Kou(Model):
         """Upward and downward jumps a year."""
         return self.lam * self.p_up, self.lam * (1 - self.p_up)
 
-    def _jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+    def jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
         up, down = self._intensities()
         return _one_sided_exponent(u, up, self.eta_up) + _one_sided_exponent(
             -u, down, self.eta_down

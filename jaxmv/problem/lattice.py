@@ -3,9 +3,7 @@
 This serves laws that have no density in closed form, or none at all.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +13,6 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from jaxmv import _loops
 from jaxmv.problem.rules import Parameter
-
-if TYPE_CHECKING:
-    from jaxmv.problem.model import Model
 
 CELLS = 8192
 
@@ -40,7 +35,7 @@ _LONGEST_STEP = 0.05
 """One pass of `matched` rescales a law by at most this, in logs."""
 
 
-def by_inversion(model: Model, dt: Parameter) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+def by_inversion(model: Any, dt: Parameter) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
     """Log returns x_j and their chances, by an FFT of the characteristic function.
 
     For any tilt t, chance_j exp(t x_j) has the Fourier transform E[exp((t - i w) x)]. Each side is
@@ -74,9 +69,7 @@ def by_inversion(model: Model, dt: Parameter) -> tuple[Float[Array, " n"], Float
     return centre + gap, jnp.where(fits, chances / chances.sum(), jnp.nan)
 
 
-def _reach(
-    model: Model, dt: Array, centre: Array, power: float, side: float
-) -> tuple[Array, Array]:
+def _reach(model: Any, dt: Array, centre: Array, power: float, side: float) -> tuple[Array, Array]:
     """How far from `centre` one tail of E[X^power] goes, by Chernoff's bound, and a tilt for it."""
     u = jnp.asarray(np.append(0, _EXPONENTS), float)
     exponents = power + side * u

@@ -14,7 +14,8 @@ from jaxtyping import Array, ArrayLike, Float, Inexact, PRNGKeyArray
 
 from jaxmv import _loops
 from jaxmv.problem import poisson
-from jaxmv.problem.model import Model, in_common_precision
+from jaxmv.problem.jump_diffusion import JumpDiffusion
+from jaxmv.problem.model import in_common_precision
 from jaxmv.problem.rules import Parameter, Rule, fraction, rule
 from jaxmv.problem.series import with_partials
 
@@ -22,7 +23,7 @@ _BLOCK = 8
 """Terms added between two checks of the error bound. It divides `poisson.MAX_TERMS`."""
 
 
-class Merton(Model):
+class Merton(JumpDiffusion):
     """A diffusion with jumps whose logs are normal.
 
     Args:
@@ -38,7 +39,7 @@ class Merton(Model):
     jump_std: Parameter
 
     RULES: ClassVar[tuple[Rule, ...]] = (
-        *Model.RULES,
+        *JumpDiffusion.RULES,
         *poisson.INTENSITY_RULES,
         *fraction("jump_mean", 5.0, "-0.07 for a fall of about 7%"),
         *fraction("jump_std", 3.0, "0.19 for 19%"),
@@ -60,7 +61,7 @@ class Merton(Model):
         x = self.drift * dt + count * self.jump_mean + std * jax.random.normal(normal_key, shape)
         return jnp.where(poisson.within_limit(expected), x, jnp.nan)
 
-    def _jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+    def jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
         exponent = u * (self.jump_mean + u * self.jump_std**2 / 2)
         # Without jumps an overflow must not become 0 * inf.
         overflows = exponent.real > jnp.log(jnp.finfo(exponent.dtype).max)

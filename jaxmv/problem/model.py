@@ -20,8 +20,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float, Inexact, PRNGKeyArray
 from jaxmv.problem import lattice
 from jaxmv.problem.rules import Parameter, Rule, as_parameter, enforce, fraction, is_concrete, rule
 
-_POSITIVE_SIGMA = rule("sigma", lambda sigma: sigma > 0, "must be positive (0.15 for 15% a year)")
-_ANY_SIGMA = rule("sigma", lambda sigma: sigma >= 0, "must be positive, or 0 for no diffusion")
+_HIGH_FREQUENCIES = np.geomspace(1e3, 1e4, 16, dtype=np.float32)
 
 
 class Model(eqx.Module):
@@ -31,9 +30,6 @@ class Model(eqx.Module):
     follows by Fourier inversion; override `sample`, `density` or `quadrature` if you have better.
     Every method is pure JAX, and takes traced parameters and a traced `dt` (years). A model with
     array parameters is a batch, whose methods are called under `jax.vmap`.
-
-    A jump diffusion with its density in closed form, as GBM, Merton and Kou are, may give instead
-    `density`, `sample`, `_jump_exponent` and `_jump_moments`. Its sigma must then be positive.
 
     Args:
         mu: expected return, jumps included, continuously compounded, a year (0.08 for 8%).
@@ -46,25 +42,14 @@ class Model(eqx.Module):
     RULES: ClassVar[tuple[Rule, ...]] = (
         *fraction("mu", 1.0, "0.08 for 8% a year"),
         *fraction("sigma", 3.0, "0.15 for 15% a year"),
-        _ANY_SIGMA,
+        rule("sigma", lambda sigma: sigma >= 0, "must be positive, or 0 for no diffusion"),
     )
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if in_closed_form(cls):
-            if "jump_exponent" in vars(cls) and "density" not in vars(cls):
-                raise TypeError(
-                    f"{cls.__name__} changes jump_exponent but inherits the density of another "
-                    "law: make it a subclass of jaxmv.Model itself"
-                )
-            cls.RULES = tuple(_POSITIVE_SIGMA if r is _ANY_SIGMA else r for r in cls.RULES)
 
     def __post_init__(self) -> None:
         for name, value in self.parameters.items():
             object.__setattr__(self, name, as_parameter(name, value))
         enforce(self, self.RULES)
-        if not in_closed_form(type(self)):
-            self._require_law()
+        self._require_law()
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -78,8 +63,6 @@ class Model(eqx.Module):
 
         Only the holdings scheme needs that. A traced sigma is not known, unless the class says so.
         """
-        if in_closed_form(type(self)):
-            return True
         return is_concrete(self.sigma) and bool(np.all(np.asarray(self.sigma) > 0))
 
     def jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
@@ -87,7 +70,10 @@ class Model(eqx.Module):
 
         At a real `u` where that expectation is infinite, give inf or NaN.
         """
-        return self._jump_exponent(u)
+        raise TypeError(
+            f"{type(self).__name__} has no law: use GBM, Merton or Kou, "
+            "or a subclass of Model that defines jump_exponent(self, u)"
+        )
 
     def density(self, x: ArrayLike, dt: Parameter) -> Float[Array, "..."]:
         """The density of the log return over `dt` years at `x`, shaped like `x`."""
@@ -107,12 +93,16 @@ class Model(eqx.Module):
 
         E[X] and E[X^2] are exact. Both results may have derivatives.
         """
-        if in_closed_form(type(self)):
-            from jaxmv.problem.quadrature import quadrature
-
-            return quadrature(self, dt, points)
         x, chances = lattice.coarsened(*self._lattice(dt), points)
         return lattice.matched(x, chances, self.mu * dt, self.cumulant(2.0, dt)), chances
+
+    def largest_atom(self, dt: Parameter) -> Float[Array, ""]:
+        """The chance of the likeliest single return over `dt` years. A smooth law has none.
+
+        With no diffusion it is the chance of no jump, which is what is left of the characteristic
+        function at high frequencies.
+        """
+        return jnp.abs(self.characteristic(_HIGH_FREQUENCIES, dt)).mean()
 
     def charged(self, charge: Parameter) -> Self:
         """The same law with every return times exp(-charge dt). It is not validated again."""
@@ -126,8 +116,6 @@ class Model(eqx.Module):
     def cumulant(self, u: ArrayLike, dt: Parameter) -> Float[Array, "..."]:
         """log E[X^u] for real `u`, shaped like `u`; +inf where that moment does not exist."""
         u = self._real(u)
-        if in_closed_form(type(self)):
-            return dt * self._exponent(u)
         converges = lax.stop_gradient(self)._converges(lax.stop_gradient(u))
         return jnp.where(converges, dt * self._exponent(jnp.where(converges, u, 0)), jnp.inf)
 
@@ -143,12 +131,6 @@ class Model(eqx.Module):
     def log_variance(self, dt: Parameter) -> Float[Array, ""]:
         """Var[log X]."""
         return jnp.asarray(dt * (self.sigma**2 + self._jump_moments()[1]))
-
-    def _jump_exponent(self, u: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
-        raise TypeError(
-            f"{type(self).__name__} has no law: use GBM, Merton or Kou, "
-            "or a subclass of Model that defines jump_exponent(self, u)"
-        )
 
     def _jump_moments(self) -> tuple[Parameter, Parameter]:
         """What jumps add to a year's log mean and log variance: the exponent's derivatives at 0."""
@@ -195,11 +177,6 @@ class Model(eqx.Module):
                 f"{law} has no finite jump_exponent(2), so the variance of wealth is infinite: "
                 "choose parameters with a thinner upper tail"
             )
-
-
-def in_closed_form(kind: type[Model]) -> bool:
-    """Whether this class is a jump diffusion that gives its own density."""
-    return kind._jump_exponent is not Model._jump_exponent and kind.density is not Model.density
 
 
 def with_fields(module: Any, **changes: Any) -> Any:

@@ -29,7 +29,7 @@ MAX_PERIODS = 20_000
 MAX_HORIZON = 200.0
 """In years. A longer horizon was most likely typed in months or days."""
 
-_SCALARS = (
+SCALARS = (
     "horizon",
     "wealth",
     "max_leverage",
@@ -183,7 +183,7 @@ class Plan(eqx.Module):
         """Raise TypeError or ValueError unless this is one plan, with schedules that fit it."""
         for name in ("spending", "stock_bounds"):
             ranges.require_pair(name, getattr(self, name))
-        for name in _SCALARS + SCHEDULES:
+        for name in SCALARS + SCHEDULES:
             value = parameter(self, name)
             if type(value) is not float and not (value is None and "[" in name):  # an unset pair
                 _require_single(name, value)

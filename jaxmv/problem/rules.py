@@ -78,6 +78,16 @@ def is_concrete(value: Any) -> bool:
     return not isinstance(value, jax.Array) or value.is_fully_addressable
 
 
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is being traced by a JAX transformation."""
+    return not all(is_concrete(leaf) for leaf in jax.tree.leaves(trees))
+
+
+def array_library(tree: Any) -> Any:
+    """NumPy if every leaf is known, as it compiles nothing, and otherwise `jax.numpy`."""
+    return jnp if is_traced(tree) else np
+
+
 def parameter(owner: Any, name: str) -> Any:
     """The attribute `name`, or an item of it if named like "spending[0]". None if it is unset."""
     if name[-1] != "]":

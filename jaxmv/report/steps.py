@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxmv.frontiers import compiled
+from jaxmv._jit import program
 from jaxmv.schemes.decisions import Decisions
 from jaxmv.strategies.policy import Policy
 
@@ -53,10 +53,11 @@ def decided(policy: Policy, period: int, stock: ArrayLike, cash: ArrayLike) -> l
     """The spending, the surplus, and the stock and cash that are left, for `LEVELS` holdings."""
     held = (np.full(LEVELS, amount, policy.mean.dtype) for amount in (stock, cash))
     static = policy.plan.spending is not None, policy.plan.withdraw_surplus
-    found = compiled.call(_decide, static, policy._strategy, np.asarray(period, np.int32), *held)
+    found = _decide(policy._strategy, np.asarray(period, np.int32), *held, static)
     return [np.asarray(amounts) for amounts in found]
 
 
+@program("static", optimise=False)
 def _decide(rules: Decisions, period: Any, stock: Any, cash: Any, static: tuple[bool, bool]) -> Any:
     spends, withdraws = static
     spend = rules.spend(period, stock + cash) if spends else jnp.zeros_like(cash)

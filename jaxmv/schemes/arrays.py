@@ -1,8 +1,6 @@
 """Array operations that the schemes need in a cheaper or safer form than `jax.numpy` gives."""
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import jax
@@ -19,12 +17,8 @@ except ImportError:  # only speed depends on it
 
 T = TypeVar("T")
 
-
-@contextlib.contextmanager
-def standard_promotion() -> Iterator[None]:
-    """NumPy's broadcasting and type promotion, whatever the caller has set. Also a decorator."""
-    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        yield
+# Stands for "no limit" and "not allowed" where infinity would spoil a product or a derivative.
+HUGE = 1e15
 
 
 @jax.jit
@@ -110,7 +104,7 @@ log.defjvp(lambda primals, tangents: (log(primals[0]), tangents[0] / primals[0])
 
 
 @jax.custom_jvp
-def following(value: Array, slope: Array, x: Array) -> Array:
+def with_tangent(value: Array, slope: Array, x: Array) -> Array:
     """`value`, whose derivative is `slope` times that of `x`. All three have the same shape.
 
     Only derivatives evaluate `slope`. `value` must be computed from all that the other two are, so
@@ -119,25 +113,14 @@ def following(value: Array, slope: Array, x: Array) -> Array:
     return value
 
 
-def _following_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Any]:
+def _with_tangent_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Any]:
     (value, slope, _), (*_, moved) = primals, tangents
     return value, moved if isinstance(moved, SymbolicZero) else slope * moved
 
 
-following.defjvp(_following_jvp, symbolic_zeros=True)
+with_tangent.defjvp(_with_tangent_jvp, symbolic_zeros=True)
 
 
-def change(x: Array) -> Array:
+def tangent_only(x: Array) -> Array:
     """Zero, with the derivative of the finite `x`."""
     return x - lax.stop_gradient(x)
-
-
-def in_chunks(function: Callable[..., T], arrays: tuple[Array, ...], size: int) -> T:
-    """Apply `function` to `size` entries of `arrays` at a time, and join its results."""
-    count = len(arrays[0])
-    if count <= size:
-        return function(*arrays)
-    chunks = tuple(jnp.pad(a, (0, -count % size), mode="edge").reshape(-1, size) for a in arrays)
-    # Derivatives redo each chunk, so that their memory is bounded too.
-    results = lax.map(jax.checkpoint(lambda chunk: function(*chunk), prevent_cse=False), chunks)
-    return jax.tree.map(lambda x: x.reshape(-1)[:count], results)

@@ -6,10 +6,13 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmv.schemes.arrays import divide, standard_promotion
+from jaxmv._jit import standard_promotion
+from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.decisions import Period, piecewise_linear
 
 HOLD, BUY, SELL = range(3)
+MOST_EDGES = 12
+"""Changes of action at one level of wealth. Two are usual."""
 
 
 class Banded(eqx.Module):
@@ -21,12 +24,12 @@ class Banded(eqx.Module):
     trade conserves, B + (1 +- proportional_cost) S - fixed_cost.
     """
 
-    targets: Float[Array, " periods"]
-    wealth: Float[Array, "periods levels"]
-    edges: Float[Array, "periods levels edges"]  # rising; spare ones repeat the last, or are 0
-    actions: Int[Array, "periods levels edges+1"]  # spare ones repeat the last
-    buy_to: Float[Array, "periods 2 buying"]  # the conserved amounts, and the stock for each
-    sell_to: Float[Array, "periods 2 selling"]
+    targets: Float[Array, " dates"]
+    wealth: Float[Array, "dates levels"]
+    edges: Float[Array, "dates levels edges"]  # rising; spare ones repeat the last, or are 0
+    actions: Int[Array, "dates levels edges+1"]  # spare ones repeat the last
+    buy_to: Float[Array, "dates 2 buying"]  # the conserved amounts, and the stock for each
+    sell_to: Float[Array, "dates 2 selling"]
     cap: Float[Array, ""]
     fixed_cost: Float[Array, ""]
     proportional_cost: Float[Array, ""]

@@ -2,18 +2,16 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from jaxmv import _loops
-from jaxmv.problem import Market, Plan
-from jaxmv.schemes.arrays import fusion_barrier, standard_promotion
+from jaxmv.problem import Market
+from jaxmv.problem.model import with_fields
+from jaxmv.problem.padding import PaddedPlan, Scalar, Schedule
 
-Scalar = Float[Array, ""]
-
-# In sizing a grid this stands for no cap, since infinity would spoil derivatives.
-NO_CAP = 1e6
+# Grids are sized for no more leverage than this.
+MOST_LEVERAGE = 1e6
 # The most growth that the default frontier asks of the stock, and its highest `target_excess`.
 MOST_GROWTH, MOST_TARGET_EXCESS = 30.0, 1e6
 # Guides cut the log of E[X]^2 and of E[X^2] / E[X]^2 off here, to be finite in float32.
@@ -43,25 +41,55 @@ class Terms(NamedTuple):
         return self.lend * gap + (self.loan - self.lend) * debts
 
 
-def terms(market: Market, plan: Plan, unit: Scalar | float) -> Terms:
-    """The terms, with amounts as multiples of `unit`."""
-    return Terms(
-        jnp.exp(market.rate * plan.dt),
-        jnp.exp(market.loan_rate * plan.dt),
-        jnp.asarray(plan.max_leverage),
-        jnp.asarray(plan.fixed_cost / unit),
-        jnp.asarray(plan.proportional_cost),
+def net_market(market: Market, plan: PaddedPlan) -> Market:
+    """The market after the plan's charge, which debt does not pay. A bond becomes its mean rate."""
+    rates = (market.rate, market.loan_rate) if market.bond is None else (market.bond.mu,) * 2
+    return with_fields(
+        market,
+        stock=market.stock.charged(plan.charge),
+        rate=rates[0] - plan.charge,
+        borrow_rate=rates[1],
+        bond=None,
+        correlation=None,
     )
 
 
-def inflows(plan: Plan) -> Float[Array, " periods"]:
-    """The contribution at the end of each period. There is none at the horizon."""
-    return jnp.append(plan.schedule[1:], 0.0)
+def terms(market: Market, plan: PaddedPlan, unit: Scalar | float) -> Terms:
+    """The terms in a `net_market`, with amounts as multiples of `unit`."""
+    return Terms(
+        jnp.exp(market.rate * plan.dt),
+        jnp.exp(market.loan_rate * plan.dt),
+        plan.max_leverage,
+        plan.fixed_cost / unit,
+        plan.proportional_cost,
+    )
 
 
-def cash_growth(market: Market, plan: Plan) -> Float[Array, " periods"]:
+def cash_growth(market: Market, plan: PaddedPlan) -> Schedule:
     """What one unit of cash grows to, from each date to the horizon."""
-    return jnp.exp(market.rate * plan.dt * jnp.arange(plan.periods, 0, -1, dtype=float))
+    return jnp.exp(market.rate * plan.dt * plan.periods_left)
+
+
+def cash_balances(period: Terms, plan: PaddedPlan, start: Scalar) -> Schedule:
+    """Cash after each date's flows, from `start` after today's. The last one fills the padding."""
+
+    def later(cash: Scalar, date: tuple[Scalar, Array]) -> tuple[Scalar, Scalar]:
+        flow, within = date
+        return (jnp.where(within, period.interest(cash) + flow, cash),) * 2
+
+    dates = plan.flows[1:], plan.periods_left[:-1] > 0
+    return jnp.append(start, _loops.scan(later, start, dates)[1])
+
+
+def cash_targets(period: Terms, plan: PaddedPlan, flows: Schedule, final: Scalar) -> Schedule:
+    """The cash after each date's `flows` that ends at exactly `final`, which fills the padding."""
+
+    def earlier(cash: Scalar, date: tuple[Scalar, Array]) -> tuple[Scalar, Scalar]:
+        flow, within = date
+        return (jnp.where(within, period.discount(cash - flow), cash),) * 2
+
+    dates = flows[1:], plan.periods_left[:-1] > 0
+    return jnp.append(_loops.scan(earlier, final, dates, reverse=True)[1], final)
 
 
 class Money(NamedTuple):
@@ -82,21 +110,14 @@ class Money(NamedTuple):
         return (gamma / 2 - self.all_cash) / self.paid_in
 
 
-@jax.jit
-@standard_promotion()
-def money(market: Market, plan: Plan) -> Money:
-    """The amounts of a plan."""
-    period, growth = terms(market, plan, 1.0), cash_growth(market, plan)
+def money(market: Market, plan: PaddedPlan) -> Money:
+    """The amounts of a plan in a `net_market`, if it spends its least."""
+    growth = cash_growth(market, plan)
     selling = plan.proportional_cost * plan.initial_stock
     selling += jnp.where(plan.initial_stock > 0, plan.fixed_cost, 0.0)
-    cash, _ = _loops.scan(
-        lambda cash, inflow: (period.interest(cash) + inflow, None),
-        plan.wealth + plan.schedule[0] - selling,
-        inflows(plan),
-    )
-    deposits = jnp.sum(jnp.maximum(plan.schedule, 0) * growth)
-    paid_in = jnp.maximum(plan.wealth, 0) * growth[0] + deposits
-    return fusion_barrier(Money(cash - plan.fixed_cost, paid_in))
+    cash = cash_balances(terms(market, plan, 1.0), plan, plan.wealth + plan.flows[0] - selling)
+    deposits = jnp.sum(jnp.maximum(plan.contribution, 0) * growth)
+    return Money(cash[-1] - plan.fixed_cost, jnp.maximum(plan.wealth, 0) * growth[0] + deposits)
 
 
 class Outlook(NamedTuple):
@@ -109,9 +130,14 @@ class Outlook(NamedTuple):
     max_target_excess: Scalar  # where the default frontier ends
 
 
-@jax.jit
-@standard_promotion()
-def outlook(market: Market, plan: Plan) -> Outlook:
+class Guide(NamedTuple):
+    """What sizes a grid."""
+
+    money: Money
+    outlook: Outlook
+
+
+def outlook(market: Market, plan: PaddedPlan) -> Outlook:
     """The guides. They are finite even where a moment of the return overflows."""
     stock, dt = market.stock, plan.dt
     premium = jnp.minimum((stock.mu - market.rate) * dt, LARGEST_LOG_MOMENT / 2)
@@ -119,7 +145,7 @@ def outlook(market: Market, plan: Plan) -> Outlook:
     excess = jnp.maximum(jnp.expm1(premium), 1e-6 * dt)
     variance = (1 + excess) ** 2 * jnp.expm1(spread)
     exposure = excess / (variance + excess**2)
-    cap, later = jnp.minimum(plan.max_leverage, NO_CAP), plan.periods - 1
+    cap, later = jnp.minimum(plan.max_leverage, MOST_LEVERAGE), plan.periods - 1
     share = jnp.minimum(cap, exposure)
     log_growth = later * share * (excess - share * variance / 2)
     log_growth += share * later**0.5 * jnp.sqrt(variance)

@@ -1,4 +1,7 @@
-"""What a solved strategy must answer, whichever scheme found it. Amounts are in money."""
+"""What a solved strategy must answer, whichever scheme found it. Amounts are in money.
+
+Tables by date are padded as a `PaddedPlan` is, so that plans of like length share programs.
+"""
 
 from typing import ClassVar, Protocol
 
@@ -15,7 +18,7 @@ class Decisions(Protocol):
     """A pytree with the optimal decisions of every date. Its methods take arrays of holdings."""
 
     @property
-    def targets(self) -> Float[Array, " periods"]:
+    def targets(self) -> Float[Array, " dates"]:
         """On each date, the cash that reaches the objective's target with no risk."""
 
     @property
@@ -35,12 +38,12 @@ class Decisions(Protocol):
 class Tabulated(eqx.Module):
     """Decisions under free trading, which depend on wealth alone and are linear between nodes."""
 
-    targets: Float[Array, " periods"]
-    wealth: Float[Array, "periods nodes"]  # rising, after the date's spending
-    stock: Float[Array, "periods nodes"]
-    least_share: Float[Array, " periods"]
-    most_share: Float[Array, " periods"]  # infinite for no cap
-    # With the horizon as a last date. Each is None if the plan has no spending.
+    targets: Float[Array, " dates"]
+    wealth: Float[Array, "dates nodes"]  # rising, after the date's spending
+    stock: Float[Array, "dates nodes"]
+    least_share: Float[Array, " dates"]
+    most_share: Float[Array, " dates"]  # infinite for no cap
+    # Both are None if the plan has no spending.
     wealth_to_spend: Float[Array, "dates nodes"] | None
     spending: Float[Array, "dates nodes"] | None
     solvency: bool = eqx.field(static=True)

@@ -8,9 +8,10 @@ does, but it is itself a slope of the value, in the number that weighs it:
 
 So its derivative is a central difference of the value's gradient, between two probes of the
 problem. No control, boundary or kink then needs a derivative of its own. Figures that are no such
-slope, like `stock_weight`, follow the refined control instead.
+slope, like `stock_weight`, follow the response of each free holding instead.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -19,18 +20,20 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmv.problem import Market, Plan
-from jaxmv.problem.objectives import Expectations, MeanVariance, Objective, Shortfall
-from jaxmv.schemes import holdings, wealth
+from jaxmv.problem import Market
+from jaxmv.problem.objectives import Expectations, Objective, Shortfall
+from jaxmv.problem.padding import PaddedPlan, Scalar
+from jaxmv.schemes import calendar, holdings, wealth
 from jaxmv.schemes.arrays import divide
-from jaxmv.schemes.calendar import Money, Scalar
-from jaxmv.schemes.charge import net_market, net_money
-from jaxmv.schemes.wealth.dates import ABOVE_ZERO
+from jaxmv.schemes.wealth import solver, thresholds
+from jaxmv.schemes.wealth.evaluate import evaluate
+from jaxmv.schemes.wealth.optimise import optimise
+from jaxmv.schemes.wealth.recursion import Recursion
 
 Vector = Float[Array, " parameters"]
 Rows = dict[str, Vector]
 """The gradient of each figure."""
-Problem = Callable[[Vector], tuple[Market, Plan, Objective]]
+Problem = Callable[[Vector], tuple[Market, PaddedPlan, Objective]]
 """A problem from its parameters, of which the last is the objective's swept one."""
 
 # Probes are this share of their range apart at the default level. The step divides the grid's
@@ -50,7 +53,11 @@ class Probe(NamedTuple):
 
     result: str
     shift: Scalar | float = 0.0  # of the target
-    tilt: tuple[str, Scalar | float] | None = None  # a field, and its multiple in the score
+    tilt: tuple[str, Scalar | float] | None = None  # an expectation, and its multiple in the score
+
+
+Solve = Callable[[Vector, Expectations, Scalar], Expectations]
+"""Results from the parameters and the target's shift, a tilt, and whether holdings respond."""
 
 
 def step(level: int) -> float:
@@ -58,7 +65,7 @@ def step(level: int) -> float:
     return STEP * 2 ** ((holdings.DEFAULT_LEVEL - level) / 2)
 
 
-def held(rows: Rows, row: Vector) -> Rows:
+def implicit_derivative(rows: Rows, row: Vector) -> Rows:
     """The rows if the last parameter k moves so that the figure F with gradient `row` stays fixed.
 
     By the implicit function theorem dk/dx = -(dF/dx) / (dF/dk). The last column becomes d/dF.
@@ -68,22 +75,21 @@ def held(rows: Rows, row: Vector) -> Rows:
 
 
 def _gradients(
-    solve: Callable[[Vector, Expectations], Expectations],
-    at: Vector,
-    probes: list[Probe],
-    side_by_side: bool,
+    solve: Solve, at: Vector, probes: list[Probe], side_by_side: bool
 ) -> tuple[Expectations, Float[Array, "probes parameters"]]:
     """Each probe's results, and the gradient of its own. The target's shift is a last parameter."""
-    tilted = {probe.tilt[0] for probe in probes if probe.tilt}
+    tilted = dict.fromkeys(probe.tilt[0] for probe in probes if probe.tilt)
 
     def stacked(parts: Iterable[Scalar | float]) -> Array:
-        return jnp.stack([jnp.asarray(part, at.dtype) for part in parts])
+        return jnp.asarray(list(parts), at.dtype)
 
-    def each(inputs: tuple[Scalar, Expectations, Expectations]) -> tuple[Expectations, Vector]:
-        shift, tilt, seeds = inputs
+    def each(
+        probe: tuple[Scalar, Expectations, Scalar, Expectations],
+    ) -> tuple[Expectations, Vector]:
+        shift, tilt, responds, seeds = probe
 
         def result(x: Vector) -> tuple[Scalar, Expectations]:
-            found = solve(x, tilt)
+            found = solve(x, tilt, responds)
             return jnp.asarray(sum(seed * found[name] for name, seed in seeds.items())), found
 
         gradient, found = jax.grad(result, has_aux=True)(jnp.append(at, shift))
@@ -92,22 +98,43 @@ def _gradients(
     inputs = (
         stacked(p.shift for p in probes),
         {n: stacked(p.tilt[1] if p.tilt and p.tilt[0] == n else 0 for p in probes) for n in tilted},
-        {q.result: stacked(p.result == q.result for p in probes) for q in probes},
+        stacked(p.result not in ("value", "tilted") for p in probes),
+        {
+            n: stacked(p.result == n for p in probes)
+            for n in dict.fromkeys(q.result for q in probes)
+        },
     )
     return jax.vmap(each)(inputs) if side_by_side else lax.map(each, inputs)
 
 
 def _by_wealth(
-    problem: Problem, at: Vector, threshold: Scalar | None, method: wealth.Method
-) -> Callable[[Vector, Expectations], Expectations]:
-    def solve(x: Vector, tilt: Expectations) -> Expectations:
-        # The table must not seem to depend on the probe, or each would build its own.
-        market, plan, objective = problem(_same(at, x[:-1]))
-        target = (objective.target if threshold is None else threshold) + x[-1]
-        table = wealth.Table(market, plan, objective, method)
-        found = wealth.expectations(table, market, plan, objective, target, tilt)
-        value = objective.figures(found, target, found["scale"]).get("value")
-        return found | {"value": found["second"] * found["scale"] ** 2 if value is None else value}
+    problem: Problem,
+    at: Vector,
+    method: wealth.Method,
+    marginal_costs: bool,
+    target_of: Callable[[Vector], Scalar],
+    quantile: Scalar | None = None,
+) -> Solve:
+    """A `quantile` adds the expectation "worst": the tail of final wealth under that amount."""
+
+    def solve(x: Vector, tilt: Expectations, responds: Scalar) -> Expectations:
+        # The transition must not seem to depend on the probe, or each would build its own.
+        shared = _same(at, x[:-1])
+        (market, plan, objective), target = problem(shared), target_of(shared) + x[-1]
+        steps = Recursion.of(wealth.transition(market, plan, method), plan, objective, target)
+        payoffs = steps.payoffs()
+        if quantile is not None:
+            payoffs["worst"] = objective.payoffs(steps.final_wealth, quantile, steps.scale)["tail"]
+        _, decisions = optimise(steps, payoffs, tilt)
+        holding = decisions.holding._replace(mobility=responds * decisions.holding.mobility)
+        today = evaluate(steps, decisions._replace(holding=holding), payoffs, marginal_costs)
+
+        found = jax.tree.map(jnp.squeeze, solver.expectations(steps, today))
+        own = objective.figures(found, target, steps.scale)
+        value = own.get("value", found["second"] * steps.scale**2)
+        # In money, as a threshold's own part of the value must be counted with the rest.
+        tilted = sum((steps.scale * weight * found[name] for name, weight in tilt.items()), value)
+        return found | {"value": value, "tilted": tilted}
 
     return solve
 
@@ -122,7 +149,11 @@ _same.defjvp(lambda primals, tangents: (primals[0], tangents[1]))
 
 
 def mean_variance(
-    problem: Problem, at: Vector, amounts: Money, method: wealth.Method | holdings.Method
+    problem: Problem,
+    at: Vector,
+    amounts: calendar.Money,
+    method: wealth.Method | holdings.Method,
+    marginal_costs: bool,
 ) -> Linear:
     """From probes at a target on each side. With D = T - E[W], the variance is V - D^2."""
     target = problem(at)[2].target
@@ -133,15 +164,15 @@ def mean_variance(
     probes = [Probe("value", h), Probe("value", -h), Probe("stock_weight")]
 
     if isinstance(method, wealth.Method):
-        probes += [Probe("ruin")] * method.debt
-        found, gradients = _gradients(_by_wealth(problem, at, None, method), at, probes, True)
+        solve = _by_wealth(problem, at, method, marginal_costs, lambda x: problem(x)[2].target)
+        found, gradients = _gradients(solve, at, [*probes, Probe("ruin")], True)
         shortfall = -(found["first"] * found["scale"])[:2]
     else:
 
-        def solve(x: Vector, _: Expectations) -> Expectations:
+        def solve(x: Vector, _: Expectations, responds: Scalar) -> Expectations:
             market, plan, objective = problem(x[:-1])
-            gamma = 2 * (objective.target + x[-1])
-            value, weight = holdings.value(net_market(market, plan), plan, gamma, method.level)
+            net, gamma = calendar.net_market(market, plan), 2 * (objective.target + x[-1])
+            value, weight = holdings.value(net, plan, gamma, method.level)
             return {"value": value, "stock_weight": weight}
 
         found, gradients = _gradients(solve, at, probes, False)
@@ -159,64 +190,109 @@ def mean_variance(
         "mean": (-d_shortfall).at[-1].add(0.5),
         "std": divide(d_value / 2 - mean_shortfall * d_shortfall, std, risky),
         "stock_weight": gradients[2],
-        "chance_of_ruin": gradients[3] if len(probes) > 3 else jnp.zeros_like(at),
+        "chance_of_ruin": gradients[3] if free else jnp.zeros_like(at),
     }
-    figures = {
-        "mean": target - mean_shortfall,
-        "std": std,
-        "stock_weight": found["stock_weight"][2],
-    }
-    return Linear(figures, rows)
+    figures = {"mean": target - mean_shortfall, "std": std}
+    return Linear(figures | {"stock_weight": found["stock_weight"][2]}, rows)
+
+
+def _expectation_names(objective: Objective, at: Vector) -> list[str]:
+    own = jax.eval_shape(objective.payoffs, at, at[0], at[0])
+    return ["first", "second", "ruin", *own, *["reward", "spending"] * objective.rewards_spending]
+
+
+def _figure_rows(
+    problem: Problem,
+    at: Vector,
+    centre: Expectations,
+    slopes: Rows,
+    target_of: Callable[[Vector], Scalar],
+) -> Linear:
+    """The figures and their gradients, from the expectations and theirs."""
+
+    def figures(move: Vector) -> dict[str, Scalar]:
+        _, plan, objective = problem(at + move[:-1])
+        moved = {name: centre[name] + jnp.sum(slope * move) for name, slope in slopes.items()}
+        target = target_of(at + move[:-1]) + move[-1]
+        return solver.figures(centre | moved, objective, target, plan.periods)
+
+    still = jnp.zeros(at.size + 1, at.dtype)
+    return Linear(figures(still), jax.jacrev(figures)(still))
 
 
 def any_objective(
-    problem: Problem, at: Vector, threshold: Scalar | None, method: wealth.Method
-) -> Linear:
-    """For an objective other than mean-variance, with its best `threshold` if it has one.
+    problem: Problem, at: Vector, method: wealth.Method, marginal_costs: bool
+) -> Rows:
+    """For an objective whose target is given. Every expectation has a probe of its own."""
 
-    An expected shortfall makes controls jump, so each of its fields comes from two tilted probes.
-    The threshold keeps the value's slope in it at zero, unless it rests on the kink at no wealth.
-    That optimum is flat, so its probes are far apart. The reward is what the value leaves.
+    def target_of(x: Vector) -> Scalar:
+        return jnp.asarray(problem(x)[2].target, at.dtype)
+
+    objective = problem(at)[2]
+    names = ["stock_weight", *_expectation_names(objective, at)]
+    probes = [*map(Probe, names), Probe("value")]
+    solve = _by_wealth(problem, at, method, marginal_costs, target_of)
+    found, gradients = _gradients(solve, at, probes, True)
+    centre = {name: x[0] for name, x in found.items()}
+    slopes = dict(zip(names, gradients, strict=False))
+    rows = _figure_rows(problem, at, centre, slopes, target_of).rows
+    if objective.LINEAR_SCORE:  # or else the strategy is no optimum, and its response counts
+        rows["value"] = gradients[-1]
+    return {name: row[:-1] for name, row in rows.items()}
+
+
+def shortfall(
+    problem: Problem,
+    at: Vector,
+    threshold: Scalar,
+    quantile: Scalar,
+    method: wealth.Method,
+    marginal_costs: bool,
+) -> Rows:
+    """For a `Shortfall` at its best `threshold`, whose worst outcomes begin at `quantile`.
+
+    Its controls jump, so each expectation comes from two tilted probes. The threshold is a decision
+    too. If it rests on a kink of the value, it moves with that kink. Otherwise it keeps the value's
+    slope in it at zero; that optimum is flat, so its probes are as far apart as the kinks allow.
     """
     market, plan, objective = problem(at)
-    assert not isinstance(objective, MeanVariance)
-    own = jax.eval_shape(objective.payoffs, at, at[0], at[0])
-    fields = ["first", "second", *["ruin"] * method.debt, *(own.keys() - {"spending"})]
-    probes, size = [Probe("value"), Probe("stock_weight")], step(method.level)
-    if isinstance(objective, Shortfall):
-        assert threshold is not None
-        paid_in = net_money(market, plan).paid_in
-        h = 5 * size * jnp.hypot(threshold, paid_in / 5)
-        rests = (threshold > 0) & (threshold < 1.01 * ABOVE_ZERO * paid_in)
-        tilts = dict.fromkeys(fields, size) | {"second": size / 20}
-        tilts["tail"] = 5 * size * objective.weight / objective.level
-        probes += [Probe("value", h), Probe("value", -h)]
-        probes += [Probe("score", tilt=(n, sign * tilts[n])) for n in fields for sign in (1, -1)]
-    else:
-        probes += map(Probe, fields)
+    assert isinstance(objective, Shortfall)
+    paid_in = calendar.money(calendar.net_market(market, plan), plan).paid_in
+    kinks = thresholds.kinks(market, plan)
+    distances = jnp.abs(kinks - threshold)
+    nearest, rests = distances.argmin(), distances.min() < thresholds.NEAR_KINK * paid_in
 
-    found, gradients = _gradients(_by_wealth(problem, at, threshold, method), at, probes, True)
-    slopes = {"stock_weight": gradients[1]}
-    if isinstance(objective, Shortfall):
-        changes = gradients[4::2] - gradients[5::2]
-        slopes |= {n: change / (2 * tilts[n]) for n, change in zip(fields, changes, strict=True)}
-    else:
-        slopes |= dict(zip(fields, gradients[2:], strict=True))
+    def target_of(x: Vector) -> Scalar:
+        return threshold + (thresholds.kinks(*problem(x)[:2]) - kinks)[nearest]
+
+    size, weight = step(method.level), objective.weight / objective.level
+    h = jnp.minimum(5 * size * jnp.hypot(threshold, paid_in / 5), distances.min() / 2)
+    tilts = {"first": size, "second": size / 20, "ruin": size, "tail": 5 * size * weight}
+    if bounded := -math.inf < objective.LEAST_THRESHOLD:
+        tilts["worst"] = tilts["tail"]
+    probes = [Probe("value"), Probe("stock_weight"), Probe("value", h), Probe("value", -h)]
+    probes += [Probe("tilted", tilt=(n, sign * e)) for n, e in tilts.items() for sign in (1, -1)]
+    solve = _by_wealth(
+        problem, at, method, marginal_costs, target_of, quantile if bounded else None
+    )
+    found, gradients = _gradients(solve, at, probes, True)
+
     centre = {name: x[0] for name, x in found.items()}
+    changes = (gradients[4::2] - gradients[5::2]) / (2 * centre["scale"])
+    slopes = {name: change / tilts[name] for name, change in zip(tilts, changes, strict=True)}
+    slopes["stock_weight"] = gradients[1]
+    figures, rows = _figure_rows(problem, at, centre, slopes, target_of)
+    rows["true_shortfall"] = rows["expected_shortfall"]
+    if bounded:
+        level = jax.grad(lambda x: problem(x[:-1])[2].parameters["level"])(jnp.append(at, 0))
+        true = slopes["worst"] - centre["worst"] * level / objective.level
+        rows["true_shortfall"] = centre["scale"] * true / objective.level
+    rows = implicit_derivative(rows, jnp.where(rests, 0, gradients[2] - gradients[3]))
 
-    def figures(move: Vector) -> dict[str, Scalar]:
-        objective = problem(at + move[:-1])[2]
-        target = (objective.target if threshold is None else threshold) + move[-1]
-        moved = {name: centre[name] + jnp.sum(slope * move) for name, slope in slopes.items()}
-        return wealth.figures(centre | moved, objective, target, plan.periods)
-
-    still = jnp.zeros_like(gradients[0])
-    rows = jax.jacfwd(figures)(still) | {"value": gradients[0]}
-    if isinstance(objective, Shortfall):
-        rows = held(rows, jnp.where(rests, 0, gradients[2] - gradients[3])) | {
-            "value": gradients[0]
-        }
-        d_weight = still.at[-2].set(figures(still)["expected_shortfall"])
-        weighed = objective.weight * rows["expected_shortfall"] + d_weight
-        rows[objective.REWARD] = rows["value"] - weighed
-    return Linear(figures(still), {name: row[:-1] for name, row in rows.items()})
+    # The reward is what the value leaves.
+    guarded, true = rows["expected_shortfall"], rows.pop("true_shortfall")
+    d_weight = jnp.zeros_like(guarded).at[-2].set(figures["expected_shortfall"])
+    rows["value"] = gradients[0]
+    rows[objective.REWARD] = gradients[0] - objective.weight * guarded - d_weight
+    rows["expected_shortfall"] = jnp.where(quantile < threshold, true, guarded)
+    return {name: row[:-1] for name, row in rows.items()}

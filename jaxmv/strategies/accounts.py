@@ -137,7 +137,7 @@ def grown(account: Account, returns: Returns, books: Books) -> Account:
 
 def closed(account: Account, trader: Trader, books: Books) -> Account:
     """The account at the horizon, with the stock sold. Its cash is the final wealth."""
-    horizon = jnp.int32(books.schedule.size)
+    horizon = books.horizon
     account = _after_spending(account, trader, books, horizon)
     wealth, surplus = books.liquidation_value(account.stock, account.cash), account.surplus
     if isinstance(trader, Optimal) and trader.withdraws:

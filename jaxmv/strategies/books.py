@@ -7,6 +7,7 @@ from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import NDArray
 
 from jaxmv.problem import Plan
+from jaxmv.problem.padding import by_date
 from jaxmv.strategies.spending import spending_range
 
 Amounts = Float[Array, " paths"]
@@ -21,18 +22,19 @@ class Start(NamedTuple):
 
 
 class Books(NamedTuple):
-    """The amounts of a plan that every strategy shares."""
+    """The amounts of a plan that every strategy shares. Those by date are padded."""
 
     first: Int[Array, ""]  # the date of the holdings below, which are before its `schedule`
+    horizon: Int[Array, ""]
     stock: Float[Array, ""]
     cash: Float[Array, ""]
     had_money: Bool[Array, ""]
-    schedule: Float[Array, " periods"]
+    schedule: Float[Array, " dates"]
     fixed_cost: Float[Array, ""]
     proportional_cost: Float[Array, ""]
     charge: Float[Array, ""]  # the share of a holding that one period's charge takes
-    shares: Float[Array, "2 periods"]  # the least and the most
-    spending: Float[Array, "2 dates"] | None  # likewise, with the horizon
+    shares: Float[Array, "2 dates"]  # the least and the most
+    spending: Float[Array, "2 dates"] | None  # likewise
 
     def liquidation_value(self, stock: Amounts, cash: Amounts) -> Amounts:
         """(1 - proportional_cost) S + B - fixed_cost."""
@@ -51,7 +53,9 @@ def books(plan: Plan, start: Start | None = None) -> Books:
     costs = float(plan.fixed_cost), float(plan.proportional_cost)
     charge = -np.expm1(-float(plan.charge) * float(plan.dt))
     ranges = share_range(plan), None if plan.spending is None else spending_range(plan)
-    return Books._make((np.int32(first), stock, cash, had_money, schedule, *costs, charge, *ranges))
+    schedule, *ranges = by_date((schedule, *ranges), plan.periods)
+    dates = np.int32(first), np.int32(plan.periods)
+    return Books._make((*dates, stock, cash, had_money, schedule, *costs, charge, *ranges))
 
 
 def share_range(plan: Plan) -> NDArray[np.float64]:

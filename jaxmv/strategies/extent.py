@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxmv.problem import Model
-from jaxmv.problem.objectives import Goal
 from jaxmv.strategies.shares import round_levels, with_small_levels
 from jaxmv.strategies.spending import spending_range
 
@@ -27,7 +26,7 @@ def default_levels(policy: "Policy") -> NDArray[np.float64]:
 
 def top_wealth(policy: "Policy") -> float:
     """The most wealth that is shown. Mean-variance holds no stock past its target."""
-    targets = np.asarray(policy._strategy.targets, float)
+    targets = np.asarray(policy._strategy.targets, float)[: policy.plan.periods]
     if policy.objective is None:
         top = max(targets.max(), _first_wealth(policy))
     else:
@@ -43,10 +42,13 @@ def target_line(policy: "Policy") -> tuple[str, NDArray[np.float64]] | None:
     None if the objective has no target, or if any wealth at all reaches it.
     """
     objective, plan = policy.objective, policy.plan
-    wealth = np.asarray(policy._strategy.targets, float) + spending_range(plan)[0, :-1]
+    wealth = (
+        np.asarray(policy._strategy.targets, float)[: policy.plan.periods]
+        + spending_range(plan)[0, :-1]
+    )
     if objective is not None and not (objective.BENDS and wealth.max() > 0):
         return None
-    name = "target" if objective is None else "goal" if isinstance(objective, Goal) else "threshold"
+    name = "target" if objective is None else "threshold" if objective.SEEKS_THRESHOLD else "goal"
     held = "in cash" if policy.market.bond is None else "in bonds, on average"
     return f"Reaches the {name} {held}" + ", spending the least" * bool(plan.spending), wealth
 

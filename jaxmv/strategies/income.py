@@ -6,9 +6,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from jaxmv.problem import Plan
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.padding import by_date
 from jaxmv.schemes.decisions import Period
 from jaxmv.strategies.books import Amounts
 from jaxmv.strategies.spending import spending_range, whole_years
@@ -23,7 +25,8 @@ class Income:
 
     Attributes:
         total: the sum of all spending. The least is counted even when it is taken as debt.
-        discounted: the same with the `discount` weights of the policy's objective, if it has any.
+        discounted: the reward that the policy's objective gives for it, such as the sum with its
+            `discount` weights. If the objective has no reward, it is the total.
         at_least: the share of spending dates on which no more than the least was spent.
         largest_cut: the largest fall from one year's spending to the next, as a fraction of the
             first. A year's spending is the mean over its spending dates.
@@ -38,7 +41,6 @@ class Income:
 class Diary(NamedTuple):
     """How each date, and the horizon, counts in the figures of `Income`."""
 
-    discount: Float[Array, " dates"]
     near_least: Float[Array, " dates"]
     share_of_all: Float[Array, " dates"]  # this and the next are 0 where nothing can be spent
     share_of_year: Float[Array, " dates"]
@@ -55,15 +57,20 @@ class Tally(NamedTuple):
     this_year: Amounts
     last_year: Amounts
 
-    def with_date(self, diary: Diary, period: Period, spent: Amounts) -> "Tally":
-        """The tally after `spent` on one date."""
+    def with_date(
+        self, diary: Diary, period: Period, spent: Amounts, aim: Objective | None
+    ) -> "Tally":
+        """The tally after `spent` on one date, with the reward of any objective."""
         day = Diary._make(column[period] for column in diary)
         year = self.this_year + day.share_of_year * spent
         compared = day.ends_year & (self.last_year > 0)
         cut = jnp.where(compared, 1 - year / jnp.where(compared, self.last_year, 1), 0)
+        reward = (
+            spent if aim is None else jnp.where(day.share_of_all > 0, aim.reward(spent, period), 0)
+        )
         return Tally(
             self.total + spent,
-            self.discounted + day.discount * spent,
+            self.discounted + reward,
             self.at_least + day.share_of_all * (spent <= day.near_least),
             jnp.maximum(self.largest_cut, cut),
             jnp.where(day.ends_year, 0, year),
@@ -71,8 +78,8 @@ class Tally(NamedTuple):
         )
 
 
-def diary(plan: Plan, first: int, discount: ArrayLike) -> Diary:
-    """The diary of a simulation from date `first`. `discount` has one weight for every date."""
+def diary(plan: Plan, first: int) -> Diary:
+    """The diary of a simulation from date `first`."""
     least, most = spending_range(plan)
     dates = np.arange(plan.periods + 1)
     spends = (most > 0) & (dates >= first)
@@ -81,4 +88,6 @@ def diary(plan: Plan, first: int, discount: ArrayLike) -> Diary:
     ends_year = np.zeros_like(spends)
     ends_year[spends] = np.diff(year[spends], append=-1) != 0
     shares = spends / max(spends.sum(), 1), spends / in_year
-    return Diary._make((discount, least + _NEAR_LEAST * (most - least), *shares, ends_year))
+    return by_date(
+        Diary._make((least + _NEAR_LEAST * (most - least), *shares, ends_year)), plan.periods
+    )

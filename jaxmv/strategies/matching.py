@@ -19,8 +19,9 @@ from jax import lax
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from jaxmv.frontiers import compiled
+from jaxmv._jit import program
 from jaxmv.problem import Market, Plan
+from jaxmv.problem.padding import by_date, capacity
 from jaxmv.strategies import accounts, returns
 from jaxmv.strategies.accounts import Account, Returns
 from jaxmv.strategies.books import Books, books, share_range
@@ -34,7 +35,7 @@ Floats = NDArray[np.floating]
 _TRIED = 9
 _SIMULATED_ROUNDS, _EXACT_ROUNDS = 3, 8
 # Paths times dates for one simulated share, and the fewest paths.
-_DRAWS, _LEAST_PATHS = 2**20, 2**11
+_DRAWS, _LEAST_PATHS = 3 * 2**19, 2**11
 # A mean this near an end of the range, as a share of the money involved, belongs to that end.
 _ROUNDING = 1e-5
 
@@ -130,12 +131,16 @@ def _exact_means(market: Market, plan: Plan, weights: Floats) -> Floats:
 
 def _simulated_means(market: Market, plan: Plan, weights: Floats) -> Floats:
     growth = _growth(market, plan, weights)
-    inputs = weights, _to_horizon(growth) / growth, _mean_returns(market, plan)
+    inputs = (
+        *by_date((weights, _to_horizon(growth) / growth), plan.periods),
+        _mean_returns(market, plan),
+    )
     arguments = returns.on_device((*inputs, books(plan), returns.sampled(market, plan)))
-    paths = max(min(_DRAWS // plan.periods, _DRAWS // 16), _LEAST_PATHS)
-    return np.asarray(compiled.call(_steadied_wealth, paths, *arguments), float).mean(axis=1)
+    paths = max(_DRAWS // capacity(plan.periods), _LEAST_PATHS)
+    return np.asarray(_steadied_wealth(*arguments, paths), float).mean(axis=1)
 
 
+@program("paths")
 def _steadied_wealth(
     weights: Float[Array, "tried periods"],
     later_growth: Float[Array, "tried periods"],
@@ -160,7 +165,7 @@ def _steadied_wealth(
             return accounts.grown(account, drawn, books), noise
 
         start = accounts.opened(books, paths), jnp.zeros(paths, later.dtype)
-        account, noise = lax.fori_loop(0, later.size, date, start)
+        account, noise = lax.fori_loop(0, books.horizon, date, start)
         return accounts.closed(account, trader, books).cash - noise
 
     return jax.vmap(follow)(weights, later_growth)

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxmv.problem.objectives.base import Estimate
 from jaxmv.problem.rules import as_parameter, shown
-from jaxmv.strategies import intervals, scores
+from jaxmv.strategies import intervals
 from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.income import Income
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
@@ -100,7 +101,17 @@ class Outcome:
 
         Rivals are judged by the same objective. It is None for mean-variance, or with no policy.
         """
-        return next(reversed(self._figures.values()), None)
+        return self._estimates[-1].value if self._estimates else None
+
+    @property
+    def mean_spending(self) -> float:
+        """The mean of `income.total`, or zero if the plan has no spending."""
+        return 0.0 if self.income is None else float(self.income.total.mean(dtype=float))
+
+    @property
+    def mean_reward(self) -> float:
+        """The mean of `income.discounted`, or zero if the plan has no spending."""
+        return 0.0 if self.income is None else float(self.income.discounted.mean(dtype=float))
 
     def mean_interval(self, level: float = 0.95) -> tuple[float, float]:
         """A confidence interval for the mean: the error from the finite number of paths."""
@@ -183,8 +194,8 @@ class Outcome:
         return np.sort(self.wealth).astype(float)
 
     @functools.cached_property
-    def _figures(self) -> dict[str, float]:
-        return scores.figures(self._objective, self)
+    def _estimates(self) -> list[Estimate]:
+        return [] if self._objective is None else self._objective.estimates(self)
 
     def _columns(self) -> dict[str, "Outcome"]:
         return named([self] if self.constant_mix is None else [self, self.constant_mix])

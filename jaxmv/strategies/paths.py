@@ -13,12 +13,17 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, UInt32
 
-from jaxmv.frontiers import compiled
-from jaxmv.strategies import accounts, income, mixes, returns, scores
+from jaxmv._jit import device, program, standard_promotion
+from jaxmv.problem import Plan
+from jaxmv.problem.model import with_fields
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.padding import by_date, capacity
+from jaxmv.strategies import accounts, income, mixes, returns
 from jaxmv.strategies.accounts import NEVER, Account
 from jaxmv.strategies.books import Books, books
 from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.income import Diary, Income, Tally
+from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.outcome import QUANTILES, Fan, Outcome, Strategy
 from jaxmv.strategies.policy import Policy
 from jaxmv.strategies.returns import Rows, Source
@@ -49,18 +54,26 @@ def followed(
     """The strategy's outcome, to be judged by `objective`. `report` gets counts of paths done."""
     plan, first = strategy.plan, trial.start.period if trial.start else 0
     shown = np.arange(first, plan.periods, math.ceil((plan.periods - first) / FAN_DATES))
-    slots = np.full(plan.periods, shown.size, np.int32)  # the horizon's slot takes the other dates
+    # The trace's last slot is the horizon's, and takes the dates that are not shown.
+    dates = min(capacity(plan.periods), FAN_DATES)
+    slots = np.full(capacity(plan.periods), dates, np.int32)
     slots[shown] = range(shown.size)
-    discount = scores.discount(objective, plan)
-    diary = None if plan.spending is None else income.diary(plan, first, discount)
+    spending = None
+    if plan.spending is not None:
+        rewards = objective is not None and objective.rewards_spending
+        spending = income.diary(plan, first), _by_date(objective, plan) if rewards else None
+    trader = _trader(strategy, first)
     ends, traces = _all_chunks(
-        _trader(strategy, first), books(plan, trial.start), diary, slots, shown.size, trial, report
+        trader, books(plan, trial.start), spending, slots, dates, trial, report
     )
+    traces = traces[:, [*range(shown.size), dates]]
     _require_finite(ends.amounts, strategy)
 
     ruined = ends.ruined_on != NEVER
-    by_date = np.bincount(ends.ruined_on[ruined], minlength=plan.periods + 1).cumsum() / ruined.size
-    ends.amounts.flags.writeable = ruined.flags.writeable = by_date.flags.writeable = False
+    ruined_by = (
+        np.bincount(ends.ruined_on[ruined], minlength=plan.periods + 1).cumsum() / ruined.size
+    )
+    ends.amounts.flags.writeable = ruined.flags.writeable = ruined_by.flags.writeable = False
     wealth, surplus, costs, *spent = ends.amounts
     quantiles = np.moveaxis(np.quantile(traces, QUANTILES, axis=-1), 0, 1)
     quantiles[0, :, -1] = np.quantile(wealth, QUANTILES)
@@ -74,7 +87,7 @@ def followed(
         ruined,
         fan,
         notes=trial.notes + _notes(strategy, float(ends.overruled.mean())),
-        chance_of_ruin_by_date=by_date,
+        chance_of_ruin_by_date=ruined_by,
         income=Income(*spent) if spent else None,
         _objective=objective,
     )
@@ -86,9 +99,19 @@ def optimal(policy: Policy) -> Optimal:
     return Optimal(policy._strategy, target, policy.plan.withdraw_surplus)
 
 
+def _by_date(objective: Objective, plan: Plan) -> Objective:
+    """The objective with padded schedules. If a rival spends for longer, the last value stays."""
+    schedules = {name: np.ravel(getattr(objective, name)) for name in objective.SCHEDULES}
+    return with_fields(objective, **by_date(schedules, plan.periods))
+
+
 def _trader(strategy: Strategy, first: int) -> Trader:
     if isinstance(strategy, Policy):
         return optimal(strategy)
+    return by_date(_weighted(strategy, first), strategy.plan.periods)
+
+
+def _weighted(strategy: ConstantMix | GlidePath | CustomStrategy, first: int) -> Weighted:
     rule = None if strategy.spending is None else spender(strategy.spending, strategy.plan, first)
     if not isinstance(strategy, CustomStrategy):
         return Weighted(mixes.weights(strategy), rule)
@@ -100,7 +123,7 @@ def _trader(strategy: Strategy, first: int) -> Trader:
 def _all_chunks(
     trader: Trader,
     books: Books,
-    diary: Diary | None,
+    spending: tuple[Diary, Objective | None] | None,
     slots: np.ndarray,
     dates: int,
     trial: Trial,
@@ -108,22 +131,22 @@ def _all_chunks(
 ) -> tuple[_Ends, np.ndarray]:
     """The ends of all paths, and the traces of the first `FAN_PATHS`."""
     paths, static = trial.paths, (dates, trial.generator)
-    fixed = returns.on_device((trader, books, diary, trial.source, slots, trial.key))
-    program: Callable[..., Any] = functools.partial(compiled.call, _chunk, static)
+    fixed = returns.on_device((trader, books, spending, trial.source, slots, trial.key))
+    run: Callable[..., Any] = functools.partial(_chunk, static=static)
     if isinstance(trader, Weighted) and trader.function is not None:
         # A user's function may read values that have changed since, so its program is not kept.
-        with compiled.standard_tracing():
-            fresh = jax.jit(functools.partial(_chunk, static=static))
-            program = fresh.lower(*fixed, np.zeros((), np.uint32)).compile()
+        with standard_promotion(), jax.disable_jit(False):
+            fresh = jax.jit(functools.partial(_chunk.__wrapped__, static=static))  # type: ignore[attr-defined]
+            run = fresh.lower(*fixed, np.zeros((), np.uint32)).compile()
 
-    dtype, spends = jax.dtypes.canonicalize_dtype(float), diary is not None
+    dtype, spends = jax.dtypes.canonicalize_dtype(float), spending is not None
     amounts = np.empty((3 + 4 * spends, paths), dtype)
     ends = _Ends(amounts, np.empty(paths, np.int32), np.empty(paths, bool))
     traces = np.empty((1 + spends, dates + 1, min(paths, FAN_PATHS)), dtype)
 
     def fill(first: int) -> int:
         count = min(CHUNK, paths - first)
-        end, trace = program(*fixed, np.asarray(first // CHUNK, np.uint32))
+        end, trace = run(*fixed, np.asarray(first // CHUNK, np.uint32))
         for whole, part in zip((*ends, traces), (*end, trace), strict=True):
             if first < whole.shape[-1]:
                 whole[..., first : first + count] = np.asarray(part)[..., :count]
@@ -133,18 +156,19 @@ def _all_chunks(
     return ends, traces
 
 
+@program("static")
 def _chunk(
     trader: Trader,
     books: Books,
-    diary: Diary | None,
+    spending: tuple[Diary, Objective | None] | None,
     source: Source,
-    slots: Int[Array, " periods"],
+    slots: Int[Array, " dates"],
     words: UInt32[Array, " words"],
     chunk: UInt32[Array, ""],
     static: tuple[int, str],
 ) -> tuple[_Ends, Float[Array, "kinds slots paths"]]:
     """The ends of some paths, and their wealth after trading and spending on the fan's dates."""
-    dates, generator = static
+    (dates, generator), (diary, aim) = static, spending or (None, None)
     key = jax.random.fold_in(jax.random.wrap_key_data(words, impl=generator), chunk)
     first_key, key = jax.random.split(key)
 
@@ -153,7 +177,8 @@ def _chunk(
         trace = trace.at[0, slot].set(account.stock + account.cash)
         if diary is None:
             return trace, None
-        return trace.at[1, slot].set(account.spent), tally.with_date(diary, period, account.spent)
+        tally = tally.with_date(diary, period, account.spent, aim)
+        return trace.at[1, slot].set(account.spent), tally
 
     def date(period: Array, state: tuple[Account, Rows, Any]) -> tuple[Account, Rows, Any]:
         account, rows, record = state
@@ -162,7 +187,7 @@ def _chunk(
         drawn, rows = source.draw(jax.random.fold_in(key, period), period, rows)
         return accounts.grown(account, drawn, books), rows, record
 
-    account, horizon = accounts.opened(books, CHUNK), jnp.int32(slots.size)
+    account, horizon = accounts.opened(books, CHUNK), books.horizon
     trace = jnp.zeros((1 + (diary is not None), dates + 1, CHUNK), account.cash.dtype)
     tally = None if diary is None else Tally._make([account.spent] * len(Tally._fields))
     start = account, source.first_rows(first_key, CHUNK), (trace, tally)
@@ -178,10 +203,10 @@ def _on_all_cores(
 ) -> None:
     """Report `work` of each item in order. A chunk's arrays are too small for XLA to share out."""
     report(work(items[0]))  # alone, so that it is compiled once
-    device, x64 = compiled.device(), jax.enable_x64.value
+    chosen, x64 = device(), jax.enable_x64.value
 
     def as_the_caller(item: int) -> int:
-        with jax.enable_x64(x64), jax.default_device(device):  # a thread does not inherit them
+        with jax.enable_x64(x64), jax.default_device(chosen):  # a thread does not inherit them
             return work(item)
 
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))

@@ -10,12 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from jaxmv.frontiers import compiled, wording
-from jaxmv.frontiers.query import is_traced
+from jaxmv._jit import program
+from jaxmv.frontiers import wording
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.objectives import Objective
-from jaxmv.problem.rules import as_parameter, is_concrete, shown
-from jaxmv.schemes.arrays import standard_promotion
+from jaxmv.problem.rules import as_parameter, is_concrete, is_traced, shown
 from jaxmv.schemes.decisions import Decisions
 from jaxmv.strategies.books import Start
 from jaxmv.strategies.extent import default_levels, target_line, top_wealth
@@ -54,6 +53,7 @@ class Policy(eqx.Module):
     threshold: Float[Array, ""] | None = None
     spending: Float[Array, ""] | None = None
     objective: Objective | None = None
+    chance_of_ruin_error: Float[Array, ""] | None = None
 
     def spend(self, period: ArrayLike, wealth: ArrayLike) -> Array:
         """The amount to spend on one date. It is zero if the plan has no `spending`.
@@ -92,7 +92,7 @@ class Policy(eqx.Module):
                 f"stock has shape {np.shape(stock)} and cash {np.shape(cash)}: "
                 "they must broadcast together"
             ) from None
-        return _checked_rebalance(self._strategy, period, stock, cash)
+        return _checked_rebalance(self._strategy, period, stock, cash, self.plan.periods)
 
     def review(
         self,
@@ -194,7 +194,9 @@ class Policy(eqx.Module):
 
     def _shares(self, levels: np.ndarray) -> Shares:
         arguments = self._strategy, levels.astype(self._strategy.targets.dtype)
-        return jax.device_get(compiled.call(shares, self.plan.spending_dates, *arguments))
+        dates = max(self.plan.periods, self.plan.spending_dates)
+        found = shares(*arguments, self.plan.periods, dates, spends=self.plan.spending is not None)
+        return jax.tree.map(lambda x: np.asarray(x)[:dates], found)
 
 
 def require_concrete(name: str, tree: Any, mean: Any = 0.0) -> None:
@@ -220,23 +222,19 @@ def _as_levels(wealth: Any) -> np.ndarray:
     return levels
 
 
-@jax.jit
-@standard_promotion()
+@program()
 def _checked_rebalance(
-    rules: Decisions, period: Array, stock: Array, cash: Array
+    rules: Decisions, period: Array, stock: Array, cash: Array, periods: int
 ) -> tuple[Array, Array]:
     stock, cash = jnp.broadcast_arrays(
         *(jnp.asarray(x, rules.targets.dtype) for x in (stock, cash))
     )
-    sound = (
-        (period >= 0) & (period < rules.targets.size) & (stock >= 0) & jnp.isfinite(stock + cash)
-    )
+    sound = (period >= 0) & (period < periods) & (stock >= 0) & jnp.isfinite(stock + cash)
     after = rules.rebalance(period, stock, cash)
     return jnp.where(sound, after[0], jnp.nan), jnp.where(sound, after[1], jnp.nan)
 
 
-@jax.jit
-@standard_promotion()
+@program()
 def _checked_spend(rules: Decisions, period: Array, wealth: Array, dates: int) -> Array:
     wealth = jnp.asarray(wealth, rules.targets.dtype)
     sound = (period >= 0) & (period < dates) & jnp.isfinite(wealth)

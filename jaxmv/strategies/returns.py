@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jaxmv.history.bootstrap import next_rows
 from jaxmv.history.history import History, frequency_name
 from jaxmv.problem import Market, Plan
+from jaxmv.problem.padding import by_date
 from jaxmv.schemes.decisions import Period
 from jaxmv.strategies.accounts import Returns
 
@@ -121,7 +122,15 @@ def resampled(history: History, market: Market, plan: Plan, block_years: float) 
     means = logs.mean(axis=1)
     sums = np.cumsum(logs - means[:, None], axis=1) - (logs - means[:, None])
     mean_block = max(block * pieces / rows_a_period, 1.0)
-    return Resampled._make((sums, means, counts.astype(np.int32), scales, mean_block, spread))
+    return Resampled._make(
+        (
+            sums,
+            means,
+            *by_date((counts.astype(np.int32), scales), plan.periods, 0),
+            mean_block,
+            spread,
+        )
+    )
 
 
 def _other_asset(

@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from jaxmv.frontiers import compiled, wording
-from jaxmv.problem.objectives import Shortfall
+from jaxmv._jit import program
+from jaxmv.frontiers import wording
 from jaxmv.strategies import accounts
 from jaxmv.strategies.books import Books, Start, books
 from jaxmv.strategies.income import Income
@@ -106,7 +106,7 @@ def reviewed(policy: Policy, start: Start, key: PRNGKeyArray | None, paths: int 
     if paths is None:
         paths = min(max(_STEPS // (policy.plan.periods - start.period), _LEAST_PATHS), _MOST_PATHS)
     outcome = simulate(policy, jax.random.key(0) if key is None else key, paths, start=start)
-    today = compiled.call(_today, None, *on_device((optimal(policy), books(policy.plan, start))))
+    today = _today(*on_device((optimal(policy), books(policy.plan, start))))
     spend, surplus, costs, stock, cash = (np.asarray(amount).item() for amount in today)
     bought = stock - start.stock
     if abs(bought) <= _ROUNDING * (start.stock + abs(start.cash)):
@@ -116,7 +116,8 @@ def reviewed(policy: Policy, start: Start, key: PRNGKeyArray | None, paths: int 
     )
 
 
-def _today(trader: Optimal, books: Books, _: None) -> tuple[Any, ...]:
+@program(optimise=False)
+def _today(trader: Optimal, books: Books) -> tuple[Any, ...]:
     after = accounts.rebalanced(accounts.opened(books, 1), trader, books, books.first)
     return after.spent, after.surplus, after.costs, after.stock, after.cash
 
@@ -139,12 +140,7 @@ def _outlook(outcome: Outcome) -> dict[str, float]:
 
 
 def _figures(outcome: Outcome) -> dict[str, float]:
-    found = {} if outcome.value is None else {"value": outcome.value}
-    if isinstance(objective := outcome._objective, Shortfall):
-        found["expected_shortfall"] = outcome.expected_shortfall(float(objective.level))
-        if objective.REWARDS_SPENDING and outcome.income is not None:
-            found["spending"] = float(outcome.income.discounted.mean(dtype=float))
-    return found
+    return {each.figure: each.value for each in outcome._estimates}
 
 
 def _batch(outcome: Outcome, paths: slice) -> Outcome:

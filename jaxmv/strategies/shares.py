@@ -3,12 +3,14 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
+from jaxmv._jit import program
 from jaxmv.schemes.decisions import Decisions
 
 # Halvings of the band's edges, which leave them good to about 1e-6.
@@ -43,12 +45,17 @@ def with_small_levels(levels: NDArray[np.float64], start: float) -> NDArray[np.f
     return np.union1d(levels, small[(small >= least) & (small < most)])
 
 
-def shares(rules: Decisions, levels: Float[Array, " levels"], spending_dates: int) -> Shares:
-    """The shares on every date, for stock plus cash of `levels` before spending and trading."""
-    periods = rules.targets.size
+@program("spends")
+def shares(
+    rules: Decisions, levels: Float[Array, " levels"], periods: int, dates: int, spends: bool
+) -> Shares:
+    """The shares on the first `dates`, for stock plus cash of `levels` before spending and trading.
+
+    Later rows are padding.
+    """
 
     def on_date(period: Array) -> Shares:
-        spending = rules.spend(period, levels) if spending_dates else None
+        spending = rules.spend(period, levels) if spends else None
         wealth = levels if spending is None else levels - spending
 
         def traded(share: Array) -> tuple[Array, Array]:
@@ -76,4 +83,9 @@ def shares(rules: Decisions, levels: Float[Array, " levels"], spending_dates: in
         buy_below, sell_above = low / (1 - low)
         return Shares(reached[0], jnp.minimum(buy_below, sell_above), sell_above, reached[1])
 
-    return lax.map(on_date, jnp.arange(max(periods, spending_dates), dtype=jnp.int32))
+    def fill(period: Array, table: Shares) -> Shares:
+        return jax.tree.map(lambda x, row: x.at[period].set(row), table, on_date(period))
+
+    blank = jnp.zeros((rules.targets.size + 1, levels.size), levels.dtype)
+    bands = [blank] * 3 * rules.has_costs
+    return lax.fori_loop(0, dates, fill, Shares(blank, *bands, spending=blank if spends else None))

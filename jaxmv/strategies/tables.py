@@ -101,7 +101,7 @@ def _statistics(
             rows["chance of beating the first"] = ahead
         if spends:
             rows |= _income(outcome, first if others else None)
-        return rows | outcome._figures
+        return rows | {each.label: each.value for each in outcome._estimates if each.label}
 
     return {name: column(outcome) for name, outcome in outcomes.items()}
 

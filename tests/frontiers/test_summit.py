@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-
 from jaxmv.frontiers.runners import CONCRETE, TRACED
 from jaxmv.frontiers.summit import summit
+
 from tests.helpers import near
 
 TOPS = np.array([-9.3, -0.77, 0.0, 0.31, 1.9, 14.0])

@@ -1,9 +1,10 @@
 """`jaxmv check`: accuracy and speed on the user's device."""
 
+from jaxmv._jit import device
 from jaxmv.cli import flags, runtime, terminal
 from jaxmv.cli.parsing import Given
 from jaxmv.cli.result import Result
-from jaxmv.frontiers import compiled, device_check
+from jaxmv.frontiers import device_check
 from jaxmv.report.blocks import Heading, Table
 
 HELP = """Check accuracy and speed on this machine.
@@ -20,7 +21,7 @@ def run(given: Given) -> Result:
     """Solve the known problems, and set the errors and times out."""
     with terminal.working("Checking") as progress:
         checks = device_check.check_device(progress=progress)
-    computing = runtime.described() | {"device_kind": compiled.device().device_kind}
+    computing = runtime.described() | {"device_kind": device().device_kind}
     cells = [
         [
             check.name,

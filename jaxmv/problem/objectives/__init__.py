@@ -2,8 +2,9 @@
 
 from jaxmv.problem.objectives.base import Expectations, Objective
 from jaxmv.problem.objectives.goal import Goal
+from jaxmv.problem.objectives.power import PowerUtility
 from jaxmv.problem.objectives.shortfall import MeanShortfall, Shortfall, SpendingShortfall
-from jaxmv.problem.objectives.utility import PowerUtility, Utility
+from jaxmv.problem.objectives.utility import Utility
 from jaxmv.problem.objectives.variance import MeanVariance, TimeConsistent
 
 __all__ = [

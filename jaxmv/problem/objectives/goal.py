@@ -3,10 +3,14 @@
 from typing import ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from jaxmv.problem.objectives.base import Expectations, Objective
+from jaxmv.problem.objectives.base import Estimate, Expectations, Objective, Paths
 from jaxmv.problem.rules import Parameter, Rule, finite
+
+# A path that secured the goal in cash may miss it by this many roundings.
+_ROUNDINGS = 128
 
 
 class Goal(Objective):
@@ -19,10 +23,14 @@ class Goal(Objective):
 
     amount: Parameter
 
+    NAME: ClassVar[str] = "goal"
     SWEPT: ClassVar[str] = "amount"
-    VALUE_RANGE: ClassVar[tuple[float, float]] = (0.0, 1.0)
-    INDIFFERENCE: ClassVar[float] = 1e-6
     RULES: ClassVar[tuple[Rule, ...]] = (finite("amount"),)
+    FIGURES: ClassVar[tuple[str, ...]] = ("value",)  # it leaves the mean of a sure winner open
+    IS_CHANCE: ClassVar[bool] = True
+    BENDS: ClassVar[bool] = True
+    BEST_SCORE: ClassVar[float] = 1.0
+    INDIFFERENCE: ClassVar[float] = 1e-6
 
     @property
     def target(self) -> Parameter:
@@ -32,7 +40,19 @@ class Goal(Objective):
         return {"reached": (wealth >= target).astype(wealth.dtype)}
 
     def score(self, expected: Expectations, scale: Array) -> Array:
-        return jnp.where(expected["reached"] > 1, 1, expected["reached"])
+        return expected["reached"]
 
     def figures(self, expected: Expectations, target: Array, scale: Array) -> dict[str, Array]:
         return {"value": expected["reached"], "size": jnp.ones_like(scale)}
+
+    def estimates(self, paths: Paths) -> list[Estimate]:
+        amount = float(self.amount)
+        slack = _ROUNDINGS * float(np.finfo(paths.wealth.dtype).eps) * abs(amount)
+        chance = float(np.mean(paths.wealth >= amount - slack))
+        return [Estimate("value", f"chance of at least {amount:,.10g}", chance)]
+
+    def labels(self) -> dict[str, str]:
+        return {"value": f"Chance of at least {float(self.amount):,.10g}"}
+
+    def axes(self) -> dict[str, str]:
+        return {"amount": "Goal for final wealth", "value": "Chance of reaching the goal"}

@@ -1,7 +1,7 @@
-"""Expected utility of final wealth."""
+"""The expectation of a user's own function of final wealth."""
 
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -9,59 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxmv.problem.objectives.base import Expectations, Objective
-from jaxmv.problem.rules import Parameter, Rule, rule, shown
-
-# No grid follows utility to minus infinity, so it stops falling under this share of the scale.
-LEAST_WEALTH = 4e-3
-# In debt, marginal utility is followed up to the exponential of this times what it is at no wealth.
-_DEEPEST_FALL = 4.0
-# Nearer 1 than this, a power has no digits left in float32, and its series takes over.
-_NEAR_LOG = 1e-2
-
-
-class PowerUtility(Objective):
-    """Maximise E[W^(1 - a) / (1 - a)], or E[log W] at a = 1: constant relative risk aversion.
-
-    Its `value` is the certainty equivalent: the sure amount that has the same utility. The strategy
-    never risks the money that later withdrawals need.
-
-    Args:
-        risk_aversion: a, usually from 1 to 10. An array gives a frontier.
-    """
-
-    risk_aversion: Parameter
-
-    SWEPT: ClassVar[str] = "risk_aversion"
-    BENDS: ClassVar[bool] = False
-    NEEDS_POSITIVE_WEALTH: ClassVar[bool] = True
-    RULES: ClassVar[tuple[Rule, ...]] = (
-        rule("risk_aversion", lambda a: (a > 0) & (a <= 100), "must be above 0 and at most 100"),
-    )
-
-    def deepest_debt(self, later_payments: Array) -> Array:
-        # Utility has a pole where a debt takes all later payments, and no cubic can follow that.
-        # The strategy risks a share of about 1 / a, so it stays well short of this.
-        return -jnp.expm1(-_DEEPEST_FALL / self.risk_aversion) * later_payments
-
-    def payoffs(self, wealth: Array, target: Array, scale: Array) -> Expectations:
-        x, power = jnp.log(jnp.maximum(wealth / scale, LEAST_WEALTH)), 1 - self.risk_aversion
-        near_log = jnp.abs(power) < _NEAR_LOG
-        most = 0.7 * float(np.log(jnp.finfo(x.dtype).max))
-        series = x * (1 + power * x / 2 * (1 + power * x / 3))  # of (W^power - 1) / power
-        exact = jnp.exp(jnp.minimum(power * x, most)) / jnp.where(near_log, 1, power)
-        return {"utility": jnp.where(near_log, series, exact)}
-
-    def score(self, expected: Expectations, scale: Array) -> Array:
-        return expected["utility"]
-
-    def figures(self, expected: Expectations, target: Array, scale: Array) -> dict[str, Array]:
-        u, power = expected["utility"], 1 - self.risk_aversion
-        near_log = jnp.abs(power) < _NEAR_LOG
-        small = jnp.where(near_log, power * u, 0)
-        exact = jnp.log(jnp.where(near_log, 1, power * u)) / jnp.where(near_log, 1, power)
-        series = u * (1 - small / 2 + small**2 / 3)
-        return {"value": scale * jnp.exp(jnp.where(near_log, series, exact))}
+from jaxmv.problem.market import Market
+from jaxmv.problem.model import with_fields
+from jaxmv.problem.objectives import reach
+from jaxmv.problem.objectives.base import Estimate, Expectations, Objective, Paths
+from jaxmv.problem.padding import padded
+from jaxmv.problem.plan import Plan
+from jaxmv.problem.rules import Parameter, is_concrete, is_traced, shown
 
 
 class Utility(Objective):
@@ -74,7 +28,7 @@ class Utility(Objective):
 
     function: Callable[[Array], Array]
 
-    BENDS: ClassVar[bool] = False
+    NAME: ClassVar[str] = "utility"
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -84,8 +38,20 @@ class Utility(Objective):
         if any(map(callable, jax.tree.leaves(self.function))):
             object.__setattr__(self, "function", _Function(self.function))
 
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return {}
+
+    @classmethod
+    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
+        """A file holds no code, so the function is None."""
+        return with_fields(cls(abs), function=None)
+
+    def reachable(self, wealth: Array, least: Array, most: Array) -> Array:
+        return jnp.clip(wealth, least, most)
+
     def payoffs(self, wealth: Array, target: Array, scale: Array) -> Expectations:
-        return {"utility": jnp.vectorize(lambda w: self.function(w))(wealth).astype(wealth.dtype)}
+        return {"utility": self._of(wealth)}
 
     def score(self, expected: Expectations, scale: Array) -> Array:
         return expected["utility"]
@@ -93,6 +59,61 @@ class Utility(Objective):
     def figures(self, expected: Expectations, target: Array, scale: Array) -> dict[str, Array]:
         gain = self.function(2 * scale) - self.function(scale)
         return {"value": expected["utility"], "size": jnp.abs(expected["utility"]) + jnp.abs(gain)}
+
+    def estimates(self, paths: Paths) -> list[Estimate]:
+        if self.function is None:
+            return []
+        mean = float(np.asarray(self._of(paths.wealth)).mean(dtype=float))
+        return [Estimate("value", "expected utility", mean)]
+
+    def check(self, market: Market, plan: Plan) -> None:
+        if is_traced(market, plan):
+            return
+        least, most = _wealth_range(market, plan)
+        shares = np.geomspace(1e-6, 1, 200)
+        spread = np.concatenate([least * shares * (least < 0), np.maximum(most * shares, least)])
+        wealth = np.sort(np.append(np.maximum(spread, least), max(least, 0)))
+        try:
+            with jax.ensure_compile_time_eval():
+                utility = self._of(wealth)
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                "function must take one amount of wealth to one number, in JAX operations such as "
+                f"jnp.log; it raised {type(error).__name__}: {str(error).splitlines()[0]}"
+            ) from None
+        if is_concrete(utility) and not (finite := np.isfinite(utility)).all():
+            at = int(np.argmin(np.where(finite, np.inf, np.abs(wealth))))
+            raise ValueError(
+                f"function gives {float(utility[at]):g} at a wealth of {wealth[at]:.6g}, and "
+                f"this plan can end anywhere from {min(least, 0):.6g} to {most:.6g}: "
+                "make it finite there, or take out withdrawals and leverage if it fails in debt"
+            )
+
+    def caution(self, market: Market, plan: Plan) -> str | None:
+        """The function jumps where one of its steps dwarfs both its neighbours."""
+        least, most = _wealth_range(market, plan)
+        unit = most / reach.MOST_WEALTH
+        wealth = unit * np.sinh(np.linspace(np.arcsinh(least / unit), np.arcsinh(10), 2000))
+        with jax.ensure_compile_time_eval():
+            utility = np.asarray(self._of(wealth))
+        steps = np.abs(np.diff(utility))
+        usual = np.ptp(utility[(wealth > unit / 2) & (wealth < 4 * unit)])
+        jumps = steps[1:-1] > 10 * np.maximum(steps[:-2], steps[2:]) + 1e-3 * usual
+        if not jumps.any():
+            return None
+        return (
+            f"function jumps near a wealth of {wealth[1:-2][jumps][0]:.3g}, so the value may be "
+            "off by more than its error estimate: use Goal for a single step, or smooth the jump"
+        )
+
+    def _of(self, wealth: Any) -> Array:
+        wealth = jnp.asarray(wealth, float)
+        return jnp.vectorize(lambda w: self.function(w))(wealth).astype(wealth.dtype)
+
+
+def _wealth_range(market: Market, plan: Plan) -> tuple[float, float]:
+    least, most = reach.wealth_range(dated := padded(plan), *reach.growth_factors(market, dated))
+    return float(least), float(most)
 
 
 class _Function(eqx.Module):

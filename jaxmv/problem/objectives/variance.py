@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from jaxtyping import Array
 
-from jaxmv.problem.objectives.base import Expectations, Objective
+from jaxmv.problem.objectives.base import Estimate, Expectations, Objective, Paths
 from jaxmv.problem.rules import Parameter, Rule, finite, rule
 
 
@@ -17,6 +17,10 @@ class MeanVariance(Objective):
     gamma: Parameter
 
     SWEPT: ClassVar[str] = "gamma"
+    FIGURES: ClassVar[tuple[str, ...]] = ("mean", "std", "gamma")
+    JUDGED_BY_VALUE: ClassVar[bool] = False
+    QUADRATIC: ClassVar[bool] = True
+    BENDS: ClassVar[bool] = True
 
     @property
     def target(self) -> Parameter:
@@ -41,8 +45,10 @@ class TimeConsistent(Objective):
 
     risk_aversion: Parameter
 
+    NAME: ClassVar[str] = "time_consistent"
     SWEPT: ClassVar[str] = "risk_aversion"
-    BENDS: ClassVar[bool] = False
+    JUDGED_BY_VALUE: ClassVar[bool] = False
+    LINEAR_SCORE: ClassVar[bool] = False
     RULES: ClassVar[tuple[Rule, ...]] = (
         finite("risk_aversion"),
         rule("risk_aversion", lambda rho: rho > 0, "must be positive, such as 0.5 / wealth"),
@@ -54,3 +60,8 @@ class TimeConsistent(Objective):
 
     def figures(self, expected: Expectations, target: Array, scale: Array) -> dict[str, Array]:
         return {"value": scale * self.score(expected, scale)}
+
+    def estimates(self, paths: Paths) -> list[Estimate]:
+        rho, wealth = float(self.risk_aversion), paths.wealth.astype(float)
+        value = float(wealth.mean() - rho * wealth.var(ddof=1))
+        return [Estimate("value", f"mean - {rho:.4g} x variance", value)]

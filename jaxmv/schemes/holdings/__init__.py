@@ -5,19 +5,18 @@ modules call the paper. Start at `recursion.step`, which is one date.
 """
 
 from jaxmv.schemes.holdings.adjoint import value
-from jaxmv.schemes.holdings.rules import decisions
-from jaxmv.schemes.holdings.sizes import DEFAULT_LEVEL, stored_size, table_size
-from jaxmv.schemes.holdings.solver import COARSE, FINE, Method, Moments, Solver
+from jaxmv.schemes.holdings.policy import costly_policy, free_policy
+from jaxmv.schemes.holdings.sizes import DEFAULT_LEVEL, table_size
+from jaxmv.schemes.holdings.solver import COARSE, FINE, Method, moments
 
 __all__ = [
     "COARSE",
     "DEFAULT_LEVEL",
     "FINE",
     "Method",
-    "Moments",
-    "Solver",
-    "decisions",
-    "stored_size",
+    "costly_policy",
+    "free_policy",
+    "moments",
     "table_size",
     "value",
 ]

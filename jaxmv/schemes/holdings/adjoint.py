@@ -16,32 +16,37 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv import _loops
-from jaxmv.problem import Market, Plan
-from jaxmv.schemes.arrays import following, standard_promotion
-from jaxmv.schemes.calendar import Scalar, money
+from jaxmv._jit import standard_promotion
+from jaxmv.problem import Market
+from jaxmv.problem.padding import PaddedPlan, Scalar
+from jaxmv.schemes.arrays import with_tangent
+from jaxmv.schemes.calendar import Guide, money, outlook
 from jaxmv.schemes.holdings.columns import Columns
-from jaxmv.schemes.holdings.corners import columns_by_date
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.discretisation import Discretisation
 from jaxmv.schemes.holdings.fields import SHORTFALL_SQUARED
-from jaxmv.schemes.holdings.recursion import Stage, horizon, step
+from jaxmv.schemes.holdings.recursion import Stage, calendar, horizon, step
 from jaxmv.schemes.holdings.solver import FINE, Method, discretised, first_trade
 
 # Reverse mode keeps every date's table up to this many numbers, and beyond that only checkpoints.
 MOST_KEPT = 80_000_000
 
-Day = tuple[Date, Columns]
+Day = tuple[Array, Date, Columns]
+"""Whether the date is within the plan, and what its step needs."""
 
 
 @standard_promotion()
-def value(market: Market, plan: Plan, gamma: Scalar, level: int) -> tuple[Scalar, Scalar]:
+def value(market: Market, plan: PaddedPlan, gamma: Scalar, level: int) -> tuple[Scalar, Scalar]:
     """V in money squared, and the first stock weight, which follows the minimum of today's V."""
-    excess = lax.stop_gradient(money(market, plan).target_excess(gamma))
-    method = Method(level, costs=True, homogeneous=False)
-    grid, dates, unit = discretised(market, plan, gamma, excess, FINE, method, fields=1)
-    days = jax.tree.map(lambda x: x[::-1], (dates, columns_by_date(grid, dates)))
-    start = horizon(grid, *jax.tree.map(lambda x: x[0], days))
-    if plan.periods * start.post.table.coefficients.size <= MOST_KEPT:
+    method, guide = (
+        Method(level, costs=True, homogeneous=False),
+        Guide(money(market, plan), outlook(market, plan)),
+    )
+    grid, dates, unit = discretised(market, plan, guide, gamma, FINE, method, fields=1)
+    days = calendar(grid, dates)
+    start = horizon(grid, *jax.tree.map(lambda x: x[plan.count - 1], days))
+    days = jax.tree.map(lambda x: x[::-1], (plan.periods_left[:-1] > 0, *days))
+    if plan.capacity * start.post.table.coefficients.size <= MOST_KEPT:
         first = _recursion(grid, start, days)
     else:
         first = _checkpointed(grid, start, days)
@@ -58,13 +63,14 @@ def _recursion(grid: Discretisation, start: Stage, days: Day) -> Stage:
     still_grid, *still = lax.stop_gradient((grid, start, days))
 
     def values(later: Stage, day: Day) -> tuple[Stage, Any]:
-        stage = step(still_grid, later, *day)
+        stage = _loops.when(day[0], functools.partial(step, still_grid), later, *day[1:])
         return stage, (later, stage.trades.cell)
 
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def derivatives(later: Stage, inputs: tuple[Day, tuple[Stage, Array]]) -> tuple[Stage, None]:
         day, (known, cell) = inputs
-        return step(grid, _valued_as(known, later), *day, cell), None
+        later = _valued_as(known, later)
+        return _loops.when(day[0], functools.partial(step, grid), later, *day[1:], cell), None
 
     first, kept = _loops.scan(values, *still)
     return _valued_as(first, _loops.scan(derivatives, start, (days, kept))[0])
@@ -74,7 +80,7 @@ def _valued_as(known: Stage, stage: Stage) -> Stage:
     """`stage` with the values of `known`, which are the same. Its own need then not be computed."""
 
     def leaf(known: Array, x: Array) -> Array:
-        return following(known, jnp.ones_like(x), x) if eqx.is_inexact_array(x) else known
+        return with_tangent(known, jnp.ones_like(x), x) if eqx.is_inexact_array(x) else known
 
     return jax.tree.map(leaf, known, stage)
 
@@ -83,6 +89,6 @@ def _checkpointed(grid: Discretisation, start: Stage, days: Day) -> Stage:
     """The same, in memory that grows with the square root of the number of dates."""
 
     def turn(later: Stage, day: Day) -> tuple[Stage, None]:
-        return step(grid, later, *day), None
+        return _loops.when(day[0], functools.partial(step, grid), later, *day[1:]), None
 
     return eqxi.scan(turn, start, days, kind="checkpointed")[0]

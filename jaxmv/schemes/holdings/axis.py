@@ -15,8 +15,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmv.schemes.arrays import divide, following, fusion_barrier, index, log, runs, take
-from jaxmv.schemes.calendar import Scalar
+from jaxmv.problem.padding import Scalar
+from jaxmv.schemes.arrays import divide, fusion_barrier, index, log, runs, take, with_tangent
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.domain import DEEPEST_DEBT, MOST_SURPLUS, Domain
 from jaxmv.schemes.holdings.fields import VALUE, Fields, powers
@@ -121,7 +121,7 @@ class Axis(eqx.Module):
 
         pace *= by_segment(-1 / DEBT_SCALE, 1 / self.floor_scale + ratio, 1 / self.least_shortfall)
         per_wealth = divide(pace, top, (ratio >= 1) & (passed <= last))
-        return Spot(cell, following(position - cell, -per_wealth, moving))
+        return Spot(cell, with_tangent(position - cell, -per_wealth, moving))
 
     def fit(self, date: Date, fields: Float[Array, "fields *sides nodes"]) -> Array:
         """Each cell's polynomials, from fields at the nodes; shaped (fields, *sides, nodes, 4)."""

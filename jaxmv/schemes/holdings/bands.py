@@ -14,8 +14,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv import _loops
+from jaxmv.problem.padding import Scalar
 from jaxmv.schemes.arrays import between, divide, fusion_barrier, log
-from jaxmv.schemes.calendar import Scalar
 from jaxmv.schemes.holdings.columns import Columns
 from jaxmv.schemes.holdings.discretisation import Discretisation
 

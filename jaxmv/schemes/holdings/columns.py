@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxmv.problem.padding import Scalar
 from jaxmv.schemes.arrays import between, take
-from jaxmv.schemes.calendar import Scalar
 from jaxmv.schemes.holdings.dates import SMALLEST_UNIT, Date
 from jaxmv.schemes.holdings.domain import MOST_SURPLUS, Domain
 from jaxmv.schemes.holdings.sizes import Sizes
@@ -80,7 +80,7 @@ class Columns(NamedTuple):
 
 
 def columns(
-    domain: Domain, sizes: Sizes, stride: Scalar, dear_loans: Array, costs: bool
+    domain: Domain, sizes: Sizes, stride: Scalar, borrowing_spread: Array, costs: bool
 ) -> Columns:
     """Lay out the columns, with steps `stride` times the finest. Spare slots mean all cash.
 
@@ -114,5 +114,5 @@ def columns(
     return Columns(
         by_kind(-loan, a * rise / whole, 1 + above),
         by_kind(1 + loan, (1 + a) / whole, -above),
-        jnp.round((dear_loans | (costs & uneven)) * loans / stride).astype(jnp.int32),
+        jnp.round((borrowing_spread | (costs & uneven)) * loans / stride).astype(jnp.int32),
     )

@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxmv.schemes.arrays import change, divide, fusion_barrier
+from jaxmv.schemes.arrays import HUGE, divide, fusion_barrier, tangent_only
 from jaxmv.schemes.holdings.convolution import Window
 from jaxmv.schemes.holdings.fields import (
     SHORTFALL_MEAN,
@@ -22,7 +22,7 @@ from jaxmv.schemes.holdings.fields import (
     is_field,
     with_value,
 )
-from jaxmv.schemes.holdings.search import HUGE, Line, Minimum, Table
+from jaxmv.schemes.holdings.search import Line, Minimum, Table
 from jaxmv.schemes.holdings.stencil import Cubic, stencil
 
 # The cap is met to this relative tolerance, so that a cap of 1 admits the column of no cash.
@@ -87,7 +87,9 @@ def refined(window: Window, table: Table, line: Line, cell: Array) -> Control:
     is_free = stock == wanted
     slopes, bends = cubic.expansion(lax.stop_gradient(stock))
     curvature = 2 * lax.stop_gradient(bends[SHORTFALL_SQUARED])
-    response = -divide(change(slopes[SHORTFALL_SQUARED]), curvature, is_free & (curvature > 0))
+    response = -divide(
+        tangent_only(slopes[SHORTFALL_SQUARED]), curvature, is_free & (curvature > 0)
+    )
 
     on_edge = (cell == 0) & ~capped & (wanted >= high) & (stock > 0)
     past_cap = jnp.minimum(wanted, (1 + WIDEST_KINK) * high)

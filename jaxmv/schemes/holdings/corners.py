@@ -12,8 +12,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxmv import _loops
-from jaxmv.schemes.arrays import change, divide, fusion_barrier, take
-from jaxmv.schemes.calendar import Scalar
+from jaxmv.problem.padding import Scalar
+from jaxmv.schemes.arrays import divide, fusion_barrier, take, tangent_only
 from jaxmv.schemes.holdings import bands
 from jaxmv.schemes.holdings.columns import Columns, Pieces
 from jaxmv.schemes.holdings.dates import Date
@@ -81,7 +81,7 @@ def _cornered(columns: Columns, corners: Array, date: Date, skipped: Scalar) -> 
     beside = side * (opens.astype(jnp.int32) - closes)
     corner = take(corners, jnp.minimum(piece - opens, corners.size - 1))
     shifted = columns.shifted(inside, place).moved(beside * MARGIN).on(date)
-    moved = jnp.abs(beside) * change(corner)  # these columns move with their corner
+    moved = jnp.abs(beside) * tangent_only(corner)  # these columns move with their corner
 
     # The narrow cell between a corner's columns goes with the piece above it.
     first = lax.cummax(jnp.where(beside < 0, number + 1, 0))

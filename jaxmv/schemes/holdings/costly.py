@@ -2,6 +2,9 @@
 
     V(s, b, t) = min(V(s, b, t+) if the constraints allow it, M_buy V, M_sell V).
 
+From the target up, a holding is kept or else sold whole. Paying costs would bring such wealth
+closer to the target, but nobody wants to pay in order to lose money.
+
 The mean jumps where the choice changes, and V jumps where the cap forces a fee. On the grid each
 choice is therefore weighed by the share of the cell that it covers, which keeps the convergence
 smooth. Derivatives hold the choices still, and follow only the edges that the constraints set.
@@ -13,13 +16,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv.schemes.arrays import fusion_barrier
+from jaxmv.schemes.arrays import HUGE, fusion_barrier
 from jaxmv.schemes.holdings import trading
 from jaxmv.schemes.holdings.control import CAP_TOLERANCE
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, PostTradeValue
 from jaxmv.schemes.holdings.fields import SHORTFALL_SQUARED, VALUE, Fields, has_all, with_value
-from jaxmv.schemes.holdings.search import HUGE, Line, Table
+from jaxmv.schemes.holdings.search import Line, Table
 from jaxmv.schemes.holdings.shares import Share, at_point, of_cell
 from jaxmv.schemes.holdings.stencil import columns_under, stencil
 from jaxmv.schemes.holdings.trading import BUY, CASH, SELL, BestTrade, Trades
@@ -52,15 +55,6 @@ def held(grid: Discretisation, table: Table, holding: Holding, all_cash: Fields)
     near = stencil(grid.window, table, line, cell)  # the nearby columns, at the same wealth
     fields = with_value(near.cubic().at(stock), lambda: near.linear(stock))
     return fusion_barrier(jnp.where(stock > 0, fields, all_cash))
-
-
-def held_square(
-    grid: Discretisation, post: PostTradeValue, trades: Trades, holding: Holding
-) -> Array:
-    """E[D^2] if nothing is traded, from a table that has the coefficients of no other field."""
-    table = post.table._replace(no_stock=post.table.no_stock[SHORTFALL_SQUARED:])
-    all_cash = _all_cash(grid, post.date, trades, holding)[SHORTFALL_SQUARED:]
-    return held(grid, table, holding, all_cash)[0]
 
 
 def choose(
@@ -96,8 +90,8 @@ def choose(
     room = jnp.where(terms.fixed_cost > 0, room, lax.stop_gradient(room))
 
     may_hold = jnp.where(stock > 0, on_grid * solvent * jnp.where(free, 1, share(room)), 1)
-    may_buy = solvent * (1 - over_buy)
-    may_sell = over_sell * jnp.where(stock > 0, 1, solvent)
+    may_buy = solvent * (1 - over_buy) * (holding.gap > stock)
+    may_sell = over_sell * (stock > 0)
 
     def pays(may: Array, offer: BestTrade) -> Array:
         # With no fee, a trade towards the best holding always pays, and the values only touch.
@@ -109,6 +103,18 @@ def choose(
     weight_hold = jnp.maximum(1 - selling - pays(may_buy, buy), 0)
     weight_sell = selling - jnp.maximum(selling + may_buy - 1, 0) * buy_is_better
     return Choice(weight_hold, 1 - weight_hold - weight_sell, weight_sell, may_hold)
+
+
+def choice_at(
+    grid: Discretisation, post: PostTradeValue, trades: Trades, holding: Holding
+) -> Choice:
+    """What is done with these exact holdings. Only E[D^2] is read."""
+    square = slice(SHORTFALL_SQUARED, None)
+    trades, table = trades._replace(polynomials=trades.polynomials[square]), post.table
+    table = table._replace(coefficients=table.coefficients[square], no_stock=table.no_stock[square])
+    buy, sell = trading.interpolated(grid, post.date, trades, holding)
+    hold = held(grid, table, holding, _all_cash(grid, post.date, trades, holding))
+    return choose(grid, post, holding, hold[0], buy, sell, at_point)
 
 
 def _mix(choice: Choice, hold: Array, buy: Array, sell: Array) -> Array:
@@ -132,7 +138,8 @@ def _least_trade(
         value = spot.line(trades.running[side].ravel()) * shortfall**2
         over_cap = holding.stock >= trading.most_stock(grid, wealth, shortfall, slope)
         least.append(jnp.where(over_cap, HUGE if side == BUY else sell.fields[VALUE], value))
-    return jnp.minimum(*least)
+    may_buy, may_sell = holding.gap > holding.stock, holding.stock > 0
+    return jnp.minimum(jnp.where(may_buy, least[BUY], HUGE), jnp.where(may_sell, least[SELL], HUGE))
 
 
 def _before_trade(

@@ -9,10 +9,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv import _loops
-from jaxmv.problem import Plan
-from jaxmv.schemes.arrays import following
-from jaxmv.schemes.calendar import Scalar, Terms, inflows
+from jaxmv.problem.padding import PaddedPlan, Scalar
+from jaxmv.schemes.arrays import with_tangent
+from jaxmv.schemes.calendar import Terms, cash_targets
 
 # A plan that both saves and withdraws can take its target through zero. Grids are then laid out
 # in units of this share of the largest target.
@@ -35,21 +34,17 @@ class Date(NamedTuple):
     stretch: Array
 
 
-def dates(terms: Terms, plan: Plan, gamma: Scalar, unit: Scalar) -> Date:
-    """Every date of the plan, with amounts as multiples of `unit`."""
-
-    def earlier(target: Scalar, inflow: Scalar) -> tuple[Scalar, Scalar]:
-        target = terms.discount(target - inflow)
-        return target, target
-
-    inflow = inflows(plan) / unit
-    _, moving = _loops.scan(earlier, gamma / (2 * unit) + terms.fixed_cost, inflow, reverse=True)
+def dates(terms: Terms, plan: PaddedPlan, gamma: Scalar, unit: Scalar) -> Date:
+    """Every date of the plan, with amounts as multiples of `unit`. The last fills the padding."""
+    flows = plan.contribution / unit
+    moving = cash_targets(terms, plan, flows, gamma / (2 * unit) + terms.fixed_cost)
+    moving = jnp.where(plan.periods_left > 0, moving, moving[plan.count - 1])[:-1]
     target = lax.stop_gradient(moving)
     largest = jnp.maximum(jnp.max(jnp.abs(target)), SMALLEST_UNIT)
     least = SMALLEST_TARGET * largest
     target += jnp.where(jnp.abs(target) < least, 2 * least, 0)
     size = jnp.maximum(jnp.abs(target), SMALLEST_UNIT * largest)
-    return Date(target, size, size, inflow, following(1 + 0 * target, -1 / target, moving))
+    return Date(target, size, size, flows[1:], with_tangent(1 + 0 * target, -1 / target, moving))
 
 
 def widened(dates: Date, where: Array) -> Date:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import equinox as eqx
 from jaxtyping import Array, Float
 
-from jaxmv.problem import Model, Plan
+from jaxmv.problem import Model
+from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.arrays import fusion_barrier
-from jaxmv.schemes.calendar import Scalar, Terms
+from jaxmv.schemes.calendar import Terms
 from jaxmv.schemes.holdings.axis import Axis, axis
 from jaxmv.schemes.holdings.columns import Columns, columns
 from jaxmv.schemes.holdings.convolution import Window, window
@@ -42,7 +43,7 @@ class Discretisation(eqx.Module):
 
 def discretise(
     stock: Model,
-    plan: Plan,
+    plan: PaddedPlan,
     terms: Terms,
     domain: Domain,
     sizes: Sizes,

@@ -11,10 +11,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmv.problem import Market, Plan
+from jaxmv.problem import Market
+from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.arrays import divide
-from jaxmv.schemes.calendar import NO_CAP, Scalar, cash_growth, money, outlook
-from jaxmv.schemes.holdings.sizes import BASE_PERIODS
+from jaxmv.schemes.calendar import MOST_LEVERAGE, Guide, cash_growth
 
 # Debt nodes reach this many targets below zero, and surplus nodes this many above the target.
 DEEPEST_DEBT, MOST_SURPLUS = 30.0, 3.0
@@ -29,6 +29,8 @@ LEAST_SHORTFALL = 0.04
 # Chernoff's bound on the chance, summed over dates, of a return that wraps round the FFT. The
 # bound is some fifty times the true chance.
 WRAP_BOUND = 1e-3
+# A short plan's dates get no larger a share of that than if it had this many.
+BASE_PERIODS = 20
 
 
 class Domain(NamedTuple):
@@ -51,20 +53,21 @@ class Domain(NamedTuple):
         return self.below + self.above + self.padding
 
 
-def _reach(market: Market, plan: Plan, chance: Scalar) -> Float[Array, "2"]:
+def _reach(market: Market, plan: PaddedPlan, chance: Scalar) -> Float[Array, "2"]:
     """The rise and the fall in log stock that the periods exceed with at most this total chance.
 
     By Chernoff's bound, P(log X > x) <= E[X^u] exp(-u x) for every u > 0.
     """
     u = jnp.asarray(np.geomspace(0.25, 2000.0, 64), dtype=float)  # from Kou's tail to a day's
-    each = chance / max(plan.periods, BASE_PERIODS)
+    each = chance / jnp.maximum(plan.periods, BASE_PERIODS)
     bound = market.stock.cumulant(jnp.stack([u, -u]), plan.dt) - jnp.log(each)
     return jnp.min(bound / u, axis=1)
 
 
 def domain(
     market: Market,
-    plan: Plan,
+    plan: PaddedPlan,
+    guide: Guide,
     max_target_excess: Scalar,
     fineness: Scalar,
     non_quadratic_tail: Array | bool,
@@ -76,28 +79,32 @@ def domain(
     that the fields are not simply powers of the shortfall above the target.
     """
     market, plan, excess = lax.stop_gradient((market, plan, max_target_excess))
-    guide, paid_in = outlook(market, plan), money(market, plan).paid_in
-    cap, growth = jnp.minimum(plan.max_leverage, NO_CAP), cash_growth(market, plan)
-    funded = jnp.clip(1 / (1 + jnp.maximum(excess, guide.max_target_excess)), LEAST_FUNDED, 0.2)
-    balances = (plan.wealth * growth[0] + jnp.cumsum(plan.schedule * growth)) / paid_in
+    (_, paid_in), outlook = lax.stop_gradient(guide)
+    cap, growth = jnp.minimum(plan.max_leverage, MOST_LEVERAGE), cash_growth(market, plan)
+    funded = jnp.clip(1 / (1 + jnp.maximum(excess, outlook.max_target_excess)), LEAST_FUNDED, 0.2)
+    balances = (plan.wealth * growth[0] + jnp.cumsum(plan.contribution * growth)) / paid_in
     early = jnp.clip(2 * balances[0], 0.3, 1)  # a saver starts with little of the money paid in
     least_stock = LEAST_STOCK * funded * early * jnp.minimum(cap, 1) / fineness
-    binding = jnp.minimum(cap / (cap + guide.exposure), 0.5)  # the shortfall at which the cap binds
+    binding = jnp.minimum(
+        cap / (cap + outlook.exposure), 0.5
+    )  # the shortfall at which the cap binds
 
     # Twice the unconstrained holding, and near ruin a bet that could win the target in one period.
-    most_stock = 2 * guide.exposure + 0.7 / guide.volatility
+    most_stock = 2 * outlook.exposure + 0.7 / outlook.volatility
     borrowed = jnp.maximum(cap - 1, 0.25)
     largest_loan = borrowed * most_stock / (most_stock + cap)
     if not plan.solvency:
         free = jnp.isinf(plan.max_leverage)
-        largest_loan = jnp.where(free, (1 + 2 * guide.exposure) * (1 + DEEPEST_DEBT), largest_loan)
+        largest_loan = jnp.where(
+            free, (1 + 2 * outlook.exposure) * (1 + DEEPEST_DEBT), largest_loan
+        )
 
     column_scale = COLUMN_SCALE * funded
     # Cash is first held at the wealth where the cap stops binding, which is near the exposure.
-    lend_scale = jnp.minimum(jnp.where(cap < 1, column_scale, 2 * guide.exposure), LEND_SCALE)
-    dear_and_repaid = jnp.any(plan.schedule[1:] > 0) & (market.loan_rate > market.rate)
+    lend_scale = jnp.minimum(jnp.where(cap < 1, column_scale, 2 * outlook.exposure), LEND_SCALE)
+    dear_and_repaid = jnp.any(plan.contribution[1:] > 0) & (market.loan_rate > market.rate)
     # Bands matter once the stock wanted is a fair share of the money that is never drawn on.
-    undrawn, wanted = jnp.maximum(jnp.min(balances), 0), guide.exposure * excess
+    undrawn, wanted = jnp.maximum(jnp.min(balances), 0), outlook.exposure * excess
     # A return that wraps round moves wealth by about the target, however little is at stake.
     rise, fall = _reach(market, plan, WRAP_BOUND / (fineness * jnp.maximum(excess / 20, 1)) ** 2)
     below, above = -jnp.log(jnp.minimum(least_stock, 0.1)), jnp.where(non_quadratic_tail, 1.6, 0.2)

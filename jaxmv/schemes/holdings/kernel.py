@@ -14,8 +14,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv.problem import Model
+from jaxmv.problem.padding import Scalar
 from jaxmv.schemes.arrays import index
-from jaxmv.schemes.calendar import Scalar
 
 # Variances in squared steps.
 SPLINE_VARIANCE = 1 / 3

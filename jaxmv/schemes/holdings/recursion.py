@@ -16,7 +16,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv import _loops
-from jaxmv.schemes.arrays import fusion_barrier
+from jaxmv.schemes.arrays import fusion_barrier, take
 from jaxmv.schemes.holdings import corners, costly, frictionless, trading
 from jaxmv.schemes.holdings.columns import Columns
 from jaxmv.schemes.holdings.convolution import convolution
@@ -105,23 +105,40 @@ def horizon(grid: Discretisation, last: Date, columns: Columns) -> Stage:
     return Stage(post, trading.at_horizon(grid, date), jnp.asarray(True))
 
 
+Day = tuple[Date, Columns | None]
+
+
+def calendar(grid: Discretisation, dates: Date) -> Day:
+    """Every date, and with costs its own columns, along a leading axis."""
+    return dates, corners.columns_by_date(grid, dates) if grid.costs else None
+
+
 def backward(
-    grid: Discretisation, dates: Date, keep: Callable[[Stage], Any], *, stationary: bool
+    grid: Discretisation,
+    dates: Date,
+    count: Array,
+    keep: Callable[[Stage], Any],
+    *,
+    stationary: bool,
 ) -> tuple[Stage, Any]:
-    """The first date's stage, and `keep` of every date's.
+    """The first of `count` dates' stage, and `keep` of every date's, with zeros in the padding.
 
     In a `stationary` problem all dates look alike in units of their own target. Stating that date
     as a constant lets the compiler move every look-up out of the loop.
     """
+    days = calendar(grid, dates)
 
-    def turn(later: Stage, day: tuple[Date, Columns | None]) -> tuple[Stage, Any]:
-        date, columns = day
+    def turn(done: Array, state: tuple[Stage, Any]) -> tuple[Stage, Any]:
+        period, (later, kept) = count - 1 - done, state
+        date, columns = jax.tree.map(lambda x: take(x, period), days)
         if stationary:
             date = Date(*(jnp.full((), x, float) for x in (1, 1, 1, 0, 1)))
             later = later._replace(post=later.post._replace(date=date))
         stage = step(grid, later, date, columns or grid.columns.on(date))
-        return stage, keep(stage)
+        return stage, jax.tree.map(lambda x, new: x.at[period].set(new), kept, keep(stage))
 
-    days = dates, corners.columns_by_date(grid, dates) if grid.costs else None
-    last, columns = jax.tree.map(lambda x: x[-1], days)
-    return _loops.scan(turn, horizon(grid, last, columns or grid.columns), days, reverse=True)
+    last, columns = jax.tree.map(lambda x: take(x, count - 1), days)
+    end = horizon(grid, last, columns or grid.columns)
+    shapes, size = jax.eval_shape(keep, end), len(dates.target)
+    blank = jax.tree.map(lambda x: jnp.zeros((size, *x.shape), x.dtype), shapes)
+    return _loops.fori_loop(jnp.int32(0), count, turn, (end, blank))

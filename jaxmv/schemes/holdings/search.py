@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxmv.schemes.arrays import divide, fusion_barrier, index, runs
+from jaxmv.schemes.arrays import HUGE, divide, fusion_barrier, index, runs
 from jaxmv.schemes.holdings.columns import Columns
 from jaxmv.schemes.holdings.convolution import Window, spline
 from jaxmv.schemes.holdings.fields import VALUE, Fields
@@ -23,8 +23,6 @@ from jaxmv.schemes.holdings.fields import VALUE, Fields
 # A column with less stock than this share of its distance from the last counts as all cash:
 # two nodes so close would amplify rounding.
 LEAST_STOCK = 0.25
-# Stands for "no limit" and "not allowed" where infinity would spoil a product or a derivative.
-HUGE = 1e15
 
 
 class Table(NamedTuple):

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv.schemes.arrays import divide, following, fusion_barrier
+from jaxmv.schemes.arrays import divide, fusion_barrier, with_tangent
 
 Share = Callable[[Array], Array]
 
@@ -30,4 +30,4 @@ def of_cell(margin: Array) -> Array:
     inside = jnp.abs(still) < rise
     t = divide(still, rise, inside)
     share = jnp.where(inside, 0.5 + t - t * jnp.abs(t) / 2, at_point(still))
-    return fusion_barrier(following(share, divide(1 - jnp.abs(t), rise, inside), margin))
+    return fusion_barrier(with_tangent(share, divide(1 - jnp.abs(t), rise, inside), margin))

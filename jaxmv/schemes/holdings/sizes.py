@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmv.problem.padding import LEAST_CAPACITY
+
 DEFAULT_LEVEL = 3
 
-# Counts at the default level for up to `BASE_PERIODS` dates.
+# Counts at the default level, for the shortest plans.
 STOCK_NODES, WEALTH_CELLS, CASH_CELLS = 160, 96, 48
-BASE_PERIODS = 20
 # Long plans magnify the error from the cash columns, which grow in number up to this factor.
 MOST_CASH_FACTOR = 5 / 3
 # With costs, stock nodes and cash columns must resolve the edges of the no-trade band as well.
@@ -64,12 +65,12 @@ def _fast_length(count: float) -> int:
 
 
 @functools.cache
-def sizes(periods: int, level: int, costs: bool) -> Sizes:
-    """The grid at `level`. Each level halves every step, down to the least usable counts.
+def sizes(capacity: int, level: int, costs: bool) -> Sizes:
+    """The grid for plans of up to `capacity` dates. Each level halves every step, if it can.
 
     One period's returns narrow as 1 / sqrt(periods), and the stock and wealth steps follow them.
     """
-    narrowing = math.sqrt(max(periods / BASE_PERIODS, 1))
+    narrowing = math.sqrt(capacity / LEAST_CAPACITY)
 
     def count(at_default: float, least: int) -> int:
         return max(2 * round(at_default * 2.0 ** (level - DEFAULT_LEVEL - 1)), least)
@@ -86,13 +87,7 @@ def sizes(periods: int, level: int, costs: bool) -> Sizes:
     )
 
 
-def table_size(periods: int, level: int, costs: bool) -> int:
+def table_size(capacity: int, level: int, costs: bool) -> int:
     """Nodes in the larger of the two tables that each date fills."""
-    counts = sizes(periods, level, costs)
+    counts = sizes(capacity, level, costs)
     return counts.columns * max(counts.stock, counts.nodes)
-
-
-def stored_size(periods: int, level: int) -> int:
-    """Numbers that a policy with costs keeps, to within a few percent."""
-    counts = sizes(periods, level, costs=True)
-    return periods * (counts.columns * (counts.stock + 9) + 48 * counts.nodes)

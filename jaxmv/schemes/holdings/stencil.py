@@ -10,7 +10,8 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv.schemes.arrays import divide, fusion_barrier, runs, standard_promotion, take
+from jaxmv._jit import standard_promotion
+from jaxmv.schemes.arrays import divide, fusion_barrier, runs, take
 from jaxmv.schemes.holdings.convolution import Window, spline
 from jaxmv.schemes.holdings.fields import VALUE, Fields
 from jaxmv.schemes.holdings.search import Line, Table

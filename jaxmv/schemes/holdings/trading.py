@@ -11,13 +11,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv.schemes.arrays import divide, fusion_barrier
+from jaxmv.schemes.arrays import HUGE, divide, fusion_barrier
 from jaxmv.schemes.holdings.axis import Polynomials, Spot
 from jaxmv.schemes.holdings.control import outcome, refined, with_kinks
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, PostTradeValue
 from jaxmv.schemes.holdings.fields import Fields, has_all, powers
-from jaxmv.schemes.holdings.search import HUGE, Line, minimum
+from jaxmv.schemes.holdings.search import Line, minimum
 
 BUY, SELL, CASH = range(3)
 
@@ -71,14 +71,12 @@ def cash_after(grid: Discretisation, holding: Holding, stock: Array, fee: Array)
 def most_stock(
     grid: Discretisation, wealth: Array, shortfall: Array, slope: Array | float
 ) -> Array:
-    """The most stock that a trade may end with, from S <= cap x (S + B) and solvency."""
+    """The most stock that a trade may end with: S <= cap x (S + B), and none above the target."""
     free = grid.terms.cap > HUGE
     cap = jnp.where(free, 1, grid.terms.cap)
     binds = ~free & (1 + cap * slope > 0)
     most = jnp.where(binds, wealth * divide(cap, 1 + cap * slope, binds), HUGE)
     most = jnp.where(wealth > 0, most, 0 if grid.solvency else jnp.where(free, HUGE, 0))
-    if grid.costs and not grid.withdraw_surplus:
-        return most  # above the target, the costs of a trade can bring wealth closer to it
     return jnp.where(shortfall > 0, most, 0)
 
 

@@ -1,20 +1,21 @@
-"""The columns: the amounts of stock that are tried at each wealth."""
+"""The columns: the amounts of stock that are tried at each wealth, and quartics through them."""
 
+import functools
+import operator
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float, Int
 
-from jaxmv.problem import Plan
-from jaxmv.problem.objectives import Objective
-from jaxmv.schemes.calendar import Scalar
-from jaxmv.schemes.wealth.returns import WithCash
+from jaxmv.problem.padding import PaddedPlan, Scalar
+from jaxmv.schemes.arrays import HUGE, divide, fusion_barrier, index
+from jaxmv.schemes.wealth.axis import Values
+from jaxmv.schemes.wealth.laws import WithCash
 from jaxmv.schemes.wealth.sizes import Method, Sizes
 
-# Stands for no cap where infinity would spoil a product.
-NO_CAP = 1e20
+NEIGHBOURS = 5
 # Columns span at least this range of shares, so that bounds which meet still have derivatives.
 _LEAST_RANGE = 0.05
 
@@ -22,17 +23,54 @@ _LEAST_RANGE = 0.05
 class Columns(NamedTuple):
     """Stock = `first` + `width` x `places`, in one segment that lends and any that borrows.
 
-    The score has a kink where loans begin, so each segment is searched by itself.
+    The score has a kink where loans begin, so no polynomial spans both segments.
     """
 
     first: Float[Array, "segments nodes"]
     width: Float[Array, "segments nodes"]
-    places: Float[Array, "segments columns nodes"]  # rising from 0 to 1
+    places: Float[Array, "columns segments nodes"]  # rising from 0 to 1
 
     @property
-    def stock(self) -> Float[Array, "segments columns nodes"]:
+    def stock(self) -> Float[Array, "columns segments nodes"]:
         """The amount in each column."""
-        return self.first[:, None] + self.width[:, None] * self.places
+        return self.first + self.width * self.places
+
+    def interpolate(
+        self, values: Float[Array, "functions columns segments nodes"], stock: Array
+    ) -> Values:
+        """Value functions at one amount of stock for each node, from the nearest five columns."""
+        still = lax.stop_gradient(stock)
+        borrows = (still > self.first[-1]) & (self.width[-1] > 0)
+
+        def in_segment(x: Array) -> Array:
+            lent = x[..., 0, :]
+            return lent if len(self.first) == 1 else jnp.where(borrows, x[..., 1, :], lent)
+
+        first, width, places = (in_segment(x) for x in self)
+        place = divide(stock - first, width, width > 0)
+        passed = jnp.sum(places[1:] + places[:-1] < 2 * lax.stop_gradient(place), 0, place.dtype)
+        rows = neighbours(passed, len(places))
+        nodes = list(fusion_barrier(on_rows(places, rows)))
+        weights = [
+            functools.reduce(operator.mul, [place - x for x in nodes if x is not node])
+            / functools.reduce(operator.mul, [node - x for x in nodes if x is not node])
+            for node in nodes
+        ]
+        near = on_rows(in_segment(values), rows)
+        weights = list(fusion_barrier(jnp.stack(weights)))
+        return functools.reduce(operator.add, (near[:, k] * w for k, w in enumerate(weights)))
+
+
+def neighbours(column: Array, count: int) -> Int[Array, "5 *nodes"]:
+    """The five columns around each of these, out of `count`."""
+    start = fusion_barrier(index(column - NEIGHBOURS // 2, 0, count - NEIGHBOURS))
+    return start + np.arange(NEIGHBOURS, dtype=np.int32).reshape(-1, *[1] * start.ndim)
+
+
+def on_rows(values: Array, rows: Int[Array, "5 *nodes"]) -> Array:
+    """The entries of `values` in these columns. Its last axes are (columns, *nodes)."""
+    spread = rows.reshape(*[1] * (values.ndim - rows.ndim), *rows.shape)
+    return jnp.take_along_axis(values, spread, axis=-rows.ndim, mode="promise_in_bounds")
 
 
 class Layout(NamedTuple):
@@ -42,79 +80,67 @@ class Layout(NamedTuple):
     most: Scalar  # and the most
     exposure: Scalar  # stock held for each unit of shortfall by mean-variance with no constraints
     volatility: Scalar  # of one period's return
-    kinked: Bool[Array, ""]  # the score has a kink where loans begin
+    has_kink: Array  # the score has one where loans begin
 
 
 def most_stock(share: Array, wealth: Array, solvency: bool) -> Array:
     """The most stock under a cap of `share`. Without solvency or a cap, even debt may hold it."""
-    free = share >= NO_CAP
-    capped = jnp.where(free, 1, share) * wealth
-    return jnp.where(
-        wealth > 0, jnp.where(free, NO_CAP, capped), jnp.where(free & (not solvency), NO_CAP, 0)
-    )
+    free = share >= HUGE
+    capped = jnp.where(free, 1, share) * jnp.where(wealth > 0, wealth, 0)
+    return jnp.where(free & ((wealth > 0) | (not solvency)), HUGE, capped)
 
 
-def layout(plan: Plan, objective: Objective, law: WithCash | None) -> Layout:
+def layout(plan: PaddedPlan, method: Method, law: WithCash | None) -> Layout:
     """Size the columns from the problem. `law` is None with a bond."""
     plan, law = lax.stop_gradient((plan, law))
     least, most = plan.share_range
-    most = jnp.maximum(jnp.max(most), _LEAST_RANGE * (plan.stock_bounds is not None))
-    least = jnp.clip(jnp.min(least), 0, jnp.maximum(most - _LEAST_RANGE, 0))
+    most = jnp.maximum(jnp.max(most), _LEAST_RANGE)
+    least = jnp.clip(jnp.min(least), 0, most - _LEAST_RANGE)
     if law is None:
         return Layout(least, most, jnp.ones(()), jnp.ones(()), jnp.asarray(False))
-    if objective.NEEDS_POSITIVE_WEALTH:  # shares are then of the wealth that may be risked
+    if method.positive:  # shares are then of the wealth that may be risked
         most = jnp.maximum(most, 1)
 
     # The K that minimises E[(1 - K e)^2]. Returns that lead to a withdrawn surplus drop out.
     excess, exposure = law.growth - 1, jnp.zeros(())
     for _ in range(5 if plan.withdraw_surplus else 1):
-        counted = jnp.where(exposure * excess < 1, law.chances * excess, 0)
+        counted = jnp.where(exposure * excess < 1, law.probabilities * excess, 0)
         exposure = jnp.abs(counted.sum()) / (jnp.sum(counted * excess) + 1e-6)
-    volatility = jnp.sqrt(jnp.sum(law.chances * excess**2))
-    kinked = jnp.asarray(objective.NEEDS_POSITIVE_WEALTH) | (law.loan is not None and law.loan > 1)
-    return Layout(least, most, exposure + 1e-6 / volatility**2, volatility, kinked)
-
-
-def places(spread: Array, count: int) -> Float[Array, "*segments columns nodes"]:
-    """From 0 to 1, evenly up to 1 / `spread` and geometrically from there."""
-    span = jnp.arcsinh(jnp.maximum(spread, 0.1))[..., None, :]
-    steps = np.linspace(0, 1, count, dtype=span.dtype).reshape(*[1] * (span.ndim - 2), -1, 1)
-    return jnp.sinh(steps * span) / jnp.sinh(span)
+    volatility = jnp.sqrt(jnp.sum(law.probabilities * excess**2))
+    has_kink = jnp.asarray(method.positive) | (law.loan is not None and law.loan > 1)
+    return Layout(least, most, exposure + 1e-6 / volatility**2, volatility, has_kink)
 
 
 def columns(
-    extent: Layout,
-    wealth: Float[Array, " nodes"],
-    sizes: Sizes,
-    method: Method,
-    *,
-    follows_target: bool,
-    solvency: bool,
+    extent: Layout, wealth: np.ndarray, sizes: Sizes, method: Method, *, cash: bool, solvency: bool
 ) -> Columns:
     """The columns at these amounts of wealth, which are in units of the target.
 
-    If cash can secure a target, the best holding near it is in proportion to the distance from it.
-    With `follows_target` the columns are too. Mean-variance goes up to a multiple of the holding
-    that is best with no constraints, and near ruin of a bet that could win the target at once. That
-    multiple grows with the level, so that the error estimate covers it.
+    If `cash` can secure a target, the best holding near it is in proportion to the distance from
+    it, and so then are the columns. Mean-variance goes up to a multiple of the holding that is best
+    with no constraints, and near ruin of a bet that could win the target at once. That multiple
+    grows with the level, so that the error estimate covers it.
     """
-    all_wealth, wealth = wealth, lax.stop_gradient(wealth)
-    held, gap = jnp.maximum(wealth, 0), jnp.abs(1 - wealth)
-    first, last = extent.least * held, most_stock(extent.most, wealth, solvency)
+    held, gap = np.maximum(wealth, 0), np.abs(1 - wealth)
+    first, last = extent.least * held, most_stock(extent.most, jnp.asarray(wealth), solvency)
     if method.stops_at_target:
-        gamble = 0.5 / extent.volatility * jnp.minimum(gap, 1) ** 2
-        reach = sizes.most_exposure * (extent.exposure + gamble) * jnp.maximum(1 - wealth, 0)
+        gamble = 0.5 / extent.volatility * np.minimum(gap, 1) ** 2
+        reach = sizes.most_exposure * (extent.exposure + gamble) * np.maximum(1 - wealth, 0)
         last, even = jnp.minimum(last, reach), extent.exposure * gap
         if solvency:  # near ruin, the score changes over the stock that could lose all wealth
             even = jnp.minimum(even, 0.5 * held / extent.volatility + extent.exposure / 50)
-    elif follows_target:
+    elif method.bends and cash:
         even = 0.25 * gap / extent.volatility + 0.005 * held
     else:
-        even = 0.5 * held
+        even = jnp.asarray(0.5 * held)
 
     ends = [first, last]
-    if method.borrows:  # a best holding can rest where loans begin, and then moves with wealth
-        ends.insert(1, jnp.where(extent.kinked, jnp.clip(all_wealth, first, last), last))
+    if method.borrows:
+        ends.insert(1, jnp.where(extent.has_kink, jnp.clip(wealth, first, last), last))
     firsts, width = jnp.stack(ends[:-1]), jnp.diff(jnp.stack(ends), axis=0)
-    spread = width / jnp.maximum(even[None] + firsts - first[None], jnp.finfo(gap.dtype).tiny)
-    return Columns(firsts, width, places(lax.stop_gradient(spread), sizes.columns))
+
+    # The columns are evenly spaced up to the stock `even`, and geometrically from there.
+    spread = width / jnp.maximum(even + firsts - first, jnp.finfo(gap.dtype).tiny)
+    span = jnp.arcsinh(jnp.maximum(spread, 0.1))
+    steps = np.linspace(0, 1, sizes.columns, dtype=span.dtype)[:, None, None]
+    return fusion_barrier(Columns(firsts, width, jnp.sinh(steps * span) / jnp.sinh(span)))

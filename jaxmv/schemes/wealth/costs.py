@@ -8,31 +8,58 @@ first order the strategy is the same, and each trade from S to S' takes
 from wealth. Everything here is zero, and has only a derivative.
 """
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv.schemes.arrays import change
-from jaxmv.schemes.calendar import Scalar
+from jaxmv.problem.padding import PaddedPlan
+from jaxmv.schemes.arrays import divide, tangent_only, with_tangent
+from jaxmv.schemes.wealth.axis import Values
+from jaxmv.schemes.wealth.laws import NextWealth, WithCash
+from jaxmv.schemes.wealth.recursion import Recursion, Row
 
 # A trade of less than this share of the stock is rounding, as when all is in stock and stays so.
 _LEAST_TRADE = 1e-4
+# The slope of the costs in the stock is taken between holdings this share apart.
+_STEP = 1e-2
 
 
-class Costs(NamedTuple):
-    """Those of the plan."""
-
-    fixed: Scalar
-    proportional: Scalar
-
-
-def paid(costs: Costs, held: Array, wanted: Array, welcome: Array) -> Array:
+def paid(plan: PaddedPlan, held: Array, wanted: Array, final: Array | bool = False) -> Array:
     """The cost of trading from the stock `held` to that `wanted`, in money.
 
-    Where a fee is `welcome`, as above a mean-variance target, it is paid with no trade too.
+    The `final` sale pays its fee even with nothing to sell.
     """
     held, traded = lax.stop_gradient((held, jnp.abs(wanted - held)))
-    pays = welcome | (traded > _LEAST_TRADE * held) & (jnp.maximum(held, wanted) > 0)
-    return change(costs.proportional) * traded + jnp.where(pays, change(costs.fixed), 0)
+    pays = final | (traded > _LEAST_TRADE * held) & (jnp.maximum(held, wanted) > 0)
+    fee = jnp.where(pays, tangent_only(plan.fixed_cost), 0)
+    return tangent_only(plan.proportional_cost) * traded + fee
+
+
+def next_trade(
+    recursion: Recursion, row: Row, arrived: Values, stock: Array, later_stock: Array
+) -> tuple[Values, Values]:
+    """What the trade on a row's date does to E[g] at the earlier nodes, and to its slope in stock.
+
+    On the first date, the slope also counts the cost of trading to more stock.
+    """
+    plan, still = recursion.plan, lax.stop_gradient(recursion)
+    row, arrived, stock, later_stock = lax.stop_gradient((row, arrived, stock, later_stock))
+    transition, date, earlier = still.transition, row.date, row.earlier
+    law, grid, lend = transition.law, transition.axis, transition.terms.lend
+    assert isinstance(law, WithCash)
+    less = _STEP * stock * np.arange(2, dtype=stock.dtype)[:, None]
+    buys = jnp.sign(stock * earlier.unit - still.plan.initial_stock) * (row.period == 1)
+    spared = tangent_only(plan.proportional_cost) * buys * less
+    wealth, probabilities = law.next_wealth(grid.nodes + spared, stock - less)
+
+    money = transition.terms.interest(earlier.wealth(lax.stop_gradient(wealth)))
+    place = date.place(money + date.contribution - date.least_spending)
+    wanted = grid.read(later_stock[None], place)[0] * date.unit
+    held = (stock - less)[..., None] * law.growth * (lend * earlier.unit)
+    cost = paid(plan, held, wanted, row.period == plan.count)
+    reached = NextWealth(wealth - cost / (lend * earlier.unit), probabilities)
+    expected = transition.expected_at(arrived, reached)
+    zero = 0 * (arrived[:, None] + less + plan.fixed_cost + plan.proportional_cost)
+    change = with_tangent(zero, jnp.ones_like(zero), expected)
+    return change[:, 0], divide(change[:, 0] - change[:, 1], less[1], less[1] > 0)

@@ -2,24 +2,20 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
-from jaxmv import _loops
-from jaxmv.problem import Plan
-from jaxmv.problem.objectives import MeanVariance, Objective
-from jaxmv.schemes.calendar import Scalar, Terms
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.padding import PaddedPlan, Scalar
+from jaxmv.schemes.calendar import Terms, cash_targets
 
 # A target under this share of the money paid in is no unit, and ten times that stands in.
 LEAST_TARGET = 3e-3
-# A threshold that rests on zero is put at this share, clear of rounding.
-ABOVE_ZERO = 2e-4
 
 
 class Date(NamedTuple):
-    """One date, or all dates and then the horizon along a leading axis. Amounts are in money.
+    """One date, or all of them and then the horizon along a last axis. Amounts are in money.
 
     Node x stands for the wealth `origin` + `unit` x, after the date's contribution and spending.
     """
@@ -30,16 +26,10 @@ class Date(NamedTuple):
     contribution: Array
     least_spending: Array
     most_spending: Array
-    discount: Array  # the reward for each unit spent
     least_share: Array
     most_share: Array
-    started: Array  # there has been money, so that its loss is ruin
-    is_horizon: Array
+    ruin_level: Array  # wealth under this is ruin: minus infinity until there has been money
     scale: Array  # an amount that is usual for the plan's wealth
-
-    def at(self, index: int | slice | Array) -> "Date":
-        """Some of the dates."""
-        return jax.tree.map(lambda x: x[index], self)
 
     def wealth(self, nodes: Array) -> Array:
         """The money that some nodes stand for."""
@@ -50,42 +40,31 @@ class Date(NamedTuple):
         return (wealth - self.origin) / self.unit
 
 
-def dates(terms: Terms, plan: Plan, objective: Objective, target: Scalar) -> Date:
-    """Every date of a plan, for a payoff that bends at the final wealth `target`."""
-
-    def earlier(later: Scalar, flow: Scalar) -> tuple[Scalar, Scalar]:
-        return (terms.discount(later - flow),) * 2
-
-    contribution = jnp.append(plan.schedule, 0.0)
-    least, most = plan.spending_range
-    flows = contribution - least
-    targets = jnp.append(_loops.scan(earlier, target, flows[1:], reverse=True)[1], target)
-
-    growth = lax.stop_gradient(terms.lend) ** jnp.arange(plan.periods + 1, dtype=float)
-    today = lax.stop_gradient(flows) / growth
-    balance = lax.stop_gradient(plan.wealth) + jnp.cumsum(today)
-    paid_in = jnp.cumsum(jnp.maximum(lax.stop_gradient(contribution), 0) / growth)
-    paid_in += jnp.maximum(lax.stop_gradient(plan.wealth), 0)
+def dates(
+    terms: Terms, plan: PaddedPlan, objective: Objective, target: Scalar
+) -> Float[Array, "fields dates"]:
+    """The fields of every `Date`, for a payoff that bends at the final wealth `target`."""
+    targets = cash_targets(terms, plan, plan.flows, target)
+    still, lend = lax.stop_gradient((plan, terms.lend))
+    growth = lend ** (plan.periods - plan.periods_left)
+    deposits = jnp.maximum(still.contribution, 0)
+    saved, paid_in = jnp.cumsum(jnp.stack([still.flows, deposits]) / growth, axis=1)
+    balance, paid_in = still.wealth + saved, jnp.maximum(still.wealth, 0) + paid_in
     usual = growth * jnp.where(paid_in > 0, paid_in, paid_in[-1])
 
-    origin = jnp.zeros_like(targets)
+    origin, unit = jnp.zeros_like(targets), usual
     if objective.NEEDS_POSITIVE_WEALTH:  # what later withdrawals need is set aside
         origin = jnp.where(targets > 0, targets, 0)
-        unit = jnp.clip(growth * balance[-1], LEAST_TARGET * usual, usual)
+        unit = usual = jnp.clip(growth * balance[-1], LEAST_TARGET * usual, usual)
     elif objective.BENDS:
         tiny = jnp.abs(targets) <= LEAST_TARGET * usual
         unit = jnp.where(tiny, 10 * LEAST_TARGET * usual, jnp.abs(targets))
-        if not isinstance(objective, MeanVariance):  # a sharp bend must be on a break
+        if not objective.QUADRATIC:  # a sharp bend must be on a break
             origin = jnp.where(tiny, targets, 0)
-    else:
-        unit = usual
 
-    rewarded = plan.spending_dates if objective.REWARDS_SPENDING else 0
-    discount = jnp.broadcast_to(getattr(objective, "discount", 0.0), (rewarded,))
-    discount = jnp.pad(discount.astype(unit.dtype), (0, plan.periods + 1 - rewarded))
-    low, high = (jnp.append(share, 0.0) for share in plan.share_range)
-    started = (lax.cummax(balance + least / growth) > 0) | (plan.wealth > 0)
-    is_horizon = jnp.arange(plan.periods + 1) == plan.periods
-    scale = unit if objective.NEEDS_POSITIVE_WEALTH else usual
-    amounts = origin, unit, targets, contribution, least, most, discount
-    return Date(*amounts, low, high, started, is_horizon, scale)
+    has_money = balance + still.spending[0] / growth > 0
+    started = (jnp.arange(targets.size) >= jnp.argmax(has_money)) & has_money.any()
+    level = jnp.minimum(lax.stop_gradient(targets), 0) if plan.withdraw_surplus else 0
+    level = jnp.where(started | (plan.wealth > 0), level, -jnp.inf)
+    amounts = origin, unit, targets, plan.contribution, *plan.spending
+    return jnp.stack(Date(*amounts, *plan.share_range, level, usual))

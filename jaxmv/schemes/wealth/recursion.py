@@ -1,181 +1,206 @@
-"""The backward recursion on wealth alone.
+"""One date of the backward recursion on wealth, for given decisions. Every step is linear.
 
-Let f_n(w) be the fields, the expected payoffs, from wealth w just before date n's trade. Then
+Let f_n(w) be some expected payoffs, from wealth w just before date n's trade. With c the next
+date's contribution, q its spending, and X and Y the growth of the stock and of the safe asset,
 
-    g(w)      = f_(n+1)(w after the next date's cash flows),
-    Q(w, S)   = E[g(S X + (w - S) Y)]                            for each column S,
-    f_n(w)    = Q(w, S*),    where S* maximises the objective's score of Q.
+    g(w)    = f_(n+1)(w + c - q) + reward(q),      `before_flows`
+    Q(w, S) = E[g(S X + (w - S) Y)],               `Transition.expected`, for each column S
+    f_n(w)  = Q(w, S_n(w)).                        `before_trade`
+
+Row n of the loop makes date n's cash flows and then date n - 1's trade. Today's wealth is one more
+point at which every row computes g, so row 0 gives today's expectations.
 """
 
-import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv import _loops
-from jaxmv.problem.model import with_fields
-from jaxmv.problem.objectives import Expectations, Objective
-from jaxmv.schemes import arrays
-from jaxmv.schemes.calendar import Scalar, Terms
-from jaxmv.schemes.wealth import costs, flows
-from jaxmv.schemes.wealth.axis import Fields
-from jaxmv.schemes.wealth.columns import Columns, most_stock
-from jaxmv.schemes.wealth.control import Control, best_control
-from jaxmv.schemes.wealth.dates import Date
-from jaxmv.schemes.wealth.returns import Arrivals, WithCash
-from jaxmv.schemes.wealth.table import Table
+from jaxmv.problem.objectives import Expectations, Objective, reach
+from jaxmv.problem.padding import PaddedPlan, Scalar
+from jaxmv.schemes.arrays import divide, fusion_barrier
+from jaxmv.schemes.wealth.axis import Values
+from jaxmv.schemes.wealth.columns import most_stock
+from jaxmv.schemes.wealth.dates import Date, dates
+from jaxmv.schemes.wealth.transition import Transition
 
 
-class Stage(NamedTuple):
-    """One date's solution at the nodes, or every date's along a leading axis."""
+class Spending(NamedTuple):
+    """What is spent from each wealth, in a form that moves with the plan's bounds and target."""
 
-    fields: Float[Array, "fields nodes"]
-    stock: Float[Array, " nodes"]  # in the date's unit
+    share: Float[Array, "*rows points"]  # of the range from the least to the most that is allowed
+    to_target: Bool[Array, "*rows points"]  # or else all that the target does not need
+
+
+class Holding(NamedTuple):
+    """The stock that is held at each investing node, in the date's unit."""
+
+    stock: Float[Array, "*rows nodes"]
+    # Only derivatives need these: -1 or 1 where the stock is on the least or the most that is
+    # allowed, and what it moves by elsewhere for each unit of slope in the score.
+    bound: Float[Array, "*rows nodes"] | None = None
+    mobility: Float[Array, "*rows nodes"] | None = None
+
+
+class Decisions(NamedTuple):
+    """Those of one row, or of every row along a leading axis."""
+
+    spending: Spending | None  # None if the least is always spent
+    holding: Holding
+
+
+class Row(NamedTuple):
+    """Where one turn of the loop stands."""
+
+    period: Int[Array, ""]
+    date: Date
+    earlier: Date  # the date whose trade comes just before this date's cash flows
+    wealth: Float[Array, " points"]  # after the contribution: from the earlier nodes, then today's
 
 
 class Recursion(eqx.Module):
     """The steps, for one objective and one target."""
 
-    table: Table
+    transition: Transition
+    plan: PaddedPlan
     objective: Objective
-    terms: Terms
-    trading: costs.Costs
-    scale: Scalar  # of the payoffs
-    tilt: Expectations  # these multiples of some fields are added to the score
-    names: tuple[str, ...] = eqx.field(static=True)  # of the fields
-    withdraw_surplus: bool = eqx.field(static=True)
+    table: Float[Array, "fields dates"]  # the fields of each `Date`
+    today: Float[Array, " amounts"]  # the wealth from which to start, before its contribution
 
-    def named(self, fields: Fields) -> Expectations:
-        """The fields by name."""
-        return dict(zip(self.names, jnp.unstack(fields), strict=True))
+    @classmethod
+    def of(
+        cls, transition: Transition, plan: PaddedPlan, objective: Objective, target: Scalar
+    ) -> "Recursion":
+        """The recursion from the plan's own wealth."""
+        table = fusion_barrier(dates(transition.terms, plan, objective, target))
+        return cls(transition, plan, objective, table, plan.wealth[None])
 
-    def rewarded(self, fields: Fields, date: Date, spent: Array) -> Fields:
-        """The fields with a date's spending counted, as what it lacks of the most."""
-        if "spending" not in self.names:
-            return fields
-        reward = date.discount * (spent - date.most_spending) / self.scale
-        return fields.at[self.names.index("spending")].add(reward)
+    @property
+    def horizon(self) -> Date:
+        """The end of the plan, whose `target` and `scale` are those of the payoffs."""
+        return Date(*self.table[:, -1])
 
-    def score(self, fields: Fields) -> Array:
-        """What each control maximises."""
-        expected = self.named(fields)
-        tilts = (weight * expected[name] for name, weight in self.tilt.items())
-        return sum(tilts, self.objective.score(expected, self.scale))
+    @property
+    def final_wealth(self) -> Float[Array, " nodes"]:
+        """The money at each node of the horizon."""
+        return self.horizon.wealth(jnp.asarray(self.transition.axis.nodes))
 
-    def grown(self, date: Date, nodes: Array) -> Array:
-        """The money that arrives on the next date at some of this date's nodes."""
-        return self.terms.interest(date.wealth(nodes))
+    @property
+    def scale(self) -> Scalar:
+        """The amount of money in which the payoffs are measured."""
+        return lax.stop_gradient(self.horizon.scale)
 
-    def spending(self, fields: Fields, date: Date, wealth: Array) -> Array:
-        """The amount spent from `wealth`, after the contribution."""
-        if not self.objective.REWARDS_SPENDING:
+    @property
+    def size(self) -> int:
+        """The number of nodes. The points of a row after those are today's."""
+        return self.transition.sizes.nodes
+
+    @property
+    def investing(self) -> slice:
+        """The nodes that may hold stock."""
+        return slice(*self.transition.investing)
+
+    def payoffs(self) -> Expectations:
+        """What final wealth at each node adds to each expectation."""
+        end, scale, terms = self.horizon, self.scale, self.transition.terms
+        wealth = self.final_wealth
+        kept = jnp.minimum(wealth, end.target) if self.plan.withdraw_surplus else wealth
+        miss = (kept - end.target) / scale
+        payoffs = {"first": miss, "second": miss**2, "ruin": (kept <= 0).astype(kept.dtype)}
+        if self.objective.rewards_spending:
+            payoffs |= dict.fromkeys(("reward", "spending"), jnp.zeros_like(miss))
+        ends = reach.wealth_range(*lax.stop_gradient((self.plan, terms.lend, terms.loan)))
+        wealth = self.objective.reachable(wealth, *ends)
+        return payoffs | self.objective.payoffs(wealth, end.target, scale)
+
+    def rewards(self, row: Row, spent: Array) -> Expectations:
+        """What a date's spending adds. It is counted from the most, which keeps its digits."""
+        most = row.date.most_spending
+        got, best = (self._rewards(x, most > 0, row.period) for x in (spent, most))
+        return {name: got[name] - best[name] for name in got}
+
+    def most_rewards(self) -> Expectations:
+        """The rewards of spending the most on every date."""
+        most = self.plan.spending[1]
+        return jax.tree.map(jnp.sum, self._rewards(most, most > 0, jnp.arange(most.size)))
+
+    def _rewards(self, spent: Array, spends: Array, period: Array) -> Expectations:
+        if not self.objective.rewards_spending:
+            return {}
+        reward = self.objective.reward(jnp.where(spends, spent, 1), period)
+        return {"reward": jnp.where(spends, reward, 0), "spending": spent}
+
+    def row(self, period: Int[Array, ""]) -> Row:
+        """The row that begins with the cash flows of this date."""
+        date, earlier = (
+            Date(*lax.dynamic_index_in_dim(self.table, n, 1, False, allow_negative_indices=False))
+            for n in (period, jnp.maximum(period - 1, 0))
+        )
+        nodes = jnp.asarray(self.transition.axis.nodes)
+        if self.objective.NEEDS_POSITIVE_WEALTH:
+            deepest = self.objective.deepest_debt(jnp.maximum(-earlier.target, 0))
+            nodes = jnp.maximum(nodes, -deepest / earlier.unit)
+        grown = self.transition.terms.interest(earlier.wealth(nodes))
+        first = date.wealth(nodes) + date.least_spending - date.contribution  # has no earlier date
+        grown = jnp.where(period == 0, first, grown)
+        return Row(period, date, earlier, jnp.append(grown, self.today) + date.contribution)
+
+    def spent(self, row: Row, spending: Spending | None) -> Array:
+        """The amounts of money. Nobody borrows to spend more than the least."""
+        date, wealth = row.date, row.wealth
+        if spending is None:
             return jnp.broadcast_to(date.least_spending, wealth.shape)
-        return flows.best_spending(self.table.axis, self.score(fields), date, wealth, self.scale)
+        room = jnp.where(wealth < date.most_spending, wealth, date.most_spending)
+        room = jnp.where(room > date.least_spending, room - date.least_spending, 0)
+        margin = 2 * self.transition.axis.nudge * (date.unit + jnp.abs(wealth))
+        spare = wealth - date.least_spending - date.target - margin
+        spare = jnp.where(spare < 0, 0, jnp.where(spare < room, spare, room))
+        return date.least_spending + jnp.where(spending.to_target, spare, spending.share * room)
 
-    def left(self, date: Date, wealth: Array) -> Array:
-        """The place of wealth after spending, once any surplus has been withdrawn."""
-        if self.withdraw_surplus:
-            wealth = jnp.where(wealth < date.target, wealth, date.target)
-        return date.place(wealth)
+    def left(self, row: Row, spent: Array) -> Array:
+        """The place of wealth among the date's nodes, after spending and any withdrawn surplus."""
+        wealth, target = row.wealth - spent, row.date.target
+        if self.plan.withdraw_surplus:
+            wealth = jnp.where(wealth < target, wealth, target)
+        return row.date.place(wealth)
 
-    def before_flows(self, fields: Fields, later: Date, date: Date) -> Fields:
-        """g, at this date's nodes, from the fields of the `later` one."""
-        axis = self.table.axis
-        nodes = jnp.asarray(axis.nodes)
-        if self.objective.NEEDS_POSITIVE_WEALTH and self.table.method.debt:
-            deepest = self.objective.deepest_debt(jnp.maximum(-date.target, 0))
-            nodes = jnp.maximum(nodes, -deepest / date.unit)
-        wealth = self.grown(date, nodes) + later.contribution
-        spent = self.spending(fields, later, wealth)
-        before = axis.read(fields, self.left(later, wealth - spent))
-        if self.table.method.debt:
-            edges = self.grown(date, jnp.asarray(axis.edges)) + later.contribution
-            places = (later.place(x - later.least_spending) for x in (wealth, edges))
-            before += flows.across_zero(axis, fields, *places)
-        return self.rewarded(before, later, spent)
+    def before_flows(self, values: Values, row: Row, spent: Array) -> Values:
+        """g at the row's points, but for the rewards, from f at the date's nodes.
 
-    def trade(self, expected: Fields, columns: Columns, date: Date, wealth: Array) -> Control:
-        """The best holding from the fields `expected` in each column, within the date's bounds."""
+        After a cash flow, a jump of f at zero wealth falls between two points. The one whose cell
+        it cuts takes each side by its share of the cell. That share is continuous in the cell's
+        edges, as an edge can be at zero, where a compiler may round two copies of a test apart.
+        """
+        grid, date = self.transition.axis, row.date
+        edges = self.transition.terms.interest(row.earlier.wealth(jnp.asarray(grid.edges)))
+        edges, centres = (
+            date.place(x - date.least_spending)
+            for x in (edges + date.contribution, row.wealth[: self.size])
+        )
+        start, end = edges[:-1], edges[1:]
+        part = jnp.clip(divide(end, end - start, end > start), 0, 1) - (centres >= 0)
+        zero = grid.after_breaks[1]
+        jumps = values[:, zero, None] - values[:, zero - 1, None]
+        return grid.read(values, self.left(row, spent)) + jumps * jnp.pad(
+            part, (0, self.today.size)
+        )
+
+    def stock_range(self, date: Date, nodes: Array) -> tuple[Array, Array]:
+        """The least and the most stock that a date allows at some nodes, in its unit."""
+        wealth = date.wealth(nodes)
         if not self.objective.NEEDS_POSITIVE_WEALTH:  # the columns take a tiny origin for zero
             wealth -= lax.stop_gradient(date.origin)
         least = date.least_share * jnp.where(wealth > 0, wealth, 0)
-        most = most_stock(date.most_share, wealth, self.table.solvency)
+        most = most_stock(date.most_share, wealth, self.plan.solvency)
         if self.objective.NEEDS_POSITIVE_WEALTH:  # even a total loss must leave enough
-            most = jnp.where(
-                wealth - date.target < most, jnp.maximum(wealth - date.target, 0), most
-            )
-        bounds = least / date.unit, most / date.unit
-        score, aim = self.score(expected), self.objective
-        return best_control(
-            score, expected, columns, *bounds, aim.INDIFFERENCE, concave=aim.NEEDS_POSITIVE_WEALTH
-        )
+            spare = wealth - date.target
+            most = jnp.where(spare < most, jnp.maximum(spare, 0), most)
+        return least / date.unit, most / date.unit
 
-    def with_ruin(self, fields: Fields, date: Date, wealth: Array) -> Fields:
-        """The fields, with a certain ruin wherever the money has run out."""
-        if "ruin" not in self.names:
-            return fields
-        floor = jnp.minimum(date.target, 0) if self.withdraw_surplus else 0
-        row = self.names.index("ruin")
-        return fields.at[row].set(jnp.where(date.started & (wealth < floor), 1, fields[row]))
-
-    def step(self, later: Stage, following: Date, date: Date) -> tuple[Stage, Fields]:
-        """One date, and its g."""
-        table, nodes = self.table, jnp.asarray(self.table.axis.nodes)
-        arrived = self.before_flows(later.fields, following, date)
-        wealth = date.wealth(nodes)
-        control = self.trade(table.expected(arrived), table.columns, date, wealth[table.investing])
-
-        # At the other nodes all is in cash, and stays on its node.
-        fields = arrived.at[:, table.investing].set(control.expected)
-        stock = jnp.zeros_like(nodes).at[table.investing].set(lax.stop_gradient(control.stock))
-        if table.method.marginal_costs:
-            fields += self.next_costs(arrived, later, following, date, nodes, stock)
-        return Stage(self.with_ruin(fields, date, wealth), stock), arrived
-
-    def welcomes_fee(self, date: Date, wealth: Array) -> Array:
-        """Whether less wealth would be better."""
-        overshoots = self.table.method.stops_at_target and not self.withdraw_surplus
-        return overshoots & (wealth > jnp.maximum(date.target, 0))
-
-    def arrivals_less_costs(
-        self, later: Stage, following: Date, date: Date, nodes: Array, stock: Array
-    ) -> Arrivals:
-        """Where some holdings arrive, less the cost of the next date's trade, which is zero."""
-        law, lend = self.table.law, self.terms.lend
-        assert isinstance(law, WithCash)
-        wealth, chances = law.arrivals(nodes, stock)
-        money = self.grown(date, wealth) + following.contribution - following.least_spending
-        wanted = self.table.axis.read(later.stock[None], following.place(money))[0] * following.unit
-        held = stock[..., None] * law.growth * (lend * date.unit)
-        # The final sale pays its fee even with nothing to sell.
-        welcome = self.welcomes_fee(following, money) | following.is_horizon
-        cost = costs.paid(self.trading, held, wanted, welcome)
-        return Arrivals(wealth - cost / lax.stop_gradient(lend * date.unit), chances)
-
-    def next_costs(self, arrived: Fields, *holdings: Any) -> Fields:
-        """Zero, with the derivative in the costs of `arrivals_less_costs`, and in nothing else."""
-        still, arrived, holdings = lax.stop_gradient((self, arrived, holdings))
-        arrivals = with_fields(still, trading=self.trading).arrivals_less_costs(*holdings)
-        expected = still.table.expected_at(arrived, arrivals)
-        zero = 0 * (arrived + sum(still.trading))
-        return arrays.following(zero, jnp.ones_like(zero), expected)
-
-    def run(self, final: Fields, dates: Date) -> tuple[Stage, Fields]:
-        """Every date's stage and then the horizon's, and the first date's g."""
-
-        # Derivatives redo each step, which compiles faster than keeping all that it computes.
-        @functools.partial(jax.checkpoint, prevent_cse=False)
-        def turn(
-            state: tuple[Stage, Fields], pair: tuple[Date, Date]
-        ) -> tuple[tuple[Stage, Fields], Stage]:
-            stage, arrived = self.step(state[0], *pair)
-            return (stage, arrived), stage
-
-        horizon = Stage(final, jnp.zeros_like(final[0]))
-        pairs = dates.at(slice(1, None)), dates.at(slice(-1))
-        (_, arrived), stages = _loops.scan(turn, (horizon, final), pairs, reverse=True)
-        return jax.tree.map(lambda x, last: jnp.append(x, last[None], 0), stages, horizon), arrived
+    def before_trade(self, arrived: Values, invested: Values) -> Values:
+        """f at every node: Q where stock may be held, and elsewhere g, as cash keeps its node."""
+        start, end = self.transition.investing
+        return jnp.concatenate([arrived[:, :start], invested, arrived[:, end : self.size]], axis=1)

@@ -2,24 +2,23 @@
 
 from typing import NamedTuple
 
-from jaxmv.problem.objectives import Objective
+from jaxmv.problem.padding import LEAST_CAPACITY
 
 DEFAULT_LEVEL = 3
-# Errors of interpolation add up over the dates, so plans with more than this get more nodes.
-BASE_PERIODS = 30
 
 
 class Method(NamedTuple):
     """What is known of a problem before it is compiled. Each flag that is off saves work."""
 
     level: int
-    debt: bool  # wealth may be negative
-    borrows: bool  # loans may buy stock, on other terms than cash is lent
+    capacity: int  # the most dates
+    bends: bool  # the payoff has a kink or a jump at its target
+    positive: bool  # the objective needs positive wealth
     stops_at_target: bool  # mean-variance where all cash is allowed: no stock above the target
-    homogeneous: bool = False  # that, with no cash flows: one recursion serves every target
-    uncapped: bool = False  # a nearly bankrupt investor may then bet anything
-    dear_loans: bool = False  # those terms differ, and not only in a derivative
-    marginal_costs: bool = False  # derivatives are wanted in costs that are zero
+    borrows: bool = False  # loans may buy stock, on other terms than cash is lent
+    borrowing_spread: bool = False  # those terms differ, and not only in a derivative
+    uncapped: bool = False  # a nearly bankrupt investor may bet anything
+    homogeneous: bool = False  # no cash flows, so that one recursion serves every target
 
 
 class Sizes(NamedTuple):
@@ -31,26 +30,25 @@ class Sizes(NamedTuple):
     far: float  # from here they thin out faster than geometrically
     reach: float  # the last node
     most_exposure: float  # see `columns.columns`
-    columns: int  # controls at each node
+    columns: int  # amounts of stock that are tried at each node
     returns: int  # points in the quadrature of one period's return
 
     @property
     def nodes(self) -> int:
         """Wealth nodes in all."""
-        return sum(cells + 1 for cells in self.cells if cells)
+        return sum(self.cells) + len(self.cells)
 
 
-def sizes(objective: Objective, periods: int, method: Method, cash: bool = True) -> Sizes:
+def sizes(method: Method, cash: bool = True) -> Sizes:
     """Each level halves the steps in wealth, and those in stock and returns every second time."""
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL)
-    dates = max(periods / BASE_PERIODS, 1) ** 0.25
     if method.stops_at_target:  # above the target V is quadratic, unless there are debts to come
-        cells, scales = (40, 24, 76, 12 * method.debt), (0.01, 0.3, 100.0, 300.0)
+        cells, scales = (40, 24, 76, 12), (0.01, 0.3, 100.0, 300.0)
         columns, returns = (24, 96) if method.uncapped else (10, 64)
-        if method.dear_loans:  # V'' jumps where loans begin and end, and derivatives would see it
+        if method.borrowing_spread:  # V'' jumps where loans begin and end, and derivatives see it
             returns = 256
-    elif objective.BENDS:  # where cash flows take the target near zero, wealth is thousands of it
-        cells, scales = (16, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 500.0, 5000.0)
+    elif method.bends:  # where cash flows take the target near zero, wealth is thousands of it
+        cells, scales = (48, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 500.0, 5000.0)
         columns, returns = 16, 128
     else:
         cells, scales = (16, 32, 200, 140), (2e-3, 1.0, 100.0, 300.0)
@@ -59,9 +57,11 @@ def sizes(objective: Objective, periods: int, method: Method, cash: bool = True)
     def count(at_default: float, least: int) -> int:
         return max(round(at_default), least)
 
+    # Errors of interpolation add up over the dates, so long plans get more nodes.
+    dates = (method.capacity / LEAST_CAPACITY) ** 0.25
     deep, debt, short, surplus = (count(n * fineness * dates, 4) for n in cells)
     return Sizes(
-        (deep * method.debt, debt * method.debt, short, surplus),
+        (deep, debt, short, surplus),
         *scales,
         2.2 * fineness**0.25,
         count(columns * fineness**0.5, 5),
@@ -69,7 +69,7 @@ def sizes(objective: Objective, periods: int, method: Method, cash: bool = True)
     )
 
 
-def table_size(objective: Objective, periods: int, method: Method) -> int:
-    """About how many numbers the tabulated expectation holds."""
-    counts = sizes(objective, periods, method)
-    return counts.nodes**2 * counts.columns * (1 + method.borrows)
+def table_size(method: Method) -> int:
+    """About how many numbers the transition matrix holds."""
+    counts = sizes(method)
+    return counts.nodes * sum(counts.cells[2:]) * counts.columns * (1 + method.borrows)

@@ -1,186 +1,195 @@
-"""Today's figures for one target, and the decisions that lead to them."""
+"""Programs that `optimise` and `evaluate` several points side by side, and a point's policy."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
-from jaxmv.problem import Market, Plan
+from jaxmv._jit import program
+from jaxmv.problem import Market
 from jaxmv.problem.model import with_fields
-from jaxmv.problem.objectives import Expectations, Objective, Utility
-from jaxmv.problem.objectives.checks import wealth_range
-from jaxmv.schemes import calendar
-from jaxmv.schemes.arrays import change, divide, fusion_barrier
-from jaxmv.schemes.calendar import Scalar
-from jaxmv.schemes.charge import net_market
+from jaxmv.problem.objectives import Expectations, Objective
+from jaxmv.problem.padding import PaddedPlan, Scalar
+from jaxmv.schemes.arrays import divide, take
 from jaxmv.schemes.decisions import Tabulated
-from jaxmv.schemes.wealth import costs
-from jaxmv.schemes.wealth.axis import Fields
-from jaxmv.schemes.wealth.dates import Date, dates
-from jaxmv.schemes.wealth.recursion import Recursion, Stage
-from jaxmv.schemes.wealth.table import Table
+from jaxmv.schemes.wealth.dates import Date
+from jaxmv.schemes.wealth.evaluate import Today, evaluate
+from jaxmv.schemes.wealth.optimise import optimise
+from jaxmv.schemes.wealth.recursion import Decisions, Holding, Recursion
+from jaxmv.schemes.wealth.sizes import Method
+from jaxmv.schemes.wealth.transition import Transition, transition
 
 # Roundings of the second moment that add up in the variance, for each square root of a date.
 _ROUNDINGS = 4.0
 
+Points = Float[Array, " points"]
+
 
 class Solution(NamedTuple):
-    """A finished recursion."""
+    """The decisions for each of some points, along a leading axis.
 
-    recursion: Recursion
-    dates: Date
-    stages: Stage
-    arrived: Fields  # the first date's g
+    A homogeneous plan has one set of decisions, for a target of 1, which serves every target.
+    """
 
-
-def _payoffs(
-    table: Table, market: Market, plan: Plan, objective: Objective, end: Date, scale: Scalar
-) -> Expectations:
-    """Each field at the horizon."""
-    wealth = end.wealth(jnp.asarray(table.axis.nodes))
-    miss = (wealth - end.target) / scale
-    miss = jnp.where(miss < 0, miss, 0) if plan.withdraw_surplus else miss
-    payoffs = {"first": miss, "second": miss**2}
-    if table.method.debt:
-        final = jnp.minimum(wealth, end.target) if plan.withdraw_surplus else wealth
-        payoffs["ruin"] = (final <= 0).astype(wealth.dtype)
-    if isinstance(objective, Utility):  # it need not be finite where no path ends
-        wealth = jnp.clip(wealth, *lax.stop_gradient(wealth_range(market, plan, jnp)))
-    return payoffs | objective.payoffs(wealth, end.target, scale)
+    swept: Points
+    target: Points
+    dates: Array  # the `table` of the recursion
+    decisions: Decisions
+    score: Points
+    scale: Points
 
 
-def _solution(
-    table: Table,
-    market: Market,
-    plan: Plan,
-    objective: Objective,
-    target: Scalar,
-    tilt: Expectations,
+@program()
+def optimised(
+    transition: Transition, plan: PaddedPlan, objective: Objective, swept: Points, target: Points
 ) -> Solution:
-    terms = calendar.terms(net_market(market, plan), plan, 1.0)
-    each = fusion_barrier(dates(terms, plan, objective, target))
-    scale = lax.stop_gradient(each.scale[-1])
-    payoffs = _payoffs(table, market, plan, objective, each.at(-1), scale)
-    trading = costs.Costs(plan.fixed_cost, plan.proportional_cost)
-    shape = tuple(payoffs), plan.withdraw_surplus
-    steps = Recursion(table, objective, terms, trading, scale, tilt, *shape)
-    return Solution(steps, each, *steps.run(jnp.stack(list(payoffs.values())), each))
+    """The best decisions for these values of the objective's swept field, and of its target."""
+
+    def one(plan: PaddedPlan, swept: Scalar, target: Scalar) -> tuple:
+        steps = Recursion.of(transition, plan, objective.at(swept), target)
+        score, (spending, holding) = optimise(steps, payoffs := steps.payoffs())
+        nothing = dict.fromkeys(payoffs, jnp.zeros(()))
+        score += steps.objective.score(nothing | steps.most_rewards(), steps.scale)
+        return steps.table, Decisions(spending, Holding(holding.stock)), score[0], steps.scale
+
+    if transition.method.homogeneous:
+        unit = jnp.ones(())
+        return Solution(swept, target, *one(with_fields(plan, wealth=unit), unit, unit))
+    return Solution(swept, target, *jax.vmap(one, (None, 0, 0))(plan, swept, target))
 
 
-def _first_trade(found: Solution, plan: Plan, size: Scalar) -> Expectations:
-    """Today's fields and share in stock, if the solution's amounts are `size` times too small.
+@program()
+def evaluated(
+    transition: Transition, plan: PaddedPlan, objective: Objective, solution: Solution
+) -> dict[str, Points]:
+    """The figures of each point."""
 
-    Today's wealth is no node, so it gets columns of its own.
+    def one(found: Solution, wealth: Points, size: Array | float) -> dict[str, Array]:
+        steps = Recursion(transition, plan, objective.at(found.swept), found.dates, wealth)
+        expected = expectations(steps, evaluate(steps, found.decisions, steps.payoffs()))
+        expected["scale"] *= size
+        return figures(expected, steps.objective, found.target, plan.periods)
+
+    if transition.method.homogeneous:
+        return one(solution, plan.wealth / solution.target, solution.target)
+    found = jax.vmap(lambda found: one(found, plan.wealth[None], 1.0))(solution)
+    return jax.tree.map(jnp.ravel, found)
+
+
+@program("method")
+def chance_of_ruin(
+    market: Market, plan: PaddedPlan, objective: Objective, target: Points, method: Method
+) -> Points:
+    """That figure alone, for mean-variance. Unless it is homogeneous, a plan takes one target."""
+    table, one = transition(market, plan, method), jnp.ones(())
+    if method.homogeneous:
+        steps = Recursion.of(table, with_fields(plan, wealth=one), objective, one)
+    else:
+        steps = Recursion.of(table, plan, objective, target[0])
+    _, (_, holding) = optimise(steps, payoffs := steps.payoffs())
+    steps = with_fields(steps, today=plan.wealth / target) if method.homogeneous else steps
+    decisions = Decisions(None, Holding(holding.stock))
+    return evaluate(steps, decisions, {"ruin": payoffs["ruin"]}).expected["ruin"]
+
+
+@program()
+def true_shortfall(
+    transition: Transition, plan: PaddedPlan, objective: Objective, solution: Solution
+) -> tuple[Points, Points]:
+    """The expected shortfall of each point's strategy, and the wealth at which it begins.
+
+    `evaluate` is linear in its payoff, so its transpose gives the law of final wealth at the nodes.
     """
-    steps, today, first = (
-        found.recursion,
-        found.dates.at(0),
-        jax.tree.map(lambda x: x[0], found.stages),
-    )
-    table = steps.table
-    wealth = jnp.reshape((plan.wealth + today.contribution * size) / size, 1)
-    spent = steps.spending(first.fields, today, wealth)
-    place = steps.left(today, wealth - spent)
-    if not table.method.marginal_costs:
-        columns = table.columns_at(place)
-        arrivals = table.law.arrivals(place, columns.stock)
-    else:  # each column has a trade of its own, today and on the next date
-        wanted = table.axis.read(first.stock[None], place)[0] * today.unit
-        welcome = steps.welcomes_fee(today, wealth)
-        place -= costs.paid(steps.trading, plan.initial_stock, wanted, welcome) / today.unit
-        columns = table.columns_at(place)
-        more = (columns.stock - wanted / today.unit) * jnp.sign(wanted - plan.initial_stock)
-        left = place - change(plan.proportional_cost) * lax.stop_gradient(more)
-        later = jax.tree.map(lambda x: x[1], found.stages), found.dates.at(1)
-        arrivals = steps.arrivals_less_costs(*later, today, left, columns.stock)
-    expected = table.expected_at(found.arrived, arrivals)
 
-    wealth = today.wealth(place)
-    control = steps.trade(expected, columns, today, wealth)
-    fields = steps.with_ruin(control.expected, today, wealth)
-    fields = steps.rewarded(fields, today, spent)
-    share = divide(control.stock * today.unit, wealth, (control.stock > 0) & (wealth != 0))
-    named = steps.named(fields[:, 0]) | {"score": steps.score(fields)[0], "stock_weight": share[0]}
-    if "spending" in named:
-        named["spending"] += jnp.sum(found.dates.discount * found.dates.most_spending) / steps.scale
-    return named
+    def one(found: Solution) -> tuple[Scalar, Scalar]:
+        steps = Recursion(transition, plan, objective, found.dates, plan.wealth[None])
+        wealth = steps.final_wealth
+        expected = lambda payoff: evaluate(steps, found.decisions, {"": payoff}).expected[""][0]  # noqa: E731
+        probabilities = jax.grad(expected)(jnp.zeros_like(wealth))
+        tails = jnp.sum(jnp.minimum(wealth - wealth[:, None], 0) * probabilities, axis=1)
+        shortfalls = wealth + tails / objective.parameters["level"]
+        return shortfalls.max(), wealth[shortfalls.argmax()]
+
+    return jax.vmap(one)(solution)
 
 
-def expectations(
-    table: Table,
-    market: Market,
-    plan: Plan,
-    objective: Objective,
-    target: Scalar,
-    tilt: Expectations | None = None,
-) -> Expectations:
-    """Today's fields under the best strategy for an objective that bends at `target`.
+def expectations(steps: Recursion, today: Today) -> Expectations:
+    """Today's expectations with every reward counted, their `scale`, and the `stock_weight`."""
+    most, date, grid = steps.most_rewards(), Date(*steps.table[:, 0]), steps.transition.axis
+    expected = {name: x + most.get(name, 0) for name, x in today.expected.items()}
 
-    With them come the `score` that it attains, its `stock_weight`, and the `scale` of the payoffs.
-    A `tilt` adds multiples of some fields to the score.
-    """
-    size, unit_plan, unit_target = jnp.ones(()), plan, target
-    if table.method.homogeneous:  # under `vmap` over targets, the recursion then runs once
-        size, unit_target = target, jnp.ones(())
-        unit_plan = with_fields(plan, wealth=jnp.ones(()))
-    found = _solution(table, market, unit_plan, objective, unit_target, tilt or {})
-    return fusion_barrier(
-        jax.checkpoint(_first_trade, prevent_cse=False)(found, plan, size)
-        | {"scale": size * found.recursion.scale}
-    )
+    # The stock is that of the policy: linear between nodes, and then within the bounds.
+    nodes, cell = jnp.asarray(grid.nodes), grid.cell(today.place)
+    stock = _past_the_cap(date.wealth(nodes) / date.unit, today.stock, date.most_share)
+    (low, high), (less, more) = ([take(x, cell + k) for k in (0, 1)] for x in (nodes, stock))
+    stock = less + (more - less) * (today.place - low) / (high - low)
+    least, cap = steps.stock_range(date, today.place)
+    stock = jnp.where(stock >= cap, cap, jnp.where(stock <= least, least, stock))
+    wealth = date.wealth(today.place)
+    share = divide(stock * date.unit, wealth, (stock > 0) & (wealth != 0))
+    return expected | {"stock_weight": share, "scale": jnp.broadcast_to(steps.scale, share.shape)}
 
 
 def figures(
-    expected: Expectations, objective: Objective, target: Scalar, periods: int
-) -> dict[str, Scalar]:
+    expected: Expectations, objective: Objective, target: Array, periods: Scalar
+) -> dict[str, Array]:
     """The figures of a `Frontier`, and the `hidden_error` that rounding puts into the std."""
     scale, second = expected["scale"], expected["second"]
     variance = second - expected["first"] ** 2
     rounding = _ROUNDINGS * periods**0.5 * jnp.finfo(scale.dtype).eps * jnp.abs(second)
     risky = variance > rounding
     std = jnp.where(risky, jnp.sqrt(jnp.where(risky, variance, 1)), 0)
-    return objective.figures(expected, target, scale) | {
+    found = {
         "mean": target + scale * expected["first"],
         "std": scale * std,
         "stock_weight": expected["stock_weight"],
-        "chance_of_ruin": jnp.clip(expected.get("ruin", jnp.zeros_like(std)), 0, 1),
+        "chance_of_ruin": expected["ruin"],
         "hidden_error": lax.stop_gradient(scale * (jnp.sqrt(jnp.abs(variance) + rounding) - std)),
     }
+    spending = {"spending": expected["spending"]} if objective.rewards_spending else {}
+    return found | spending | objective.figures(expected, target, scale)
 
 
 def _past_the_cap(wealth: Array, stock: Array, share: Array) -> Array:
-    """The stock, continued in a line from the free nodes to a capped one before them.
+    """The stock, continued in a line from the free nodes to a capped one before them (last axis).
 
     The cap is applied after interpolation, so its kink then falls where it should within the cell.
     """
     capped = (wealth > 0) & (stock >= 0.9999 * share * wealth)
-    (near, far), (near_stock, far_stock) = (
-        [jnp.roll(x, -k, 1) for k in (1, 2)] for x in (wealth, stock)
+    (near, far), (near_stock, far_stock), (near_capped, far_capped) = (
+        [jnp.roll(x, -k, -1) for k in (1, 2)] for x in (wealth, stock, capped)
     )
-    leaves = (
-        capped
-        & ~jnp.roll(capped, -1, 1)
-        & ~jnp.roll(capped, -2, 1)
-        & (far - near > (near - wealth) / 2)
-    )
+    leaves = capped & ~near_capped & ~far_capped & (far - near > (near - wealth) / 2)
     line = near_stock + divide(far_stock - near_stock, far - near, leaves) * (wealth - near)
-    return jnp.where(leaves, jnp.maximum(line, stock), stock)
+    return jnp.where(leaves & (line > stock), line, stock)
 
 
-def decisions(
-    table: Table, market: Market, plan: Plan, objective: Objective, target: Scalar
+@program("spends", optimise=False)
+def policy(
+    transition: Transition,
+    plan: PaddedPlan,
+    objective: Objective,
+    solution: Solution,
+    invests: Array,
+    spends: bool,
 ) -> Tabulated:
-    """The stock and the spending at every node of every date. `table` must not be homogeneous."""
-    steps, each, stages, _ = _solution(table, market, plan, objective, target, {})
-    wealth = jax.vmap(lambda date: date.wealth(jnp.asarray(table.axis.nodes)))(each)
-    to_spend = spending = None
-    if plan.spending is not None:
-        to_spend = wealth + each.least_spending[:, None]
-        spending = jax.vmap(steps.spending)(stages.fields, each, to_spend)
-    stock = _past_the_cap(wealth, stages.stock * each.unit[:, None], each.most_share[:, None])
-    shares = each.least_share[:-1], each.most_share[:-1]
-    return Tabulated(
-        each.target[:-1], wealth[:-1], stock[:-1], *shares, to_spend, spending, plan.solvency
-    )
+    """The first point's decisions as amounts of money. Unless it `invests`, it holds all cash."""
+    size: Array | float = solution.target[0]
+    if not transition.method.homogeneous:
+        solution, size = jax.tree.map(lambda x: x[0], solution), 1.0
+    steps = Recursion(transition, plan, objective, solution.dates, plan.wealth[None])
+    date, (start, end) = Date(*solution.dates[:, :-1, None]), transition.investing
+    wealth = size * date.wealth(jnp.asarray(transition.axis.nodes))
+    stock = jnp.pad(solution.decisions.holding.stock[1:], ((0, 0), (start, steps.size - end)))
+    stock = _past_the_cap(wealth, invests * size * stock * date.unit, date.most_share)
+
+    def spent(period: Array, decided: Decisions) -> tuple[Array, Array]:
+        row = steps.row(period)
+        return row.wealth[: steps.size], steps.spent(row, decided.spending)[: steps.size]
+
+    periods = jnp.arange(plan.capacity + 1, dtype=jnp.int32)
+    spending = jax.vmap(spent)(periods, solution.decisions) if spends else (None, None)
+    shares = date.least_share[:, 0], date.most_share[:, 0]
+    return Tabulated(size * date.target[:, 0], wealth, stock, *shares, *spending, plan.solvency)

@@ -11,20 +11,13 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxmv.history.market_file import market_from_json, market_to_json
-from jaxmv.problem import GBM, Empirical, Market, Model, Plan, objectives
+from jaxmv.problem import GBM, Empirical, Market, Model, Plan
 from jaxmv.problem.model import with_fields
-from jaxmv.problem.objectives import Objective, Utility
+from jaxmv.problem.objectives import Objective
+from jaxmv.problem.objectives.base import KINDS
 from jaxmv.problem.presets import MODELS
 from jaxmv.problem.rules import Parameter, shown
 
-_OBJECTIVES: dict[str, type[Objective]] = {
-    "mean_shortfall": objectives.MeanShortfall,
-    "spending_shortfall": objectives.SpendingShortfall,
-    "goal": objectives.Goal,
-    "power_utility": objectives.PowerUtility,
-    "utility": Utility,
-    "time_consistent": objectives.TimeConsistent,
-}
 _ASSETS = "stock", "bond"
 # A parameter that has been through float32 is the same to within this share.
 _ROUNDING = 1e-6
@@ -144,23 +137,23 @@ def objective_to_json(objective: Objective | None) -> dict[str, Any] | None:
     """The kind of objective and its arguments. None is mean-variance."""
     if objective is None:
         return None
-    name = next((name for name, kind in _OBJECTIVES.items() if type(objective) is kind), None)
-    if name is None:
+    if KINDS.get(objective.NAME or "") is not type(objective):
         raise TypeError(
-            f"objective={type(objective).__name__} cannot be saved: a file holds no code"
+            f"objective={type(objective).__name__} cannot be saved: give its class its own NAME"
         )
-    return {"kind": name} | ({} if isinstance(objective, Utility) else _fields(objective))
+    return {"kind": objective.NAME} | {name: plain(x) for name, x in objective.parameters.items()}
 
 
 def objective_from_json(fields: dict[str, Any] | None) -> Objective | None:
-    """The inverse of `objective_to_json`. A `Utility` has the function None."""
+    """The inverse of `objective_to_json`."""
     if fields is None:
         return None
-    if (kind := _OBJECTIVES.get(fields["kind"])) is None:
-        raise ValueError(f"objective.kind={shown(fields['kind'])} is unknown; upgrade jaxmv")
-    if kind is Utility:
-        return with_fields(Utility(abs), function=None)
-    return kind(**{name: value for name, value in fields.items() if name != "kind"})
+    if (kind := KINDS.get(fields["kind"])) is None:
+        raise ValueError(
+            f"objective.kind={shown(fields['kind'])} is unknown: upgrade jaxmv, or import the "
+            "module that defines it"
+        )
+    return kind.from_parameters({name: x for name, x in fields.items() if name != "kind"})
 
 
 def _fields(module: Any) -> dict[str, Any]:

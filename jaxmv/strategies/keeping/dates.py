@@ -3,14 +3,18 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxmv.problem import Plan
-from jaxmv.schemes.banded import Banded
+from jaxmv.problem.padding import by_date
+from jaxmv.schemes.banded import MOST_EDGES, Banded
 from jaxmv.schemes.decisions import Decisions, Tabulated
 from jaxmv.strategies.books import share_range
-from jaxmv.strategies.keeping.sampling import MOST_EDGES, Floats, Sampler
 from jaxmv.strategies.returns import on_device
+
+Floats = NDArray[np.float64]
 
 MOST_NUMBERS = 40_000_000
 """In one table of all dates, once loaded: 320 MB in float64."""
@@ -22,29 +26,18 @@ _BLOCK = 128
 
 def dates_to_json(rules: Decisions, plan: Plan) -> Iterator[dict[str, Any]]:
     """Each date's decisions, and then the horizon's if the plan spends there."""
-    tables = isinstance(rules, Tabulated | Banded)
-    kept: Any = _as_numpy(rules) if tables else on_device(rules)
-    for period, target in enumerate(np.asarray(rules.targets).tolist()):
+    kept: Any = jax.device_get(rules)
+    for period, target in enumerate(kept.targets[: plan.periods].tolist()):
         date: dict[str, Any] = {"target": target}
-        if isinstance(kept, Tabulated):
-            date["stock"] = _curve(kept.wealth[period], kept.stock[period])
-        elif isinstance(kept, Banded):
+        if kept.has_costs:
             date["buy_to"] = _curve(*kept.buy_to[period])
             date["sell_to"] = _curve(*kept.sell_to[period])
             date["band"] = _band(kept.wealth[period], kept.edges[period], kept.actions[period])
-        elif rules.has_costs:
-            sampler = Sampler(kept, plan, period)
-            date["buy_to"], date["sell_to"] = _curve(*sampler.buy_to()), _curve(*sampler.sell_to())
-            date["band"] = _band(*sampler.band())
         else:
-            date["stock"] = _curve(*Sampler(kept, plan, period).buy_to())
+            date["stock"] = _curve(kept.wealth[period], kept.stock[period])
         yield date | _spending(kept, plan, period)
     if last := _spending(kept, plan, plan.periods):
         yield last
-
-
-def _as_numpy(rules: Any) -> Any:
-    return type(rules)(**{k: np.asarray(v) if np.ndim(v) else v for k, v in vars(rules).items()})
 
 
 def _spending(rules: Any, plan: Plan, period: int) -> dict[str, Any]:
@@ -88,16 +81,20 @@ def dates_from_json(dates: Sequence[Any], plan: Plan) -> Decisions:
     if "band" in dates[0]:
         curves = (_curves(trading, name) for name in ("buy_to", "sell_to"))
         terms = plan.max_leverage, plan.fixed_cost, plan.proportional_cost
-        parts = targets, *_bands(trading), *curves, *terms, plan.solvency
+        parts = *_on_trading_dates(plan, targets, *_bands(trading), *curves), *terms, plan.solvency
         return on_device(Banded(*parts))  # type: ignore[arg-type]
 
     spending: Any = None, None
     if plan.spending is not None:
         nothing = [{"spend": {"wealth": [0, 1], "amount": [0, 0]}}] * (plan.periods + 1 - count)
-        spending = _curves([*dates, *nothing], "spend").swapaxes(0, 1)
+        spending = by_date(_curves([*dates, *nothing], "spend"), plan.periods, 0).swapaxes(0, 1)
     stock = _curves(trading, "stock").swapaxes(0, 1)
-    parts = targets, *stock, *share_range(plan), *spending, plan.solvency
+    parts = *_on_trading_dates(plan, targets, *stock, *share_range(plan)), *spending, plan.solvency
     return on_device(Tabulated(*parts))  # type: ignore[arg-type]
+
+
+def _on_trading_dates(plan: Plan, *tables: Any) -> list[Any]:
+    return [table[:-1] for table in by_date(tables, plan.periods, 0)]
 
 
 def _curves(dates: Sequence[Any], name: str) -> Floats:

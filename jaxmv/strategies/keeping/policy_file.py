@@ -34,6 +34,7 @@ _FIGURES = (
     "expected_shortfall",
     "threshold",
     "spending",
+    "chance_of_ruin_error",
 )
 _WRITE_ONE = "write one with policy.save or jaxmv plan --save"
 _DAMAGED = "restore it from a copy"
@@ -123,6 +124,7 @@ def _verified(document: Any) -> dict[str, Any]:
 
 def _from_json(document: dict[str, Any]) -> Policy:
     plan, stored = assumptions.plan_from_json(document["plan"]), document["figures"]
+    stored = {"chance_of_ruin_error": None} | stored  # the first files have none
     figures = {name: None if stored[name] is None else float(stored[name]) for name in _FIGURES}
     return Policy(
         assumptions.any_market_from_json(document["market"]),

@@ -10,8 +10,8 @@ and f(c), each chord bounds f on the other side of b:
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from jaxmv.frontiers.runners import Runner
-from jaxmv.frontiers.two_grids import Figures
+from jaxmv.frontiers.execution import Figures, where_needed, while_loop
+from jaxmv.problem.rules import array_library
 
 MOST_STEPS = 40
 # In place of any shorter step, go this share into the wider side, so that both ends close in.
@@ -58,15 +58,15 @@ def _next_place(xp: Any, bracket: Bracket, tolerance: float) -> tuple[Any, Any]:
     return place, last | xp.isnan(rise + fall)
 
 
-def summit(
-    run: Runner, evaluate: Callable[[Any, Any], Figures], swept: Any, places: Any, tolerance: float
+def maximise_scalar(
+    evaluate: Callable[[Any, Any], Figures], swept: Any, places: Any, tolerance: float
 ) -> Bracket:
     """Search from the best of some (points, count) `places`, and beyond them if need be.
 
     `evaluate(swept, place)` gives figures, of which the `value` is maximised to within `tolerance`
     times their `size`.
     """
-    xp = run.xp
+    xp = array_library((swept, places))
 
     def tried(swept: Any, place: Any) -> Figures:
         return evaluate(swept, place) | {"place": place}
@@ -74,7 +74,7 @@ def summit(
     def step(state: tuple[Any, Any, Bracket]) -> tuple[Any, Any, Bracket]:
         count, done, bracket = state
         place, last = _next_place(xp, bracket, tolerance)
-        found = run.where_needed(tried, ~done, swept, place)
+        found = where_needed(tried, ~done, swept, place)
         better = ~done & (found["value"] > bracket.best["value"])
         best = {name: xp.where(better, found[name], x) for name, x in bracket.best.items()}
         places = xp.column_stack([bracket.places, place])
@@ -88,4 +88,4 @@ def summit(
     index = xp.argmax(values, axis=1) + places.shape[1] * xp.arange(len(places))
     bracket = _around_best(xp, places, values, {name: x[index] for name, x in first.items()})
     start = 0, xp.zeros_like(swept, bool), bracket
-    return run.while_loop(lambda s: (s[0] < MOST_STEPS) & ~xp.all(s[1]), step, start)[2]
+    return while_loop(lambda s: (s[0] < MOST_STEPS) & ~xp.all(s[1]), step, start)[2]

@@ -1,12 +1,14 @@
-"""One period's log return as a finite set of values with chances, from its density."""
+"""Jump diffusions whose density is known in closed form, and the quadrature that it gives."""
+
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxmv.problem.model import Model
-from jaxmv.problem.rules import Parameter
+from jaxmv.problem.rules import Parameter, Rule, rule
 
 # Exponents tried in Chernoff's bound: from Kou's heaviest tail to a daily Gaussian.
 _EXPONENTS = np.geomspace(0.25, 2000.0, 48)
@@ -18,7 +20,45 @@ _EVEN_WIDTH = 3.0
 _FAR_SHARE = 1e-7
 
 
-def quadrature(
+class JumpDiffusion(Model):
+    """A model that gives its own `density` and `sample`, as GBM, Merton and Kou do.
+
+    Its sigma is positive, and its `jump_exponent` is +inf wherever that moment does not exist.
+    """
+
+    RULES: ClassVar[tuple[Rule, ...]] = (
+        *Model.RULES[:-1],
+        rule("sigma", lambda sigma: sigma > 0, "must be positive (0.15 for 15% a year)"),
+    )
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "jump_exponent" in vars(cls) and "density" not in vars(cls):
+            raise TypeError(
+                f"{cls.__name__} changes jump_exponent but inherits the density of another "
+                "law: make it a subclass of jaxmv.Model itself"
+            )
+
+    @property
+    def has_diffusion(self) -> bool:
+        return True
+
+    def cumulant(self, u: ArrayLike, dt: Parameter) -> Float[Array, "..."]:
+        return dt * self._exponent(self._real(u))
+
+    def quadrature(
+        self, dt: Parameter, points: int
+    ) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
+        return _quadrature(self, dt, points)
+
+    def largest_atom(self, dt: Parameter) -> Float[Array, ""]:
+        return jnp.zeros(())
+
+    def _require_law(self) -> None:
+        """The `RULES` see to that."""
+
+
+def _quadrature(
     model: Model, dt: Parameter, points: int
 ) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
     """Rising log returns x_q and chances p_q, with E[f(log X)] close to sum_q p_q f(x_q).

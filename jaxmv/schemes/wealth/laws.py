@@ -1,80 +1,76 @@
-"""Where one period's returns take a holding: a few amounts of wealth, with their chances.
+"""Where one period's returns take a holding: a few amounts of wealth, with their probabilities.
 
 Amounts are relative to the mean growth of the safe asset, so the law is the same on every date.
 """
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmv.problem import Market, Plan
+from jaxmv.problem import Market
 from jaxmv.problem.joint import joint_law
+from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.arrays import index
-from jaxmv.schemes.calendar import Scalar
 
 # A portfolio's returns are binned this many log units either way, and evenly within this many
 # standard deviations.
 _BINNED_RANGE, _EVEN_WIDTH = 5.0, 2.0
 
 
-class Arrivals(NamedTuple):
+class NextWealth(NamedTuple):
     """The wealth that each holding can have on the next date, rising along the last axis."""
 
     wealth: Float[Array, "*holdings returns"]
-    chances: Float[Array, "#*holdings returns"]
+    probabilities: Float[Array, "#*holdings returns"]
 
 
 class WithCash(NamedTuple):
     """S of stock and B of cash become S X + B, or S X + B x `loan` if B is a loan."""
 
     growth: Float[Array, " returns"]
-    chances: Float[Array, " returns"]
+    probabilities: Float[Array, " returns"]
     loan: Scalar | None  # None if no loan buys stock on terms of its own
 
-    def arrivals(
+    def next_wealth(
         self, wealth: Float[Array, " nodes"], stock: Float[Array, "... nodes"]
-    ) -> Arrivals:
+    ) -> NextWealth:
         """For each holding. A debt is measured without the extra interest that it has run up."""
-        cash = (jnp.broadcast_to(wealth, stock.shape) - stock)[..., None]
-        shape = (1,) * stock.ndim + (-1,)
-        grown = stock[..., None] * self.growth.reshape(shape)
+        cash, grown = (wealth - stock)[..., None], stock[..., None] * self.growth
         if self.loan is None:
-            return Arrivals(grown + cash, self.chances.reshape(shape))
+            return NextWealth(grown + cash, self.probabilities)
         arrived = grown + jnp.where(cash < 0, cash * self.loan, cash)
-        return Arrivals(
-            jnp.where(arrived < 0, arrived / self.loan, arrived), self.chances.reshape(shape)
-        )
+        return NextWealth(jnp.where(arrived < 0, arrived / self.loan, arrived), self.probabilities)
 
 
 class WithBond(NamedTuple):
     """Wealth w with a share p in stock becomes w (p X + (1 - p) Y). Row 0 is for debt, at p = 0."""
 
     growth: Float[Array, "shares returns"]
-    chances: Float[Array, "shares returns"]
+    probabilities: Float[Array, "shares returns"]
 
-    def arrivals(
+    def next_wealth(
         self, wealth: Float[Array, " nodes"], stock: Float[Array, "... nodes"]
-    ) -> Arrivals:
+    ) -> NextWealth:
         """For each column, whose share is the same at every node."""
-        solvent = (wealth > 0)[None, None, :, None]
-        growth, chances = (
-            jnp.where(solvent, x[None, 1:, None], x[None, :1, None]) for x in self[:2]
-        )
-        return Arrivals(wealth[None, None, :, None] * growth, chances)
+        solvent = wealth[:, None] > 0
+        growth, probabilities = (jnp.where(solvent, x[1:, None, None], x[0]) for x in self)
+        return NextWealth(wealth[:, None] * growth, probabilities)
 
 
-def with_cash(market: Market, plan: Plan, points: int, loan: Scalar | None) -> WithCash:
+def with_cash(market: Market, plan: PaddedPlan, points: int, borrows: bool) -> WithCash:
     """The stock's returns over those of cash."""
-    log_returns, chances = market.stock.charged(market.rate).quadrature(plan.dt, points)
-    return WithCash(jnp.exp(log_returns), chances, loan)
+    log_returns, probabilities = market.stock.charged(market.rate).quadrature(plan.dt, points)
+    spread = market.loan_rate - market.rate + plan.charge
+    return WithCash(
+        jnp.exp(log_returns), probabilities, jnp.exp(spread * plan.dt) if borrows else None
+    )
 
 
 def with_bond(
-    market: Market, plan: Plan, points: int, shares: Float[Array, " columns"]
+    market: Market, plan: PaddedPlan, points: int, shares: Float[Array, " columns"]
 ) -> WithBond:
     """The joint law, reduced to the law of each share's portfolio.
 
@@ -83,12 +79,13 @@ def with_bond(
     """
     assert market.bond is not None
     assets = market.stock.charged(market.bond.mu), market.bond.charged(market.bond.mu)
-    relative = eqx.tree_at(lambda m: (m.stock, m.bond), market, assets)
-    stock, bond, chances = (x[None] for x in joint_law(relative, plan.dt, points))
+    stock, bond, probabilities = (
+        x[None] for x in joint_law(*assets, market.correlation, plan.dt, points)
+    )
     share = jnp.append(0.0, shares)[:, None]
     outcomes = share * jnp.exp(stock) + (1 - share) * jnp.exp(bond)
 
-    logs, weights = lax.stop_gradient((jnp.log(outcomes), chances))
+    logs, weights = lax.stop_gradient((jnp.log(outcomes), probabilities))
     centre = jnp.sum(weights * logs, axis=1, keepdims=True)
     std = jnp.sqrt(jnp.sum(weights * (logs - centre) ** 2, axis=1, keepdims=True))
     width = _EVEN_WIDTH * std + jnp.finfo(std.dtype).eps ** 0.5
@@ -103,5 +100,5 @@ def with_bond(
     near, binned = [growth[rows, k] for k in bins], jnp.zeros_like(growth)
     for k, (own, node) in enumerate(zip(bins, near, strict=True)):
         a, b = ((outcomes - other) / (node - other) for other in (near[k - 1], near[k - 2]))
-        binned = binned.at[rows, own].add(chances * a * b)
+        binned = binned.at[rows, own].add(probabilities * a * b)
     return WithBond(growth, binned)

@@ -1,0 +1,78 @@
+"""`jax.jit` for jaxmv's own programs, and running several of them side by side."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+import jaxlib.version
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# XLA's older CPU emitters, which end with jaxlib 0.10, compile a recursion in half the time.
+CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 2,
+    "xla_cpu_prefer_vector_width": 512,
+} | ({"xla_cpu_use_fusion_emitters": False} if jaxlib.version.__version_info__ < (0, 11) else {})
+
+_threads = ThreadPoolExecutor(thread_name_prefix="jaxmv")
+
+
+def program(*static: str, optimise: bool = True) -> Callable[[Function], Function]:
+    """`jax.jit`, with these static arguments and JAX's default rules of promotion.
+
+    A call with concrete arguments runs at once, even inside a caller's `jit`, and so can choose its
+    compiler's options. Unless it is to `optimise`, a CPU compiles it in half the time and runs it
+    several times slower, which suits a program that does little work.
+    """
+
+    def decorate(function: Any) -> Any:
+        @functools.cache
+        def jitted(*options: tuple[str, Any]) -> Any:
+            return jax.jit(function, static_argnames=static, compiler_options=dict(options) or None)
+
+        @functools.wraps(function)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            if any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((arguments, keywords))):
+                with standard_promotion():
+                    return jitted()(*arguments, **keywords)
+            options = CPU_OPTIONS | ({} if optimise else {"xla_backend_optimization_level": 0})
+            on_cpu = device().platform == "cpu"
+            with standard_promotion(), jax.disable_jit(False), jax.core.eval_context():
+                return jitted(*options.items() if on_cpu else ())(*arguments, **keywords)
+
+        return call
+
+    return decorate
+
+
+@contextlib.contextmanager
+def standard_promotion() -> Iterator[None]:
+    """NumPy's broadcasting and type promotion, whatever the caller has set. Also a decorator."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+def device() -> Any:
+    """The device on which JAX would run a new computation."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
+def together(*thunks: Callable[[], Any]) -> list[Any]:
+    """The result of each thunk, run in a thread of its own with the caller's precision and device.
+
+    The operations of a recursion are too small for XLA to spread over CPU cores, and JAX compiles
+    and runs one thread's calls in turn.
+    """
+    x64, chosen = jax.enable_x64.value, jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def as_the_caller(thunk: Callable[[], Any]) -> Any:
+        with jax.enable_x64(x64), jax.default_device(chosen):
+            return jax.block_until_ready(thunk())
+
+    # A thunk that no thread has taken runs here, so nested calls cannot wait for each other.
+    others = [(_threads.submit(as_the_caller, thunk), thunk) for thunk in thunks[1:]]
+    return [thunks[0](), *(thunk() if job.cancel() else job.result() for job, thunk in others)]

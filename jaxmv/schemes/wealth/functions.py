@@ -1,0 +1,54 @@
+"""The value functions that a recursion carries, stacked on a leading axis."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxmv.problem.objectives import Expectations
+from jaxmv.schemes.wealth.axis import Values
+from jaxmv.schemes.wealth.dates import Date
+from jaxmv.schemes.wealth.recursion import Recursion, Row
+
+
+class Functions(NamedTuple):
+    """Some expectations, or the objective's score of them if they are `combined`."""
+
+    recursion: Recursion
+    names: tuple[str, ...]
+    combined: bool = False
+
+    def stacked(self, terms: Expectations, like: Array) -> Values:
+        """These terms of some expectations as terms of the functions. Any others are zero."""
+        zero = jnp.zeros_like(like)
+        every = {name: terms.get(name, zero) for name in self.names}
+        if self.combined:
+            return self.recursion.objective.score(every, self.recursion.scale)[None]
+        return jnp.stack(list(every.values()))
+
+    def named(self, values: Values) -> Expectations:
+        """The functions by name."""
+        return dict(zip(self.names, values, strict=True))
+
+    def score(self, values: Values) -> Array:
+        """The objective's score."""
+        if self.combined:
+            return values[0]
+        return self.recursion.objective.score(self.named(values), self.recursion.scale)
+
+    def rewarded(self, values: Values, row: Row, spent: Array) -> Values:
+        """The functions with a date's spending counted."""
+        rewards = self.recursion.rewards(row, spent)
+        return values + self.stacked(rewards, spent) if rewards else values
+
+    def before_flows(self, values: Values, row: Row, spent: Array) -> Values:
+        """g at a row's points, from f at its date's nodes."""
+        return self.rewarded(self.recursion.before_flows(values, row, spent), row, spent)
+
+    def with_ruin(self, values: Values, date: Date) -> Values:
+        """The functions at a date's nodes, with ruin certain wherever the money has run out."""
+        if self.combined or "ruin" not in self.names:
+            return values
+        is_ruin = jnp.asarray([[name == "ruin"] for name in self.names])
+        wealth = date.wealth(jnp.asarray(self.recursion.transition.axis.nodes))
+        return jnp.where(is_ruin & (wealth < date.ruin_level), 1, values)

@@ -1,0 +1,199 @@
+"""The decisions of every date: those with the highest score. Nothing here is differentiated.
+
+Both searches are global, as bankruptcy and goals make the score far from concave.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxmv import _loops
+from jaxmv.problem.objectives import Expectations
+from jaxmv.schemes.arrays import divide, fusion_barrier
+from jaxmv.schemes.wealth.axis import Values
+from jaxmv.schemes.wealth.columns import Columns, neighbours, on_rows
+from jaxmv.schemes.wealth.functions import Functions
+from jaxmv.schemes.wealth.recursion import Decisions, Holding, Recursion, Row, Spending
+
+# Evenly spaced amounts of spending that are tried at once. With a reward that is not linear, the
+# search is repeated between the neighbours of the best.
+AMOUNTS, ZOOMS = 7, 5
+NEWTON_STEPS = 3
+# A difference within this many roundings is noise.
+_ROUNDINGS = 64
+
+
+def optimise(
+    recursion: Recursion, payoffs: Expectations, tilt: Expectations | None = None
+) -> tuple[Float[Array, " amounts"], Decisions]:
+    """The score from each amount of wealth today, and the decisions of every row.
+
+    A `tilt` adds these multiples of some expectations to the score.
+    """
+    recursion, payoffs, tilt = lax.stop_gradient((recursion, payoffs, tilt or {}))
+    transition, objective = recursion.transition, recursion.objective
+    alone = objective.LINEAR_SCORE and not tilt
+    functions = Functions(recursion, tuple(payoffs), combined=alone)
+    nodes = jnp.asarray(transition.axis.nodes[recursion.investing])
+
+    def score(values: Values) -> Array:
+        tilts = (weight * functions.named(values)[name] for name, weight in tilt.items())
+        return sum(tilts, jnp.minimum(functions.score(values), objective.BEST_SCORE))
+
+    def turn(values: Values, row: Row) -> tuple[Values, Array, Decisions]:
+        spending = None
+        if objective.rewards_spending:
+            spending = best_spending(functions, score, values, row)
+        spent = recursion.spent(row, spending)
+        arrived = functions.before_flows(values, row, spent)
+
+        expected = transition.expected(arrived[:, : recursion.size])
+        allowed = recursion.stock_range(row.earlier, nodes)
+        ties = objective.INDIFFERENCE, objective.NEEDS_POSITIVE_WEALTH
+        holding, best = best_holding(score(expected), transition.columns, *allowed, *ties)
+        invested = best[None] if alone else transition.columns.interpolate(expected, holding.stock)
+        values = functions.with_ruin(recursion.before_trade(arrived, invested), row.earlier)
+        return values, functions.score(arrived[:, recursion.size :]), Decisions(spending, holding)
+
+    def step(
+        done: Array, state: tuple[Values, Array, Decisions]
+    ) -> tuple[Values, Array, Decisions]:
+        period = recursion.plan.count - done
+        values, today, decided = turn(state[0], recursion.row(period))
+        keep = functools.partial(lax.dynamic_update_index_in_dim, index=period, axis=0)
+        return values, today, jax.tree.map(keep, state[2], decided)
+
+    def blank(size: int, dtype: type = float) -> Array:
+        return jnp.zeros((recursion.plan.capacity + 1, size), dtype)
+
+    points = recursion.size + recursion.today.size
+    spending = Spending(blank(points), blank(points, bool)) if objective.rewards_spending else None
+    final = functions.stacked(payoffs, payoffs["first"])
+    start = final, recursion.today, Decisions(spending, Holding(*[blank(nodes.size)] * 3))
+    return _loops.fori_loop(jnp.int32(0), recursion.plan.count + 1, step, start)[1:]
+
+
+def _first_best(scores: Array, indifference: float = 0.0) -> Array:
+    """The first row with the highest score, as a float: an argmax that the CPU vectorises."""
+    is_best = scores >= jnp.max(scores, axis=0, keepdims=True) - indifference
+    number = lax.broadcasted_iota(scores.dtype, scores.shape, 0)
+    return jnp.min(jnp.where(is_best, number, len(scores) - 1), axis=0)
+
+
+def best_spending(
+    functions: Functions, score: Callable[[Values], Array], values: Values, row: Row
+) -> Spending:
+    """The best amount to spend at each of a row's points, given the `values` after spending.
+
+    The amount that leaves exactly the target is tried too, as the score has a kink there.
+    """
+    recursion, dtype = functions.recursion, row.wealth.dtype
+    steps = np.append(np.linspace(0, 1, AMOUNTS), 0).astype(dtype)[:, None]
+    is_last = np.arange(AMOUNTS + 1)[:, None] == AMOUNTS
+
+    def search(low: Array, width: Array) -> Spending:
+        spent = recursion.spent(row, Spending(low + width * steps, jnp.asarray(is_last)))
+        after = recursion.transition.axis.read(values, recursion.left(row, spent))
+        best = _first_best(score(functions.rewarded(after, row, spent)))
+        share = low + width * jnp.minimum(best / (AMOUNTS - 1), 1)
+        return Spending(share, best == AMOUNTS)
+
+    zero, one = jnp.zeros_like(row.wealth), jnp.ones((), dtype)
+    if recursion.objective.LINEAR_REWARD:
+        return fusion_barrier(search(zero, one))
+
+    def zoom(done: Array, found: Spending) -> Spending:
+        width = (2 * one / (AMOUNTS - 1)) ** done.astype(dtype)
+        return search(jnp.clip(found.share - width / 2, 0, 1 - width), width)
+
+    return _loops.fori_loop(jnp.int32(0), jnp.int32(ZOOMS), zoom, Spending(zero, zero > 0))
+
+
+class Quartic(NamedTuple):
+    """A polynomial in Newton's form."""
+
+    nodes: list[Array]
+    differences: list[Array]
+
+    @classmethod
+    def through(cls, nodes: list[Array], values: list[Array]) -> "Quartic":
+        """The one with these values at these nodes."""
+        leading = []
+        for order in range(1, len(nodes) + 1):
+            leading.append(values[0])
+            pairs = zip(itertools.pairwise(values), nodes, nodes[order:], strict=False)
+            values = [(after - before) / (end - start) for (before, after), start, end in pairs]
+        return cls(nodes, leading)
+
+    def expansion(self, x: Array) -> tuple[Array, Array, Array]:
+        """Its value, its slope and half its curvature, by Horner's rule."""
+        gaps = [x - node for node in self.nodes[:-1]]
+        bend = self.differences[-1]
+        slope, value = bend, bend * gaps.pop() + self.differences[-2]
+        slope, value = slope * gaps[-1] + value, value * gaps.pop() + self.differences[-3]
+        for gap, difference in zip(gaps[::-1], self.differences[-4::-1], strict=True):
+            bend, slope, value = bend * gap + slope, slope * gap + value, value * gap + difference
+        return value, slope, bend
+
+
+def best_holding(
+    scores: Float[Array, "columns segments nodes"],
+    columns: Columns,
+    least: Float[Array, " nodes"],
+    most: Float[Array, " nodes"],
+    indifference: float,
+    concave: bool,
+) -> tuple[Holding, Float[Array, " nodes"]]:
+    """The stock from `least` to `most` with the highest score, and that score.
+
+    In each segment it is the best column, and then the top of the quartic through its neighbours.
+    A `concave` score that falls before loans begin can fall too steeply after for any polynomial.
+    """
+    first, width, places = columns
+    rounding = _ROUNDINGS * float(jnp.finfo(width.dtype).eps)
+    low, high = (divide(bound - first, width, width > 0) for bound in (least, most))
+
+    # The best of the columns that are in or beside the bounds.
+    after = jnp.pad(places[1:], ((0, 1), (0, 0), (0, 0)), constant_values=np.inf)
+    before = jnp.pad(places[:-1], ((1, 0), (0, 0), (0, 0)), constant_values=-np.inf)
+    best = _first_best(jnp.where((after > low) & (before < high), scores, -np.inf), indifference)
+    rows = neighbours(best, len(places))
+    nodes, near = (list(x) for x in fusion_barrier(on_rows(jnp.stack([places, scores]), rows)))
+    curve, middle = Quartic.through(nodes, near), best.astype(np.int32) - rows[0]
+
+    def beside(values: list[Array], shift: int) -> Array:
+        return lax.select_n(jnp.clip(middle + shift, 0, len(values) - 1), *values)
+
+    # Newton's method, within one column of the best.
+    left, origin, right = (
+        jnp.minimum(jnp.maximum(beside(nodes, k), low), high) for k in (-1, 0, 1)
+    )
+    top = origin
+    for _ in range(NEWTON_STEPS):
+        _, slope, bend = curve.expansion(top)
+        top = lax.clamp(
+            left, top + lax.select(bend < 0, slope / (-2 * bend), lax.sign(slope)), right
+        )
+    if indifference:  # through a level stretch a polynomial has only wiggles
+        level = (beside(near, 1) >= beside(near, 0) - indifference) & (best < len(places) - 1)
+        top = lax.select(level & (origin == left), origin, top)
+
+    top = fusion_barrier(top)
+    value, slope, bend = curve.expansion(top)
+    on_least, on_most = jnp.abs(top - low) <= rounding, jnp.abs(top - high) <= rounding
+    bound = jnp.where(on_most & (~on_least | (slope > 0)), 1, -on_least.astype(top.dtype))
+    free = (left < top) & (top < right) & (bend < -rounding * jnp.abs(value) - indifference)
+    found = jnp.stack([first + width * top, bound, divide(width**2, -2 * bend, free), value])
+    if len(first) > 1:
+        may_borrow = (width[1] > 0) & (high[1] > 0) & ((top[0] >= 1) | (not concave))
+        better = (value[1] > value[0] + indifference) & (top[1] > 0)
+        found = jnp.where(may_borrow & (better | (low[0] > 1)), found[:, 1:], found[:, :1])
+    *holding, value = fusion_barrier(found[:, 0])
+    return Holding(*holding), value

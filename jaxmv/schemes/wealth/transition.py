@@ -1,0 +1,114 @@
+"""A market's transition: the expectation over one period, as a matrix, for every column of stock.
+
+With L_k the interpolation weight of node k, and w_q the wealth that return q leads to,
+
+    E[f] = sum_k T_k f_k,    T_k = sum_q p_q L_k(w_q).
+
+In units of the date's target, T is the same on every date and for every target, so it is built
+once. A date then costs one matrix product.
+"""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxmv._jit import program
+from jaxmv.problem import Market
+from jaxmv.problem.padding import PaddedPlan
+from jaxmv.schemes import calendar
+from jaxmv.schemes.arrays import divide, fusion_barrier
+from jaxmv.schemes.wealth import laws
+from jaxmv.schemes.wealth.axis import BREAKS, STENCIL, Axis, Values, axis
+from jaxmv.schemes.wealth.columns import Columns, columns, layout
+from jaxmv.schemes.wealth.laws import NextWealth
+from jaxmv.schemes.wealth.sizes import Method, Sizes, sizes
+
+
+class Transition(eqx.Module):
+    """The columns at each investing node, and the expectation over one period from each."""
+
+    terms: calendar.Terms
+    law: laws.WithCash | laws.WithBond
+    columns: Columns
+    matrix: Float[Array, "holdings nodes"]
+    method: Method = eqx.field(static=True)
+    sizes: Sizes = eqx.field(static=True)
+    investing: tuple[int, int] = eqx.field(static=True)
+    """The range of nodes that have columns. At the others, wealth is sure to stay on its node."""
+
+    @property
+    def axis(self) -> Axis:
+        """The wealth nodes."""
+        return axis(self.sizes)
+
+    def expected(self, values: Values) -> Float[Array, "functions columns segments nodes"]:
+        """E[values] from each column of each investing node."""
+        return _product(values, self.matrix.T).reshape(len(values), *self.columns.places.shape)
+
+    def expected_at(self, values: Values, reached: NextWealth) -> Values:
+        """The same without the matrix, from holdings that are used only once."""
+        read = self.axis.read(values, reached.wealth)
+        by_jumps = _product(_crossings(reached), _product(values, self.axis.jumps).T)
+        return jnp.sum(read * reached.probabilities, axis=-1) + jnp.moveaxis(by_jumps, -1, 0)
+
+
+@program("method")
+def transition(market: Market, plan: PaddedPlan, method: Method) -> Transition:
+    """The transition of a market under a plan's charge and bounds."""
+    cash = market.bond is None
+    counts = sizes(method, cash)
+    grid, law = axis(counts), None
+    _, zero, one = grid.after_breaks.tolist()
+    start, end = zero if plan.solvency and cash else 0, one if method.stops_at_target else None
+    nodes = grid.nodes[start:end]
+
+    if cash:
+        law = fusion_barrier(laws.with_cash(market, plan, counts.returns, method.borrows))
+    extent = fusion_barrier(layout(plan, method, law))
+    tried = columns(extent, nodes, counts, method, cash=cash, solvency=plan.solvency)
+    if law is None:
+        shares = tried.stock[:, 0, -1] / nodes[-1]
+        law = fusion_barrier(laws.with_bond(market, plan, counts.returns, shares))
+
+    matrix = _tabulated(grid, law.next_wealth(jnp.asarray(nodes), tried.stock))
+    terms = calendar.terms(calendar.net_market(market, plan), plan, 1.0)
+    return Transition(terms, law, tried, matrix, method, counts, (start, start + nodes.size))
+
+
+def _product(left: Array, right: Array | np.ndarray) -> Array:
+    """A matrix product in full precision, which is not the default on accelerators."""
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
+
+
+def _crossings(reached: NextWealth) -> Float[Array, "*holdings breaks"]:
+    """The chance of arriving above each break, less what the single returns make of it.
+
+    Each return stands for a cell of returns, which a break can cut. Counting it whole would put an
+    error of first order into the expectation of a function that jumps there.
+    """
+    wealth, probabilities = (x[..., None, :] for x in reached)
+    width = jnp.abs(jnp.asarray(jnp.gradient(lax.stop_gradient(wealth), axis=-1)))
+    above = wealth - np.array(BREAKS, wealth.dtype)[:, None]
+    cut = jnp.abs(above) < width / 2
+    part = divide(above, width, cut) + jnp.where(above >= 0, -0.5, 0.5)
+    return jnp.sum(jnp.where(cut, probabilities * part, 0), axis=-1)
+
+
+def _tabulated(grid: Axis, reached: NextWealth) -> Float[Array, "holdings nodes"]:
+    """The matrix T, with a row for each holding."""
+    start, weights = grid.stencil(reached.wealth)
+    rows, nodes = start.size // start.shape[-1], grid.nodes.size
+    places = start.reshape(rows, -1) + nodes * jnp.arange(rows, dtype=jnp.int32)[:, None]
+    terms = jnp.stack([w * reached.probabilities for w in weights], axis=-1)
+    matrix = lax.scatter_add(
+        jnp.zeros_like(terms, shape=rows * nodes),
+        places.reshape(-1, 1),
+        terms.reshape(-1, STENCIL),
+        lax.ScatterDimensionNumbers((1,), (), (0,)),
+        mode="promise_in_bounds",
+    )
+    return matrix.reshape(rows, nodes) + _product(
+        _crossings(reached).reshape(rows, -1), grid.jumps.T
+    )
