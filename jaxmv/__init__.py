@@ -12,7 +12,7 @@ from jaxmv.history.calibrate import calibrate, fit
 from jaxmv.history.fitted import Fit
 from jaxmv.history.history import History
 from jaxmv.history.market_file import load_market, save_market
-from jaxmv.history.reading import read_history
+from jaxmv.history.reader import read_history
 from jaxmv.problem import GBM, Empirical, Kou, Market, Merton, Model, Plan, Provenance
 from jaxmv.problem.objectives import (
     Goal,

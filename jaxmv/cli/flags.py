@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from jaxmv.cli import ranges, values
 from jaxmv.cli.parsing import Flag, Group
 from jaxmv.cli.values import amount, choice, fraction, number, whole
-from jaxmv.history.calibrate import MODEL_NAMES
+from jaxmv.history.calibrate import METHODS, MODEL_NAMES
 from jaxmv.history.reading.options import CHOICES
 from jaxmv.problem.presets import MODELS, PRESETS
 
@@ -161,7 +161,7 @@ HISTORY = _group(
     Flag("cpi", "FILE", "A consumer price index, to take inflation out."),
     Flag("bond", "NAME", "A bond's column, to hold bonds in place of cash."),
     _one_of("bond_model", "The bond's model", MODELS, "the stock's"),
-    _one_of("method", "How jumps are fitted", ("threshold", "mle"), "threshold"),
+    _one_of("method", "How jumps are fitted", METHODS, "moments"),
     Flag("threshold", "NUMBER", "Standard deviations that make a jump. Default: 3.", number),
 )
 READING = _group(
@@ -183,6 +183,16 @@ READING = _group(
     Flag("separator", "MARK", "One character, tab or space."),
     Flag("encoding", "NAME", "Such as cp1250."),
     Flag("sheet", "NAME", "A workbook's sheet, by name or number."),
+    Flag("dividend_yield", "RATE", "A yearly yield to add to prices without dividends.", fraction),
+    _one_of("dividend_kind", "What the column of dividends holds", CHOICES["dividend_kind"]),
+    Flag("averaged", "", "Each price is an average over its period.", off="not_averaged"),
+    _one_of("splits", "What to do with a move that looks like a split", CHOICES["splits"]),
+    _one_of("priced_at", "The day of a yearly price dated 1 January", CHOICES["priced_at"]),
+    Flag("cpi_column", "NAME", "The column of --cpi, by name or number."),
+    Flag("cpi_sheet", "NAME", "The sheet of --cpi."),
+    _one_of("cpi_kind", "What --cpi holds", CHOICES["cpi_kind"]),
+    _one_of("cpi_unit", "The unit of rates in --cpi", CHOICES["unit"]),
+    Flag("cpi_day_first", "", "The dates of --cpi have the day first.", off="cpi_month_first"),
 )
 SAMPLING = _group(
     "Random sampling",

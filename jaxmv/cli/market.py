@@ -11,6 +11,8 @@ from jaxmv.cli import terminal
 from jaxmv.cli.flags import BOND, HISTORY, MARKET, READING, STOCK
 from jaxmv.cli.parsing import Given, listed, refuse, spelled
 from jaxmv.cli.wording import as_flag, as_flags
+from jaxmv.history.deflation import CPI_ARGUMENTS
+from jaxmv.history.fitted import METHOD_NAMES
 from jaxmv.problem import GBM, PRESETS, Market, Provenance
 from jaxmv.problem.presets import MODELS
 from jaxmv.report import assumptions
@@ -22,7 +24,6 @@ _ORIGINS = {
     "merton": f"the paper's Merton calibration to {_HISTORICAL}",
 }
 _FITTING = ("method", "threshold", "bond_model")
-_METHODS = {"threshold": "thresholding", "mle": "maximum likelihood", "empirical": "resampling"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,6 +120,7 @@ def read_market(given: Given, back_tests: bool = False) -> Source:
 def history_for(market: Market, given: Given) -> jaxmv.History:
     """The history on which to test a plan for this market. Both must be real, or both nominal."""
     history = _history(given)
+    history.check()
     name = repr(history.source)
     if (market.real, history.real) == (True, False):
         raise ValueError(
@@ -168,7 +170,7 @@ def reworded(market: Market) -> Market:
 
 def method_name(fit: jaxmv.Fit) -> str:
     """How the fit was made."""
-    return _METHODS[fit.method]
+    return METHOD_NAMES[fit.method]
 
 
 def history_record(history: jaxmv.History) -> dict[str, Any]:
@@ -182,7 +184,7 @@ def history_record(history: jaxmv.History) -> dict[str, Any]:
         "unit",
         "periods_per_year",
     )
-    names += ("deflator", "real")
+    names += ("deflator", "real", "averaged")
     return {name: getattr(history, name) for name in names} | {
         "returns": len(history),
         "first": str(history.dates[0]),
@@ -202,13 +204,15 @@ def _history(given: Given) -> jaxmv.History:
         raise ValueError(
             "--real says that inflation is already out, and --cpi takes it out: keep one"
         )
+    if "cpi" not in given:
+        refuse(given, CPI_ARGUMENTS, "needs --cpi FILE")
+    options = READING.among(given) | HISTORY.only("bond").among(given)
+    of_cpi = {name: options.pop(name) for name in CPI_ARGUMENTS if name in options}
     with terminal.working("Reading"):
-        options = READING.among(given) | HISTORY.only("bond").among(given)
-        history = jaxmv.read_history(given["history"], **options)
+        history = jaxmv.read_history(given["history"], real=given.get("real"), **options)
         # A name in another encoding holds stand-in characters that no font or file takes.
-        source, real = printable(history.source), given.get("real", history.real)
-        history = dataclasses.replace(history, source=source, real=real)
-        return history.deflated(given["cpi"]) if "cpi" in given else history
+        history = dataclasses.replace(history, source=printable(history.source))
+        return history.deflated(given["cpi"], **of_cpi) if "cpi" in given else history
 
 
 def _ready_made(given: Given) -> Source:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxmv.history.history import History
-from jaxmv.history.threshold import Floats, Mask, TooFewJumpsError, estimate, find_jumps
+from jaxmv.history.periods import Floats, Mask
+from jaxmv.history.threshold import TooFewJumpsError, estimate, find_jumps, match_moments
 from jaxmv.problem import Empirical, Model
 from jaxmv.problem.empirical import sample_parameters
 from jaxmv.problem.presets import MODELS
@@ -29,13 +30,26 @@ class Column(NamedTuple):
 
     @classmethod
     def stock(cls, history: History) -> "Column":
-        return cls(history.log_returns, history.periods_per_year, history.source, "model")
+        returns = _unaveraged(history.log_returns, history.averaged)
+        return cls(returns, history.periods_per_year, history.source, "model")
 
     @classmethod
     def bond(cls, history: History) -> "Column":
         assert history.bond_log_returns is not None
         name = f"the bond column of {history.source}"
-        return cls(history.bond_log_returns, history.periods_per_year, name, "bond_model")
+        returns = _unaveraged(history.bond_log_returns, history.averaged)
+        return cls(returns, history.periods_per_year, name, "bond_model")
+
+
+def _unaveraged(returns: Floats, share: float) -> Floats:
+    """Widen the returns of average prices to the variance that closing prices would have.
+
+    Averaging a random walk over a `share` a of each period leaves 1 - a / 3 of the variance of its
+    changes, and all of their mean.
+    """
+    if not share:
+        return returns
+    return returns.mean() + (returns - returns.mean()) / math.sqrt(1 - share / 3)
 
 
 class Asset(NamedTuple):
@@ -58,7 +72,8 @@ def fit_asset(column: Column, model: str, method: str, threshold: float) -> Asse
     def estimated(sample: Floats, marked: Mask) -> dict[str, float]:
         if model == "empirical":
             return sample_parameters(sample, column.periods_per_year)
-        return estimate(model, sample, marked, dt)
+        estimator = match_moments if has_jumps and method == "moments" else estimate
+        return estimator(model, sample, marked, dt)
 
     jumps = jumps_in(returns)
     _require_diffusion(column, jumps)

@@ -9,14 +9,17 @@ import numpy as np
 
 from jaxmv.history.asset import Asset, Column, Rows, fit_asset
 from jaxmv.history.bootstrap import resampled_rows
+from jaxmv.history.deflation import CPI_ARGUMENTS
 from jaxmv.history.fitted import Fit, data_cautions, fit_notes
 from jaxmv.history.history import History
-from jaxmv.history.threshold import Floats, TooFewJumpsError
+from jaxmv.history.periods import Floats
+from jaxmv.history.threshold import TooFewJumpsError
 from jaxmv.problem import GBM, Market, Provenance
 from jaxmv.problem.presets import MODELS
 from jaxmv.problem.rules import as_parameter, shown
 
 MODEL_NAMES = (*MODELS, "empirical")
+METHODS = ("moments", "threshold", "mle")
 
 _FEWEST_RETURNS = 10
 """With fewer, even sigma has a standard error above a fifth of it."""
@@ -44,30 +47,34 @@ def calibrate(
     *,
     rate: float | None = None,
     borrow_rate: float | None = None,
-    method: str = "threshold",
+    method: str = "moments",
     threshold: float = 3.0,
     cpi: Any = None,
     start: Any = None,
     end: Any = None,
     bond_model: str | None = None,
+    **cpi_reading: Any,
 ) -> Market:
     """Estimate a market from historical returns. `fit` adds standard errors and a plot.
 
     Args:
-        history: from `read_history`. Each of its cautions gives a warning, and stays in the
-            market's `provenance`. With a bond column, the market holds a bond in place of cash.
+        history: from `read_history`. An open doubt is refused. Each caution gives a warning, and
+            stays in the market's `provenance`. With a bond column, the market holds a bond in place
+            of cash.
         model: "gbm", "merton" or "kou"; or "empirical", for the history's own returns.
         rate: the cash rate, continuously compounded, a year; a real rate if `cpi` is given.
             By default the mean of the history's cash returns.
         borrow_rate: the rate on loans, if it is higher.
-        method: "threshold", the paper's iterated thresholding, or "mle", maximum likelihood
-            started from it. GBM is always fitted by maximum likelihood.
+        method: "moments" marks jumps by a threshold and keeps the sample's growth and variance.
+            "threshold" is the paper's estimator, and "mle" is maximum likelihood started from it.
+            GBM is always fitted by maximum likelihood.
         threshold: a return this many diffusion standard deviations from the drift is a jump.
         cpi: a consumer price index (a file, pandas object or History) to make returns real.
         start, end: the first and last year, month or day to use, such as "2014-12".
         bond_model: the bond's model. By default the stock's, or "gbm" if it has too few jumps.
+        cpi_reading: how to read the CPI, such as `cpi_column=`. See `History.deflated`.
     """
-    history = _prepared(history, cpi, start, end)
+    history = _prepared(history, cpi, start, end, cpi_reading)
     market = _estimate(history, model, bond_model, rate, borrow_rate, method, threshold).market
     assert market.provenance is not None
     for caution in market.provenance.cautions:
@@ -81,7 +88,7 @@ def fit(
     *,
     rate: float | None = None,
     borrow_rate: float | None = None,
-    method: str = "threshold",
+    method: str = "moments",
     threshold: float = 3.0,
     cpi: Any = None,
     start: Any = None,
@@ -89,6 +96,7 @@ def fit(
     resamples: int = 200,
     seed: int = 0,
     bond_model: str | None = None,
+    **cpi_reading: Any,
 ) -> Fit:
     """Estimate a market as `calibrate` does, with standard errors, the jumps and notes.
 
@@ -106,7 +114,7 @@ def fit(
         )
     if seed < 0:
         raise ValueError(f"seed={seed} must not be negative")
-    history = _prepared(history, cpi, start, end)
+    history = _prepared(history, cpi, start, end, cpi_reading)
     found = _estimate(history, model, bond_model, rate, borrow_rate, method, threshold)
     market, stock, bond = found.market, found.stock, found.bond
     given = {"borrow_rate"} | (set() if rate is None else {"rate"})
@@ -163,7 +171,7 @@ def _estimate(
     threshold: float,
 ) -> _Estimate:
     model = _choice("model", model, MODEL_NAMES)
-    method = _choice("method", method, ("threshold", "mle"))
+    method = _choice("method", method, METHODS)
     threshold = _number("threshold", threshold)
     if not _LOWEST_THRESHOLD <= threshold < math.inf:
         raise ValueError(
@@ -210,8 +218,8 @@ def _correlation(history: History, stock: Asset, bond: Asset, rows: Rows, sigmas
     Thresholding takes the rows where neither asset jumps. Otherwise it is set to give the sample's
     covariance, to which independent jumps add nothing.
     """
-    returns = np.stack([history.log_returns, Column.bond(history).returns])
-    if "threshold" in (stock.method, bond.method):
+    returns: Any = np.stack([Column.stock(history).returns, Column.bond(history).returns])
+    if {"moments", "threshold"} & {stock.method, bond.method}:
         return float(np.corrcoef(returns[:, rows[~(stock.jumps | bond.jumps)[rows]]])[0, 1])
     covariance = np.cov(returns[:, rows], ddof=0)[0, 1] * history.periods_per_year
     return float(np.clip(covariance / sigmas, -1, 1))
@@ -231,7 +239,7 @@ def _number(name: str, value: object) -> float:
     return number
 
 
-def _prepared(history: History, cpi: Any, start: Any, end: Any) -> History:
+def _prepared(history: History, cpi: Any, start: Any, end: Any, reading: dict[str, Any]) -> History:
     if not isinstance(history, History):
         raise TypeError(f"history={shown(history)} must be the result of jaxmv.read_history(...)")
     if history.kind == "cpi":
@@ -242,7 +250,13 @@ def _prepared(history: History, cpi: Any, start: Any, end: Any) -> History:
             f"history has only {len(history)} returns from {history.dates[0]} to "
             f"{history.dates[-1]}; calibration needs at least {_FEWEST_RETURNS}"
         )
-    return history if cpi is None else history.deflated(cpi)
+    for name in reading:
+        if name not in CPI_ARGUMENTS:
+            raise TypeError(f"{name}= is not an argument of a fit; see those of read_history")
+        if cpi is None:
+            raise ValueError(f"{name}={shown(reading[name])} has no use without cpi=")
+    history.check()
+    return history if cpi is None else history.deflated(cpi, **reading)
 
 
 def _rates(

@@ -17,6 +17,13 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+METHOD_NAMES = {
+    "moments": "matching moments",
+    "threshold": "thresholding",
+    "mle": "maximum likelihood",
+    "empirical": "resampling",
+}
+
 _FEW_JUMPS = 20
 """With fewer, the jump rate's own standard error is over a fifth of it."""
 
@@ -34,7 +41,7 @@ class Fit:
     Attributes:
         market: the estimate, as `calibrate` gives it.
         history: the returns that were fitted, after any cut and deflation.
-        method: "threshold", "mle" or "empirical".
+        method: "moments", "threshold", "mle" or "empirical".
         covariance: of the estimates, a DataFrame with the names of `market.parameters` on both
             axes, less any rate that was given. NaN where it is not known.
         jumps: the log returns that pass the threshold, a Series by date. Maximum likelihood
@@ -68,17 +75,20 @@ class Fit:
         """Draw the returns with the jumps marked, and beside them the fitted density."""
         from jaxmv.plot.fit import plot_fit
 
-        return plot_fit(self, ax)
+        return plot_fit(self.history, self.market, (self.jumps, self.bond_jumps), ax)
 
     def __repr__(self) -> str:
         history, market = self.history, self.market
         models = type(market.stock).__name__
         if market.bond is not None:
             models += f" stock and {type(market.bond).__name__} bond"
-        how = {"threshold": "fitted by thresholding to", "mle": "fitted by maximum likelihood to"}
+        how = (
+            f"fitted by {METHOD_NAMES[self.method]} to"
+            if self.method != "empirical"
+            else "drawn from"
+        )
         title = (
-            f"{models} {how.get(self.method, 'drawn from')} {len(history):,} returns, "
-            f"{history.dates[0]} to {history.dates[-1]}"
+            f"{models} {how} {len(history):,} returns, {history.dates[0]} to {history.dates[-1]}"
         )
         if hasattr(market.stock, "lam"):
             title += f"; {len(self.jumps):,} stand out as jumps"
@@ -111,6 +121,9 @@ def fit_notes(
     if history.real:
         rate = " The rate given is taken as a real rate too." if rate_given else ""
         notes.append(f"Returns are real, so a plan's amounts are in today's money.{rate}")
+    if history.averaged:
+        factor = (1 - history.averaged / 3) ** -0.5
+        notes.append(f"Prices are averages, so their volatility was multiplied by {factor:.2f}.")
     notes += _model_notes(Column.stock(history), stock, threshold)
     if bond is None:
         if market.stock.mu <= market.rate:

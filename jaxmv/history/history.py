@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 import dataclasses
-import datetime
 import math
-import re
-import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Dates = NDArray[np.datetime64]
-Floats = NDArray[np.float64]
-
-DAY = np.timedelta64(1, "D")
-DAYS_A_YEAR = 365.25
-# Kinds whose values are levels: a return then lies between two of them.
-LEVELS = ("prices", "cpi", "cumulative_returns")
-# No exchange holiday lasts this long, so a longer step between daily rows is a hole in the data.
-LONGEST_HOLIDAY_DAYS = 31
-# So is a step of more periods than this, which is more than two missing rows.
-LONGEST_STEP = 3.5
+from jaxmv.history.deflation import Cpi, inflation_between, read_cpi
+from jaxmv.history.forms import LEVELS, Form
+from jaxmv.history.periods import (
+    DAY,
+    DAYS_A_YEAR,
+    LONGEST_HOLIDAY_DAYS,
+    Dates,
+    Floats,
+    frequency_name,
+    period_before,
+    period_ends,
+    whole_months,
+    within,
+)
+from jaxmv.history.reading.log import Doubt
 
 _RETURNS = ("log_returns", "cash_log_returns", "bond_log_returns")
-_NAMED_PERIOD = re.compile(r"(\d{4})(?:[-/.](\d{1,2})(?:[-/.](\d{1,2}))?)?(?:[T ]\d\d:.*)?")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +48,11 @@ class History:
         deflator: the name of the CPI that `deflated` used, or None.
         bond_log_returns, bond_column: (n,) a bond's log returns and its column, or None.
         real: whether the returns are after inflation, or None if that is not known.
-        cautions: those of the notes that bear on a fit or a plan, such as a suspected split.
+        cautions: those of the notes that bear on a fit or a plan, such as an extreme return.
+        doubts: open questions that bar a fit, such as a suspected split, each with its remedy.
+        averaged: the share of a period over which each price is an average: 1 for Shiller's months,
+            and 0 for closing prices. A fit corrects the variance for it.
+        priced_at: whether a price is that of its "date" or of its "period_end", or None if unknown.
     """
 
     dates: Dates
@@ -71,6 +74,9 @@ class History:
     bond_column: str | None = None
     real: bool | None = None
     cautions: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    averaged: float = 0
+    priced_at: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("dates", "value_dates", "values", *_RETURNS):
@@ -87,6 +93,8 @@ class History:
                 raise ValueError(f"{name} must be {len(self.dates)} finite numbers, one a date")
         if not 0 < self.periods_per_year < math.inf:
             raise ValueError(f"periods_per_year={self.periods_per_year} must be a positive number")
+        if not 0 <= self.averaged <= 1:
+            raise ValueError(f"averaged={self.averaged} must be a share of a period, from 0 to 1")
         if self.deflator is not None:
             object.__setattr__(self, "real", True)
 
@@ -116,7 +124,7 @@ class History:
         frequency = frequency_name(self.periods_per_year)
         rows = [
             ("Source", self.source),
-            ("Column", f"{self.column}, read as {form_name(self.kind, self.unit)}"),
+            ("Column", f"{self.column}, read as {Form(self.kind, self.unit)}"),
             *([("Cash", self.cash_column or "given")] if self.cash_log_returns is not None else []),
             *([("Bond", self.bond_column or "given")] if self.bond_log_returns is not None else []),
             ("Frequency", f"{frequency}, {self.periods_per_year:g} a year"),
@@ -145,158 +153,68 @@ class History:
             changes["dropped"] = {**self.dropped, why: self.dropped.get(why, 0) + int(sum(~keep))}
         return dataclasses.replace(self, dates=dates, **changes)
 
-    def deflated(self, cpi: Any) -> History:
+    def check(self) -> None:
+        """Raise a ValueError if a doubt about these dates is open, as a fit does."""
+        for text, date in self.doubts:
+            if date is None or self.dates[0] <= date <= self.dates[-1]:
+                raise ValueError(f"{self.source}: {text}")
+
+    def deflated(self, cpi: Any, **reading: Any) -> History:
         """Real returns: each stock, cash and bond log return less log(CPI_end / CPI_start).
 
         `cpi` is a file, a pandas Series or DataFrame, or a History. A month's CPI counts as the
         level at that month's end, and its log is linear in between, so a month of daily returns
         loses the same inflation as that month's one monthly return.
+
+        `reading` settles what the CPI's file leaves open: `cpi_column`, `cpi_sheet`, `cpi_kind`,
+        `cpi_unit` and `cpi_day_first` mean what those of `read_history` do.
         """
         if self.deflator is not None:
             raise ValueError(f"cpi: {self.source} is already deflated by {self.deflator}")
-        if not isinstance(cpi, History):
-            from jaxmv.history.reading.reader import read_cpi
-
-            cpi = read_cpi(cpi)
         if self.real:
-            warnings.warn(
-                f"{self.column!r} looks real already, and is deflated again", stacklevel=2
-            )
-        knots, log_level = cpi._log_levels()
-        starts, ends = self._spans()
-        if self.periods_per_year > cpi.periods_per_year:
-            # Days within the CPI's first month have no earlier level: they take the next rate.
-            log_level = np.r_[2 * log_level[0] - log_level[1], log_level]
-            knots = np.r_[_one_period_before(knots[:1], cpi._months(), cpi.periods_per_year), knots]
-        covered = (starts >= knots[0]) & (ends <= knots[-1])
-        if not covered.all():
-            raise ValueError(self._uncovered(cpi, covered))
-        steps = np.diff(knots) / DAY
-        longest = max(LONGEST_STEP * np.median(steps), LONGEST_HOLIDAY_DAYS)
-        hole = (steps > longest) & (knots[1:] > starts[0])
-        if (holes := np.flatnonzero(hole & (knots[:-1] < ends[-1]))).size:
             raise ValueError(
-                f"the CPI in {cpi.source} does not cover {knots[holes[0]]} to "
-                f"{knots[holes[0] + 1]}; fill the gap, or cut the returns with start= or end="
+                f"cpi: {self.column!r} in {self.source} is after inflation already; leave out "
+                "cpi=, or if it is not, pass real=False when reading it"
             )
-        at_start, at_end = (
-            np.interp(dates.astype(float), knots.astype(float), log_level)
-            for dates in (starts, ends)
-        )
-        inflation = at_end - at_start
+        index = read_cpi(cpi._as_cpi() if isinstance(cpi, History) else cpi, reading)
+        inflation = inflation_between(index, *self._spans(), self.dates)
         real: dict[str, Any] = {name: array - inflation for name, array in self._returns().items()}
-        return dataclasses.replace(self, deflator=cpi.source, **real)
+        notes = (*self.notes, *index.notes)
+        return dataclasses.replace(self, deflator=index.source, notes=notes, **real)
 
     def _returns(self) -> dict[str, Floats]:
         """The series of returns that are present, by attribute."""
         return {name: array for name in _RETURNS if (array := getattr(self, name)) is not None}
 
-    def _months(self) -> int:
-        """Whole months in a period, or 0 if it is shorter. The dates know best."""
-        days = DAYS_A_YEAR / self.periods_per_year
-        if len(self) > 2:
-            days = float(np.median(np.diff(self.dates) / DAY))
-        return round(days * 12 / DAYS_A_YEAR) if days > 27 else 0
+    def _as_cpi(self) -> Cpi:
+        if self.kind in ("prices", "cpi") and not (self.values is None or self.value_dates is None):
+            return Cpi(self.source, self.column, self.kind, self.value_dates, self.values)
+        return Cpi(self.source, self.column, "returns", self.dates, np.expm1(self.log_returns))
 
     def _spans(self) -> tuple[Dates, Dates]:
         """The days at whose close each return starts and ends."""
-        months = self._months()
-        ends = _period_ends(self.dates, months)
+        days = DAYS_A_YEAR / self.periods_per_year
+        days = float(np.median(np.diff(self.dates) / DAY)) if len(self) > 2 else days
+        months = whole_months(days)
         if self.kind in LEVELS and self.value_dates is not None:
             earlier = self.value_dates[np.searchsorted(self.value_dates, self.dates) - 1]
-            return _period_ends(earlier, months), ends
-        starts = _one_period_before(ends, months, self.periods_per_year)
+            months = 1 if months > 1 and self._is_priced_at_date(months) else months
+            return period_ends(earlier, months), period_ends(self.dates, months)
+        ends = period_ends(self.dates, months)
+        starts = period_before(ends, days)
         if not months:
             follows = np.diff(ends) <= LONGEST_HOLIDAY_DAYS * DAY
             starts[1:] = np.where(follows, ends[:-1], starts[1:])
         return starts, ends
 
-    def _log_levels(self) -> tuple[Dates, Floats]:
-        """The log of the index that these returns build, and the days on which it is known."""
-        if self.kind in ("prices", "cpi") and not (self.values is None or self.value_dates is None):
-            return _period_ends(self.value_dates, self._months()), np.log(self.values)
-        starts, ends = self._spans()
-        if (holes := np.flatnonzero(starts[1:] > ends[:-1])).size:
+    def _is_priced_at_date(self, months: int) -> bool:
+        """A price of 2 January is that day's. One of 1 January may be the whole year's close."""
+        on_firsts = (self.dates == self.dates.astype("datetime64[M]")).all()
+        is_new_year = months == 12 and (self.dates == self.dates.astype("datetime64[Y]")).all()
+        if self.priced_at is None and is_new_year:
             raise ValueError(
-                f"cpi: {self.source} has no inflation after {self.dates[holes[0]]}; "
-                "give the index's level instead"
+                f"{self.source}: its prices are dated 1 January; when reading it pass "
+                "priced_at='date' if they are that day's, or priced_at='period_end' if each is "
+                "the close of the year that starts then"
             )
-        return np.r_[starts[:1], ends], np.r_[0.0, np.cumsum(self.log_returns)]
-
-    def _uncovered(self, cpi: History, covered: NDArray[np.bool_]) -> str:
-        known = cpi.dates if cpi.value_dates is None else cpi.value_dates
-        remedy = "give a CPI that covers them and the period before"
-        if covered.any():
-            first, last = self.dates[covered][[0, -1]]
-            bounds = [f"start='{first}'"] * (not covered[0]) + [f"end='{last}'"] * (not covered[-1])
-            remedy = f"give a longer CPI, or cut the returns with {' and '.join(bounds)}"
-        return (
-            f"the CPI in {cpi.source} runs from {known[0]} to {known[-1]} and does not cover the "
-            f"returns from {self.dates[0]} to {self.dates[-1]}; {remedy}"
-        )
-
-
-def form_name(kind: str, unit: str | None) -> str:
-    """Such as "simple returns in percent"."""
-    names = {"cpi": "a consumer price index", "returns": "simple returns"}
-    units = {"percent": " in percent", "fraction": " as fractions"}
-    return names.get(kind, kind.replace("_", " ")) + units.get(unit or "", "")
-
-
-def frequency_name(periods_per_year: float) -> str:
-    """Such as "monthly" for 12."""
-    if 200 <= periods_per_year <= 366:
-        return "daily"
-    names = {52: "weekly", 26: "fortnightly", 12: "monthly", 4: "quarterly", 2: "half-yearly"}
-    return {**names, 1: "yearly"}.get(round(periods_per_year), "periodic")
-
-
-def within(dates: Dates, start: Any, end: Any) -> NDArray[np.bool_]:
-    """Which dates lie from the first day of `start` to the last day of `end`. None is an error."""
-    keep = np.ones(len(dates), bool)
-    if start is not None:
-        keep &= dates >= named_period("start", start)[0]
-    if end is not None:
-        keep &= dates <= named_period("end", end)[1]
-    if not keep.any():
-        asked = " and ".join(f"{k}='{v}'" for k, v in (("start", start), ("end", end)) if v)
-        raise ValueError(
-            f"no dates are left by {asked}; the data run {dates.min()} to {dates.max()}"
-        )
-    return keep
-
-
-def named_period(name: str, value: Any) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last day of the year, month or day that argument `name` gives."""
-    problem = f"{name}={value!r} is not a date; write it as '2014', '2014-12' or '2014-12-31'"
-    if not isinstance(
-        value, str | int | np.integer | datetime.date | np.datetime64
-    ) and not hasattr(value, "to_timestamp"):
-        raise TypeError(problem)
-    match = _NAMED_PERIOD.fullmatch(str(value).strip())
-    if match is None:
-        raise ValueError(problem)
-    try:
-        period = np.datetime64("-".join(part.zfill(2) for part in match.groups() if part))
-    except ValueError:
-        raise ValueError(problem) from None
-    return period.astype("datetime64[D]"), (period + 1).astype("datetime64[D]") - DAY
-
-
-def _period_ends(dates: Dates, months: int) -> Dates:
-    """The last day of the period, `months` long, that each date stands for.
-
-    Vendors stamp a month by its first day, its first trading day or its last, and a quarter or a
-    year by its first day or a day in its last month.
-    """
-    if not months:
-        return dates
-    month = dates.astype("datetime64[M]")
-    opens = (month.astype(int) % months == 0) & (dates - month < 7 * DAY)
-    return (month + np.where(opens, months, 1)).astype("datetime64[D]") - DAY
-
-
-def _one_period_before(ends: Dates, months: int, periods_per_year: float) -> Dates:
-    if months:
-        return (ends.astype("datetime64[M]") + 1 - months).astype("datetime64[D]") - DAY
-    return ends - max(round(DAYS_A_YEAR / periods_per_year), 1) * DAY
+        return self.priced_at == "date" if self.priced_at else not on_firsts

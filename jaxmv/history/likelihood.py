@@ -14,7 +14,8 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
-from jaxmv.history.threshold import Floats, TooFewJumpsError
+from jaxmv.history.periods import Floats
+from jaxmv.history.threshold import TooFewJumpsError
 from jaxmv.problem.presets import MODELS
 
 _CHUNK = 1024

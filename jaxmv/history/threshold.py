@@ -7,10 +7,8 @@ arguments, because a resample's may lie outside what a model accepts.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from jaxmv.history.periods import Floats, Mask
 
 _MOST_PASSES = 200
 """Far more than real series need to settle. The limit ends a cycle over a borderline return."""
@@ -50,6 +48,26 @@ def estimate(model: str, returns: Floats, jumps: Mask, dt: float) -> dict[str, f
     lam = len(sizes) / (len(returns) * dt)
     law, kappa = _normal_jumps(sizes) if model == "merton" else _exponential_jumps(sizes)
     return {**diffusion, "mu": diffusion["mu"] + lam * kappa, "lam": lam, **law}
+
+
+def match_moments(model: str, returns: Floats, jumps: Mask, dt: float) -> dict[str, float]:
+    """The thresholding estimate, changed to have the sample's mean m and variance v of log returns.
+
+    Marked jumps all exceed the threshold, so a law fitted to their mean has the wrong variance.
+    With Y a log jump, all sizes are scaled by one factor so that sigma^2 + lam E[Y^2] = v / dt, and
+    mu = m / dt + sigma^2 / 2 + lam (E[e^Y - 1] - E[Y]).
+    """
+    calm, lam = returns[~jumps], float(jumps.mean()) / dt
+    variance, sizes = float(calm.var()) / dt, returns[jumps] - calm.mean()
+    if model == "merton":
+        square = sizes.mean() ** 2 + sizes.var(ddof=1)
+    else:
+        sides = sizes[sizes > 0], sizes[sizes <= 0]
+        square = 2 * sum(side.sum() ** 2 / len(side) for side in sides if len(side)) / len(sizes)
+    sizes = sizes * math.sqrt(max(returns.var() / dt - variance, 1e-12) / (lam * square))
+    law, kappa = _normal_jumps(sizes) if model == "merton" else _exponential_jumps(sizes)
+    mu = float(returns.mean()) / dt + variance / 2 + lam * (kappa - float(sizes.mean()))
+    return {"mu": mu, "sigma": math.sqrt(variance), "lam": lam, **law}
 
 
 def _normal_jumps(sizes: Floats) -> tuple[dict[str, float], float]:

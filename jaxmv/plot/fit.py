@@ -10,29 +10,33 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
-from jaxmv.history.history import Floats, History, frequency_name
-from jaxmv.problem import Empirical, Model
+from jaxmv.history.asset import Column
+from jaxmv.history.history import History
+from jaxmv.history.periods import Floats, frequency_name
+from jaxmv.problem import Empirical, Market, Model
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jaxmv.history.fitted import Fit
 
 _CALM, _JUMP, _MODEL = "#9aa5b1", "#d55e00", "#0072b2"  # told apart with any colour vision
 _BINS = 60
 
 
-def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
+def plot_fit(
+    history: History,
+    market: Market,
+    marked: tuple[pd.Series, pd.Series | None],
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the stock's returns in time on `ax`, and their distribution in a panel on its right.
 
-    A new figure has a second row for the bond, if there is one.
+    A new figure has a second row for the bond, if there is one. `marked` holds the jumps of each.
     """
-    history, market = fit.history, fit.market
-    assets = [("", market.stock, history.log_returns, fit.jumps)]
+    assets = [("", market.stock, Column.stock(history).returns, marked[0])]
     if market.bond is not None and history.bond_log_returns is not None:
         assets = [
             ("Stock: ", *assets[0][1:]),
-            ("Bond: ", market.bond, history.bond_log_returns, fit.bond_jumps),
+            ("Bond: ", market.bond, Column.bond(history).returns, marked[1]),
         ]
     rows: Any
     if ax is None:

@@ -1,8 +1,10 @@
 import csv
 import io
+import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -50,12 +52,43 @@ def test_a_doubt_names_the_flag_that_settles_it(run, refused, prices):
         ("prices.csv", "--rate is needed"),
         ("prices.csv --rate 1% --threshold 30", "too few jumps for --model kou"),
         ("prices.csv --rate 1% --model gbm --threshold 3", "is for models with jumps"),
+        ("prices.csv --rate 1% --cpi-column 2", "--cpi-column needs --cpi"),
         ("prices.csv --history cpi.csv", "was given 2 times"),
         ("prices.csv --rate 1% --mu 5%", "No such option"),
     ],
 )
 def test_bad_input_gets_one_line(refused, prices, flags, said):
     assert said in refused(f"calibrate {flags}")
+
+
+DOUBTS = {
+    "--splits undo": lambda p, cpi: (
+        p.assign(Close=p.Close * np.where(p.index.year < 1990, 4, 1)),
+        cpi,
+    ),
+    "--cpi-column North": lambda p, cpi: (p, pd.DataFrame({"North": cpi.CPI, "South": cpi.CPI**2})),
+    "--cash-kind yield": lambda p, cpi: (p.assign(RF=1.5), cpi),
+    "--averaged": lambda p, cpi: (p.rename_axis("observation_date"), cpi),
+}
+
+
+@pytest.mark.parametrize("flag", DOUBTS)
+def test_following_a_refusal_gives_the_right_growth(run, refused, prices, flag):
+    stock, cpi = DOUBTS[flag](prices, pd.read_csv("cpi.csv", index_col=0))
+    stock.to_csv("a.csv"), cpi.to_csv("b.csv")
+    line = "calibrate a.csv --cpi b.csv --rate 1% --model gbm --resamples 10"
+    assert re.search(r"pass (--[a-z-]+(?: (?!if\b)\w+)?)", refused(line))[1] == flag
+    mu, sigma, _ = (row["estimate"] for row in run(f"{line} {flag} --json -").json["parameters"])
+    returns = np.diff(np.log(prices.Close))
+    assert mu - sigma**2 / 2 == pytest.approx(12 * returns.mean() - 0.02)
+    assert sigma**2 == pytest.approx(12 * returns.var() * (1.5 if flag == "--averaged" else 1))
+
+
+def test_a_dividend_yield_is_added_and_ends_the_caution(run, prices):
+    line = "calibrate prices.csv --rate 1% --resamples 10 --json -"
+    plain, total = (run(line + more).json["market"] for more in ("", " --dividend-yield 3%"))
+    assert total["stock"]["mu"] - plain["stock"]["mu"] == pytest.approx(np.log(1.03))
+    assert "--dividend-yield" in plain["cautions"][0] and "dividend" not in str(total["cautions"])
 
 
 def test_names_stay_text(run, prices):

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxmv import read_history
 from jaxmv.history.calibrate import calibrate, fit
-from jaxmv.history.reading.reader import read_history
 from jaxmv.problem import GBM, Kou, Merton
 from tests.history.simulated import history_of, simulated
 
@@ -51,29 +51,43 @@ def test_maximum_likelihood_recovers_jump_models(truth, years, periods_per_year)
     ("years", "periods_per_year", "sigma"), [(300, 12, 0.01), (200, 252, 0.05)]
 )
 @pytest.mark.parametrize("truth", [MERTON, KOU])
-def test_thresholding_recovers_jumps_that_stand_out(truth, years, periods_per_year, sigma):
+@pytest.mark.parametrize("method", ["moments", "threshold"])
+def test_thresholding_recovers_jumps_that_stand_out(truth, years, periods_per_year, sigma, method):
     truth = dataclasses.replace(truth, sigma=sigma)
     history = simulated(truth, years, periods_per_year)
-    found = fit(history, type(truth).__name__, rate=0, threshold=4, resamples=40)
+    found = fit(history, type(truth).__name__, rate=0, method=method, threshold=4, resamples=40)
     assert_recovered(found, truth, within=3.5)
+
+
+@pytest.mark.parametrize("model", ["kou", "merton"])
+@pytest.mark.parametrize(("rows", "periods_per_year"), [(1200, 12), (2500, 252)])
+def test_the_default_keeps_the_samples_growth_and_variance(model, rows, periods_per_year):
+    shocks = np.random.default_rng(3).standard_t(5, rows)
+    returns = 0.07 / periods_per_year + 0.14 * shocks / periods_per_year**0.5
+    history = history_of(returns, periods_per_year)
+    stock = calibrate(history, model, rate=0).stock
+    dt = 1 / periods_per_year
+    assert float(stock.log_mean(dt)) == pytest.approx(returns.mean())
+    assert float(stock.log_variance(dt)) == pytest.approx(returns.var())
+    assert stock.mu == pytest.approx(np.log(np.exp(returns).mean()) / dt, abs=5e-4)
 
 
 def test_thresholding_by_hand():
     # The small jump is hidden until the large ones have left the standard deviation.
     history = with_jumps(0.3, 0.1, -0.4, -0.2, -0.3)
     lam, drift, variance = 5 / (245 / 12), 0.12, 0.02**2 * 12
-    kou = fit(history, "kou", rate=0, resamples=10)
+    kou = fit(history, "kou", rate=0, method="threshold", resamples=10)
     assert kou.jumps.index.tolist() == history.dates[-5:].astype("M8[s]").tolist()
     kappa = 0.4 / (5 - 1) - 0.6 / (1 / 0.3 + 1)
     truth = [drift + variance / 2 + lam * kappa, variance**0.5, lam, 0.4, 5, 1 / 0.3]
     assert jax.tree.leaves(kou.market.stock) == pytest.approx(truth)
-    merton = calibrate(history, "merton", rate=0).stock
+    merton = calibrate(history, "merton", rate=0, method="threshold").stock
     assert (merton.jump_mean, merton.jump_std) == pytest.approx((-0.1, 0.085**0.5))
     for stock in (kou.market.stock, merton):
         assert float(stock.log_mean(1 / 12)) == pytest.approx(history.log_returns.mean())
 
 
-@pytest.mark.parametrize("method", ["threshold", "mle"])
+@pytest.mark.parametrize("method", ["moments", "threshold", "mle"])
 def test_standard_errors_match_the_spread_over_independent_histories(method):
     fits = [
         fit(simulated(MERTON, 150, 12, seed), "merton", rate=0, method=method, resamples=50)
@@ -120,7 +134,7 @@ def test_dates_are_cut_and_then_deflated():
 
 def test_prices_bring_the_dividend_reminder():
     prices = pd.Series(100 * np.exp(MONTHLY.log_returns.cumsum()), MONTHLY.dates, name="Close")
-    history = read_history(prices)
+    history = read_history(prices, splits="keep")
     assert "leaves out dividends" in fit(history, rate=0).notes[0]
     with pytest.warns(UserWarning, match="leaves out dividends"):
         calibrate(history, rate=0)
@@ -151,7 +165,15 @@ def test_stale_prices_have_no_maximum_likelihood():
     ("history", "options", "error", "message"),
     [
         (with_jumps(0.3, -0.3), {}, ValueError, "too few jumps.* 2 of 242 .*model='gbm'"),
-        (with_jumps(0.7, 0.6, -0.5, -0.6, -0.7), {}, ValueError, "eta_up=1.54.*infinite"),
+        (
+            with_jumps(0.7, 0.6, -0.5, -0.6, -0.7),
+            {"method": "threshold"},
+            ValueError,
+            "eta_up=1.54",
+        ),
+        (with_jumps(0.9, 0.8, -0.5, -0.6, -0.7), {}, ValueError, "eta_up=1.*infinite"),
+        (MONTHLY, {"cpi_column": 2}, ValueError, "cpi_column=2 has no use"),
+        (MONTHLY, {"modle": "gbm"}, TypeError, "modle="),
         (with_jumps(2, 2, -2, -2, -2), {"method": "mle"}, ValueError, "eta_up=0.5"),
         (history_of(np.full(99, 0.01)), {"model": "gbm"}, ValueError, "hardly differ"),
         (history_of(np.r_[np.zeros(990), CALM[:9]]), {}, ValueError, "repeated prices"),

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxmv import read_history
 from jaxmv.history.history import History
-from jaxmv.history.reading import read_history
 
 MONTHS = pd.date_range("1999-12-01", periods=49, freq="MS")
 INFLATION = np.random.default_rng(0).uniform(0, 0.01, 48)
@@ -84,7 +84,15 @@ def test_every_form_of_cpi(tmp_path):
     frame = pd.DataFrame({"Price": CPI**3, "CPI": CPI, "Inflation": CPI.pct_change()})
     frame.to_csv(tmp_path / "cpi.csv")
     changes = (100 * CPI.pct_change()).rename("CPIAUCSL_PCH")
-    for cpi in (tmp_path / "cpi.csv", frame, read_history(CPI), changes):
+    for cpi in (
+        tmp_path / "cpi.csv",
+        frame,
+        read_history(CPI),
+        changes,
+        CPI.pct_change(),
+        read_history(changes),
+        History(MONTHS[1:], INFLATION, 12),
+    ):
         real = flat(MONTHS[1:]).deflated(cpi)
         np.testing.assert_allclose(real.log_returns, -INFLATION)
         assert "deflated by" in real.summary()
@@ -106,12 +114,37 @@ def test_a_missing_month_of_cpi_is_bridged_but_a_year_is_not():
 
 def test_what_is_not_a_cpi():
     market = 100 * np.exp(np.cumsum(np.random.default_rng(1).normal(0, 0.045, 49)))
-    for wrong in (100 * CPI.pct_change(12), CPI.pct_change(), pd.Series(market, MONTHS)):
+    for wrong in (100 * CPI.pct_change(12), pd.Series(market, MONTHS)):
         with pytest.raises(ValueError, match="the index's level"):
             flat(MONTHS[13:]).deflated(wrong)
 
 
+@pytest.mark.parametrize(("day", "options"), [(2, {}), (1, {"priced_at": "date"})])
+def test_a_price_of_early_january_loses_the_inflation_of_the_year_before_it(day, options):
+    dates = pd.to_datetime([f"{year}-01-{day:02}" for year in range(2000, 2004)])
+    prices = pd.Series([50.0, 60, 55, 70], dates, name="Close")
+    real = read_history(prices, periods_per_year=1, **options).deflated(CPI)
+    inflation = np.diff(np.log(CPI.to_numpy()[1::12]))
+    np.testing.assert_allclose(real.log_returns, np.diff(np.log(prices)) - inflation)
+
+
+def test_a_price_dated_1_january_may_close_its_year():
+    prices = pd.Series(
+        [50.0, 60, 55, 70], pd.date_range("2000", periods=4, freq="YS"), name="Close"
+    )
+    with pytest.raises(ValueError, match=r"priced_at='date'.*priced_at='period_end'"):
+        read_history(prices, periods_per_year=1).deflated(CPI)
+    truth = np.diff(np.log(prices)) - INFLATION.reshape(4, 12).sum(axis=1)[1:]
+    for history in (
+        read_history(prices, periods_per_year=1, priced_at="period_end"),
+        read_history(prices.set_axis(pd.Index(range(2000, 2004), name="Year")), periods_per_year=1),
+    ):
+        np.testing.assert_allclose(history.deflated(CPI).log_returns, truth)
+
+
 def test_deflating_twice_is_refused():
+    with pytest.raises(ValueError, match="after inflation already; leave out cpi="):
+        read_history(CPI.rename("Real price")).deflated(CPI)
     with pytest.raises(ValueError, match="already deflated"):
         flat(MONTHS[1:]).deflated(CPI).deflated(CPI)
 

@@ -1,121 +1,201 @@
-"""The log return of cash in each row, from a column of returns, of levels or of yearly rates."""
+"""The log return of cash in each row, from a column of returns, of levels or of yearly rates.
 
-import dataclasses
+Beside monthly returns, 0.5 is 6% a year or 0.5%. The name decides where it can, and then the range
+that cash has. What neither settles is asked.
+"""
+
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from jaxmv.history.history import DAY, DAYS_A_YEAR, LEVELS, Floats
-from jaxmv.history.reading import frequency
-from jaxmv.history.reading.cash_form import BILL, HIGHEST_RATE, cash_form
-from jaxmv.history.reading.columns import Choice
-from jaxmv.history.reading.forms import Form
-from jaxmv.history.reading.grid import Log, Refusal, listed, quoted
+from jaxmv.history.forms import LEVELS, Form
+from jaxmv.history.periods import DAY, DAYS_A_YEAR, Floats, holes
+from jaxmv.history.reading.columns import riskless
+from jaxmv.history.reading.frequency import TRADING_DAYS
 from jaxmv.history.reading.header import Column
 from jaxmv.history.reading.layout import Table
-from jaxmv.history.reading.options import Options
-from jaxmv.history.reading.repeats import without_repeats
-from jaxmv.history.reading.rows import Series, read_series
+from jaxmv.history.reading.log import Log
+from jaxmv.history.reading.meaning import HIGHEST_YIELD, YIELD_CODE, require_same_money
+from jaxmv.history.reading.series import Series, read_series, without_repeats
+from jaxmv.history.reading.units import says_percent
+from jaxmv.history.tables.grid import Refusal, listed, quoted
 
-# Cash past these bounds, a year, was read in the wrong form.
-_LOWEST_RATE, _HIGHEST_VOLATILITY = -0.05, 0.10
+# Over some years bills have seldom averaged more than 8%, and never 13%. They peaked at 16%.
+_LOWEST_RATE, _USUAL_RATE, _RARE_RATE, _HIGHEST_RATE = -0.05, 0.08, 0.13, 0.25
+_HIGHEST_VOLATILITY = 0.10
+_YEARLY = re.compile(r"yield|annual|yearly|per year|\bp\.? ?a\b|discount|^tbl$|[lr]ibor|sofr")
+_PER_PERIOD = re.compile(r"return|monthly|daily|weekly|quarterly|per (?:month|day|period)")
+_BILL = re.compile(r"\b[dw]?tb(?:(\d+)(ms|wk|yr)?|l)\b|\^irx|discount")
+_MONEY_MARKET = re.compile(r"fed ?funds|\b(?:dff|effr|sofr|estr|eonia)\b|[lr]ibor")
 
-_MONEY_MARKET = re.compile(r"fed ?funds|\b(?:dff|effr|sofr|estr|eonia)\b|[lr]ibor", re.I)
-_TREASURY = re.compile(r"\b[dw]?gs\d", re.I)
-_DAYS = {"wk": 7, "ms": 91 / 3, "yr": 364}
+
+class _Unclear(Refusal):
+    """Cash that could be read in two ways. It is asked about even if nobody named it."""
 
 
 def with_cash(
-    stock: Series, form: Form, table: Table, choice: Choice, options: Options, log: Log
+    stock: Series,
+    form: Form,
+    table: Table,
+    terms: list[Column],
+    named: list[Column],
+    taken: list[Column],
 ) -> tuple[Series, Column | None]:
-    """`stock` with the log returns of the first of `choice.cash` that fits, and that column.
+    """`stock` with the log returns of the first column of cash that fits, and that column.
 
-    Beside prices the first row's is not used, since no period ends there.
+    That is the one `named`, or one of the stock's `terms`, or any not `taken` that is called cash.
     """
+    options, free = table.options, [column for column in riskless(table) if column not in taken]
+    summed = [column for column in free if column in terms and len(terms) > 1]
+    columns = named or summed or [column for column in free if column not in terms]
+    is_asked = bool(named or summed or options.cash_kind or options.cash_unit)
+    if is_asked and not columns:
+        raise Refusal("no column is named as cash", "pass cash_column=")
     failures = []
-    for column in choice.cash:
-        own = Log()
+    for column in columns:
         try:
-            series = _with_column(stock, form, table, column, choice, options, own)
+            series = _with_column(stock, form, table, column, column in terms, is_asked)
         except Refusal as refusal:
-            if not choice.cash_is_optional:
+            if is_asked or isinstance(refusal, _Unclear):
                 raise
             failures.append(refusal)
             continue
-        log.extend(own)
-        if others := [other.name for other in choice.cash if other != column]:
-            log.note(f"cash is {quoted(column.name)}, not {listed(others)}; cash_column= overrides")
+        if others := [other.name for other in columns if other != column]:
+            table.log.note(f"cash is {column.name!r}, not {listed(others)}; cash_column= overrides")
         return series, column
-    if failures:
-        log.note(f"no cash was read: {failures[0]}")
+    table.log.note(f"no cash was read: {failures[0]}" if failures else None)
     return stock, None
 
 
 def _with_column(
-    stock: Series,
-    form: Form,
-    table: Table,
-    column: Column,
-    choice: Choice,
-    options: Options,
-    log: Log,
+    stock: Series, form: Form, table: Table, column: Column, is_term: bool, is_asked: bool
 ) -> Series:
-    name = quoted(column.name)
-    if choice.cash_is_optional and column.words.has("real") != choice.terms[0].words.has("real"):
-        raise Refusal(
-            f"only one of {quoted(choice.name)} and {name} says that it is after inflation",
-            f"if both or neither are, pass cash_column={name}",
-        )
-    cash = read_series(table, Choice([column]), options, Log())
-    if form.kind not in LEVELS and cash.is_intraday and options.cash_kind in (None, "returns"):
+    name, options = quoted(column.name), table.options
+    require_same_money(table, stock.column, column, "cash_column")
+    cash = read_series(table, [column], Log())
+    if (
+        form.kind not in LEVELS
+        and cash.times is not None
+        and options.cash_kind in (None, "returns")
+    ):
         raise Refusal(f"{name} has several rows a day", "for a yearly rate pass cash_kind='yield'")
-    keep = options.duplicates or ("last" if cash.is_intraday else None)
-    cash = without_repeats(cash, keep, Log())
+    cash = without_repeats(cash, options.duplicates if cash.times is None else "last", Log())
     gaps = ~np.isin(stock.dates, cash.dates)
-    if gaps.any() and (choice.cash_is_optional or (~gaps).sum() < 2):
-        raise Refusal(f"{name} has gaps", f"cash_column={name} reads the rows that have a value")
-    stock = stock.without(gaps, "with no cash value", log)
+    if gaps.any() and (not is_asked or (~gaps).sum() < 2):
+        raise Refusal(f"{name} has gaps", f"pass cash_column={name} to read the rows that have it")
     cash = cash.take(np.isin(cash.dates, stock.dates))
-    rows_a_year = frequency.rows_a_year(cash.dates)
-    is_term = column in choice.terms
-    own = form if is_term else cash_form(column, cash, form, options, log)
+    own = form if is_term else _form(cash, form, options.cash_kind, options.cash_unit)
     with np.errstate(all="ignore"):
-        returns, held = _log_returns(column, cash, own, form)
-        rate, volatility = returns.mean() * rows_a_year, returns.std() * rows_a_year**0.5
-    # Cash that is a term of the stock's sum shares its unit for certain.
+        returns, held = _log_returns(cash, own, form)
+        is_frenchs = is_term or any(other.words.has("excess") for other in table.numeric)
+        if is_frenchs and own.kind == "returns" and round(cash.rows_a_year) == 52:
+            # Four weeks of French's RF compound to a month of bills, and a year has 13 such spans.
+            returns, held = returns * 12 / 13, f"{held}, with four weeks to a month"
+        rate, volatility = returns.mean() * cash.rows_a_year, returns.std() * cash.rows_a_year**0.5
     is_sure = is_term or (options.cash_kind and (options.cash_unit or own.kind in LEVELS))
-    fits = _LOWEST_RATE <= rate <= HIGHEST_RATE and volatility <= _HIGHEST_VOLATILITY
+    fits = _LOWEST_RATE <= rate <= _HIGHEST_RATE and volatility <= _HIGHEST_VOLATILITY
     if not (np.isfinite(rate) and (is_sure or fits)):
-        other = "returns" if own.kind in ("yield", "discount") else "yield"
         raise Refusal(
             f"{name} does not look like {held}, which comes to {rate:.0%} a year",
-            f"pass cash_kind={other!r} or another, with cash_unit= if need be, or another "
-            "cash_column=",
+            "pass another cash_column=, or both its cash_kind= and its cash_unit=",
         )
-    say = log.note if fits or is_term else log.warn
-    say(f"cash is {held}, and averages {rate:.2%} a year in the rows read")
-    return dataclasses.replace(stock, cash=returns)
+    table.log.note(f"cash is {held}, and averages {rate:.2%} a year in the rows read")
+    stock = stock.without(gaps, "with no cash value", table.log)
+    return replace(stock, extras=stock.extras | {"cash": returns})
 
 
-def _log_returns(column: Column, cash: Series, own: Form, stock: Form) -> tuple[Floats, str]:
-    """Each row's log return, and the form in words."""
+def _form(cash: Series, stock: Form, kind: str | None, unit: str | None) -> Form:
+    is_quoted = any(map(YIELD_CODE.fullmatch, cash.column.parts))
+    unit = unit or ("percent" if says_percent(cash) or is_quoted else None)
+    rate = "discount" if _BILL.search(cash.column.heading) else "yield"
+    kind = kind or (rate if is_quoted else _kind(cash, stock, unit, rate))
+    if kind == "prices":
+        if stock.kind not in LEVELS:
+            cause = f"{quoted(cash.name)} is the level of an account, and the stock's are returns"
+            raise Refusal(cause, "pass a cash_column= of returns or rates")
+        return Form(kind)
+    unit = unit or _unit(cash, stock, cash.rows_a_year if kind == "returns" else 1)
+    # Beside log returns cash is written so too, and beside 1 + return if it stays near 1.
+    near_one = abs(np.median(cash.values) / (100 if unit == "percent" else 1) - 1) < 0.25
+    is_alike = stock.kind == "log_returns" or (stock.kind == "gross_returns" and near_one)
+    return Form(stock.kind if kind == "returns" and is_alike else kind, unit)
+
+
+def _kind(cash: Series, stock: Form, unit: str | None, rate: str) -> str:
+    """ "prices", "returns", or the `rate` that a yearly quote under this name would be."""
+    words, values, label = cash.column.words, cash.values, cash.column.label.lower()
+    if stock.kind == "gross_returns" and not words.has("yield"):
+        return "returns"
+    if not cash.percent and values.min() > 0:
+        # An account's level is larger than any rate, or it only rises and is not named as a rate.
+        if np.median(values) >= HIGHEST_YIELD or words.has("close", "price", "level"):
+            return "prices"
+        rises = (np.diff(values) < 0).mean() < 0.1 < (np.diff(values) > 0).mean() and values[0] >= 1
+        if rises and stock.kind in LEVELS and not words.has("yield"):
+            if np.isclose(values[0], (1, 10), rtol=0.02).any():
+                return "prices"
+            cause = f"{quoted(cash.name)} only rises, as a yearly rate or an account's level may"
+            raise _Unclear(cause, f"pass cash_kind={rate!r} or cash_kind='prices'")
+    if _YEARLY.search(label) or _BILL.search(label):
+        return rate
+    if _PER_PERIOD.search(label) and not words.has("yield"):
+        return "returns"
+    if cash.rows_a_year < 1.5:  # A year's rate is its return.
+        return rate if stock.kind in LEVELS and words.has("yield") else "returns"
+    if words.has("yield") and (stock.kind in LEVELS or not words.has("cash")):
+        return rate
+    is_percent = (unit or stock.unit or _unit(cash, stock, cash.rows_a_year)) == "percent"
+    yearly = values.mean() * cash.rows_a_year / (100 if is_percent else 1)
+    if yearly > _HIGHEST_RATE:
+        return rate
+    # Ken French and Amit Goyal write each period's return under the first two of these names.
+    if yearly <= _USUAL_RATE and (re.fullmatch(r"(?:rf|rfree|cash)\W*", label) or not values.any()):
+        return "returns"
+    returns, quote = (
+        f"cash_kind='returns' for each period's return, {yearly:.1%} a year",
+        f"cash_kind={rate!r} for a yearly rate",
+    )
+    first, second = (returns, quote) if yearly <= _USUAL_RATE else (quote, returns)
+    raise _Unclear(
+        f"{quoted(cash.name)} averages {values.mean():.3g}", f"pass {first}, or {second}"
+    )
+
+
+def _unit(cash: Series, stock: Form, rows_a_year: float) -> str:
+    """Cash too large for fractions is in percent. Smaller, it may be percent near zero rates."""
+    sizes = np.abs(cash.values) * rows_a_year
+    if sizes.mean() > _HIGHEST_RATE or not sizes.any():
+        return "percent"
+    # Percent is quoted to two decimals.
+    is_fine = not np.allclose(cash.values, cash.values.round(2), rtol=0, atol=1e-9)
+    if is_fine and stock.unit != "percent" and (stock.unit or sizes.mean() < _RARE_RATE):
+        return "fraction"
+    if stock.unit == "percent" and not is_fine:
+        return "percent"
+    first, second = ("fraction", "percent") if is_fine or stock.unit else ("percent", "fraction")
+    cause = f"{quoted(cash.name)} averages {cash.values.mean():.3g}, which fits either unit"
+    raise _Unclear(cause, f"pass cash_unit={first!r} or cash_unit={second!r}")
+
+
+def _log_returns(cash: Series, own: Form, stock: Form) -> tuple[Floats, str]:
+    """Each row's log return, and the form in words. No period ends at the first of some prices."""
     unit = "in percent" if own.unit == "percent" else "as a fraction"
     if own.kind in LEVELS:
         return np.r_[0, np.diff(np.log(cash.values))], "the level of a cash account"
     if own.kind not in ("yield", "discount"):
-        return own.log_returns(cash.values), f"a return each period, {unit}"
+        return own.logs(cash.values), f"a return each period, {unit}"
     quotes = cash.values / (100 if own.unit == "percent" else 1)
-    rates, held = _continuous(quotes, own.kind, " ".join(column.parts))
-    rows_a_year = frequency.rows_a_year(cash.dates)
-    years = np.r_[1 / rows_a_year, np.diff(cash.dates) / DAY / DAYS_A_YEAR]
+    rates, held = _continuous(quotes, own.kind, cash.column.heading)
+    years = np.r_[1 / cash.rows_a_year, np.diff(cash.dates) / DAY / DAYS_A_YEAR]
     if stock.kind in LEVELS:
         # The period between two prices earns the rate quoted at its start.
         rates = np.r_[rates[:1], rates[:-1]]
-    elif rows_a_year < frequency.TRADING_DAYS:
+    elif cash.rows_a_year < TRADING_DAYS:
         # A row of returns is one period, whatever rows are missing, and has that period's rate.
-        years = np.full_like(years, 1 / (round(rows_a_year) or rows_a_year))
+        years = np.full_like(years, 1 / (round(cash.rows_a_year) or cash.rows_a_year))
     else:
-        years = np.where(frequency.holes(np.r_[cash.dates[:1], cash.dates]), years[0], years)
+        years = np.where(np.r_[False, holes(cash.dates)], years[0], years)
     return rates * years, f"{held} {unit}"
 
 
@@ -123,13 +203,12 @@ def _continuous(quotes: Floats, kind: str, label: str) -> tuple[Floats, str]:
     """The continuously compounded yearly rate of each quote, by its market's convention."""
     if kind == "discount":
         # A bill of n days costs 1 - d n / 360.
-        bill = BILL.search(label)
-        term, unit = (bill["term"], bill["unit"]) if bill else (None, None)
-        days = max(int(term or 3), 1) * _DAYS[(unit or "ms").lower()]
+        term, unit = bill.groups() if (bill := _BILL.search(label)) else (None, None)
+        days = max(int(term or 3), 1) * {"wk": 7, "ms": 91 / 3, "yr": 364}[unit or "ms"]
         rates = -np.log1p(-quotes * days / 360) * DAYS_A_YEAR / days
         return rates, f"a discount rate on bills of {days:.0f} days"
     if _MONEY_MARKET.search(label):
         return np.log1p(quotes / 360) * DAYS_A_YEAR, "a rate on a 360-day year"
-    if _TREASURY.search(label):
+    if re.search(r"\b[dw]?gs\d", label):
         return 2 * np.log1p(quotes / 2), "a half-yearly compounded yield"
     return np.log1p(quotes), "a yearly yield"

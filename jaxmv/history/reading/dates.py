@@ -1,98 +1,104 @@
-"""A column of dates. The whole column settles what one cell cannot: day or month first, the
-century, and whether 1871.1 is January or October."""
+"""A column of dates, which settles what one cell cannot.
+
+That is whether day or month comes first, the century, and whether 1871.1 is January or October.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jaxmv.history.history import DAY, Dates
-from jaxmv.history.reading.grid import MAX_UNREADABLE, Log, Refusal, quoted
-from jaxmv.history.reading.layout import Table
+from jaxmv.history.periods import DAY, Dates, Floats
+from jaxmv.history.reading.log import Log
+from jaxmv.history.reading.stamps import FORMATS, ORDERS, Stamp
+from jaxmv.history.tables.grid import MAX_UNREADABLE, Refusal
 
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-
-# Where the year, month and day stand among the three numbers of a cell.
-_ORDERS = {"day first": [2, 1, 0], "month first": [2, 0, 1], "year first": [0, 1, 2]}
 # A few rows may be out of place in a sorted file. A wrong reading misplaces one in twelve or more.
 _SORTED_SHARE = 0.98
 # Even dates miss at most two periods in a row. MM/01/YYYY read day first jumps 354 days after
 # steps of 1, and quarters 356 after steps of 3.
-_EVEN_STEP, _BROKEN_STEP = 3.5, 20
-_LONGEST_EVEN_DAYS = 12
+_EVEN_STEP, _BROKEN_STEP, _LONGEST_EVEN_DAYS = 3.5, 20, 12
 
 
-def read_dates(table: Table, day_first: bool | None, log: Log) -> Dates:
-    """One date for each row of the table, NaT where there is no such day."""
-    forms = np.array([stamp.form for stamp in table.stamps])
-    parts = np.array([stamp[1:4] for stamp in table.stamps], np.int64)
-    if (decimal := forms == "decimal").any():
-        parts[decimal, 1] = _decimal_months(parts[decimal, 1], parts[decimal, 2])
-        parts[decimal, 2] = 1
-    either = forms == "either"
-    order = _order(table, parts, either, day_first) if either.any() else "year first"
-    parts = _arranged(parts, either, order)
-    parts = _place_short_years(table, parts, forms)
-    dates = _dates(parts)
+def read_dates(
+    stamps: list[Stamp], day_first: bool | None, example: Callable[[int], str], log: Log
+) -> Dates:
+    """One date for each stamp, NaT where there is no such day. `example(i)` quotes a stamp."""
+    shapes = {stamp.shape for stamp in stamps}
+    order, unclear = ORDERS[day_first is False], shapes & {"nnY", "nnn"}
+    if shapes == {"nb"} and len({stamp.text.split()[1] for stamp in stamps[:4]}) <= 2 < len(stamps):
+        raise Refusal(f"dates such as {example(0)} have no year", "write it in each date")
+    if "nbn" in shapes and not _is_even(to_dates(stamps, order)):
+        order = ORDERS[2] if _is_even(to_dates(stamps, ORDERS[2])) else order
+    elif unclear and day_first is None:
+        order = _order(stamps, example)
+    dates = to_dates(stamps, order)
     bad = np.flatnonzero(np.isnat(dates))
     if len(bad) > max(1, MAX_UNREADABLE * len(dates)) or len(bad) == len(dates):
         remedy = "write all the dates in one way, such as 2024-01-31"
-        if day_first is not None and either[bad[0]]:
+        if day_first is not None and unclear:
             remedy = f"pass day_first={not day_first}, or {remedy}"
-        raise Refusal(f"{_example(table, bad[0])} is no date when read {order}", remedy)
-    if either.any():
-        log.note(f"dates such as {_example(table, either.argmax())} were read {order}")
-    if (parts[:, 0] < 100).any():
+        raise Refusal(f"{example(bad[0])} is no date when read {order}", remedy)
+    if unclear:
+        log.note(f"dates such as {example(0)} were read {order}")
+    if any("%y" in FORMATS.get(shape, "") for shape in shapes):
         log.note("the years have two digits; check the century in the dates above")
-    return _unswapped(dates, parts, log)
+    return _unswapped(dates, log)
 
 
-def _example(table: Table, position: int | np.integer) -> str:
-    row = table.rows[position]
-    return f"{quoted(row.cell(table.date_index))} on line {row.line}"
+def to_dates(stamps: list[Stamp], order: str = ORDERS[0]) -> Dates:
+    """The day that each stamp names, or the first day of its month, quarter or year."""
+    import pandas as pd
+
+    dates = np.full(len(stamps), "NaT", "datetime64[D]")
+    for shape in {stamp.shape for stamp in stamps} - {"count"}:
+        rows = [at for at, stamp in enumerate(stamps) if stamp.shape == shape]
+        texts = [stamps[at].text for at in rows]
+        texts = _decimal_months(texts) if shape == "decimal" else texts
+        formats = FORMATS.get(shape, "%Y %m").split("|")
+        pattern = formats[ORDERS.index(order) % len(formats)]
+        found = pd.to_datetime(texts, format=pattern, errors="coerce").to_numpy("datetime64[D]")
+        if "%y" in pattern and (known := ~np.isnat(found)).any():
+            found[known] = _in_their_century(found[known])
+        dates[rows] = found
+    return dates
 
 
-def _decimal_months(digits: Ints, places: Ints) -> Ints:
+def _decimal_months(texts: list[str]) -> list[str]:
     """The months of 1871.01 to 1871.12, of 1871.1 to 1871.4 (quarters), or of 1871.04, 1871.13."""
-    fraction = digits / 10.0**places
-    hundredths = np.rint(100 * fraction).astype(np.int64)
-    if (hundredths <= 12).all():
-        # Spreadsheets drop the zero of October's .10.
-        return hundredths
-    if (places == 1).all() and digits.max() <= 4:
-        return 3 * digits - 2
-    if (digits <= 12).all() and len(set(digits)) > 1:
-        return digits
-    # A fraction of the year. Two decimals may round a month's start down by up to 0.005.
-    return np.minimum(12 * (fraction + 0.005), 11).astype(np.int64) + 1
+    digits = np.array([int(text[5:]) for text in texts])
+    fractions = np.array([float(f"0.{text[5:]}") for text in texts])
+    # Spreadsheets drop the zero of October's .10.
+    if (months := np.rint(100 * fractions)).max() > 12:
+        if digits.max() <= 4 and fractions.min() >= 0.1:
+            months = 3 * digits - 2
+        elif digits.max() <= 12 and len(set(digits)) > 1:
+            months = digits
+        else:  # A fraction of the year. Two decimals may round a month's start down by 0.005.
+            months = np.floor(np.minimum(12 * (fractions + 0.005), 11)) + 1
+    return [f"{text[:4]} {month:.0f}" for text, month in zip(texts, months, strict=True)]
 
 
-def _place_short_years(table: Table, parts: Ints, forms: NDArray[np.str_]) -> Ints:
-    """Beside a month's name, two digits may be the day or the year."""
-    if len(parts) < 3 or (parts[:, 0] > 31).any() or _is_even(_dates(parts)):
-        return parts
-    if (forms == "day").all() and _is_even(_dates(parts[:, ::-1])):
-        return parts[:, ::-1]
-    if (forms == "month").all() and np.mean(np.diff(parts[:, 1]) == 0) > 0.5:
-        raise Refusal(f"dates such as {_example(table, 0)} have no year", "write it in each date")
-    return parts
+def _in_their_century(dates: Dates) -> Dates:
+    """No date is past this year, and in a sorted file 99 is followed by 00 however often."""
+    months, now = dates.astype("datetime64[M]"), np.datetime64("today", "Y").astype(int)
+    years = dates.astype("datetime64[Y]").astype(int)
+    running = np.rint(np.unwrap(years, period=100)).astype(int)
+    for placed in (running + (now - running.max()) // 100 * 100, now - (now - years) % 100):
+        if _is_sorted(found := months + 12 * (placed - years) + (dates - months)):
+            break
+    return found
 
 
-def _arranged(parts: Ints, either: Mask, order: str) -> Ints:
-    return np.where(either[:, None], parts[:, _ORDERS[order]], parts)
-
-
-def _order(table: Table, parts: Ints, either: Mask, day_first: bool | None) -> str:
-    if day_first is not None:
-        return "day first" if day_first else "month first"
-    readings = {order: _dates(_arranged(parts, either, order)) for order in _ORDERS}
-    if (parts[either, 2] >= 100).any() or not _is_sorted(readings["year first"]):
+def _order(stamps: list[Stamp], example: Callable[[int], str]) -> str:
+    """The order in which the fewest dates fail, or else the only one with a regular rhythm."""
+    readings = {order: to_dates(stamps, order) for order in ORDERS}
+    if any(stamp.shape == "nnY" for stamp in stamps) or not _is_sorted(readings["year first"]):
         del readings["year first"]
-    failures = {order: np.isnat(dates).sum() for order, dates in readings.items()}
-    fits = {o: dates for o, dates in readings.items() if failures[o] == min(failures.values())}
+    fewest = min(np.isnat(dates).sum() for dates in readings.values())
+    fits = {order: dates for order, dates in readings.items() if np.isnat(dates).sum() == fewest}
     first = next(iter(fits))
-    if failures[first] > max(1, MAX_UNREADABLE * len(parts)) or all(
-        np.array_equal(dates, fits[first], equal_nan=True) for dates in fits.values()
-    ):
+    differ = np.any([d.astype(int) != fits[first].astype(int) for d in fits.values()], axis=0)
+    if fewest > max(1, MAX_UNREADABLE * len(stamps)) or not differ.any():
         return first
     if "year first" in fits and sum(map(_is_sorted, fits.values())) == 1:
         return "year first"
@@ -100,15 +106,14 @@ def _order(table: Table, parts: Ints, either: Mask, day_first: bool | None) -> s
         rivals = [rival for name, rival in fits.items() if name != order]
         if _is_even(dates) and all(_is_broken(rival, _is_sorted(dates)) for rival in rivals):
             return order
-    position = (either & (parts[:, 0] != parts[:, 1])).argmax()
     raise Refusal(
-        f"day and month cannot be told apart in dates such as {_example(table, position)}",
+        f"day and month cannot be told apart in dates such as {example(differ.argmax())}",
         "pass day_first=True or day_first=False"
         + (", or if the year comes first write it in full" if "year first" in fits else ""),
     )
 
 
-def _steps(dates: Dates) -> NDArray[np.float64]:
+def _steps(dates: Dates) -> Floats:
     return np.diff(dates[~np.isnat(dates)]) / DAY
 
 
@@ -124,44 +129,18 @@ def _is_even(dates: Dates) -> bool:
 
 def _is_broken(dates: Dates, should_be_sorted: bool) -> bool:
     steps = _steps(np.unique(dates))
-    if should_be_sorted and not _is_sorted(dates):
-        return True
-    return len(steps) > 1 and steps.max() > _BROKEN_STEP * np.median(steps)
+    has_jumps = len(steps) > 1 and steps.max() > _BROKEN_STEP * np.median(steps)
+    return has_jumps or (should_be_sorted and not _is_sorted(dates))
 
 
-def _dates(parts: Ints) -> Dates:
-    """Dates from rows of (year, month, day)."""
-    year, month, day = parts.T
-    short = year < 100
-    if not short.any():
-        return _calendar(year, month, day)
-    this_year = int(np.datetime64("today", "Y").astype(int)) + 1970
-    # In a sorted file 99 is followed by 00, however many centuries the file spans.
-    running = np.rint(np.unwrap(year[short], period=100)).astype(np.int64)
-    year = year.copy()
-    year[short] = running + (this_year - running.max()) // 100 * 100
-    if not _is_sorted(dates := _calendar(year, month, day)):
-        year[short] = this_year - (this_year - running) % 100
-        dates = _calendar(year, month, day)
-    return dates
-
-
-def _calendar(year: Ints, month: Ints, day: Ints) -> Dates:
-    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    dates = months.astype("datetime64[D]") + (day - 1) * DAY
-    exists = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == months)
-    return np.where(exists, dates, np.datetime64("NaT", "D"))
-
-
-def _unswapped(dates: Dates, parts: Ints, log: Log) -> Dates:
+def _unswapped(dates: Dates, log: Log) -> Dates:
     """Undo a spreadsheet that swapped day and month wherever it could, and left the other cells."""
-    swappable = parts[:, 2] <= 12
-    if _is_sorted(dates, 1.0) or swappable.all():
+    years, months = dates.astype("datetime64[Y]"), dates.astype("datetime64[M]")
+    day, month = (dates - months).astype(int), (months - years).astype(int)
+    if _is_sorted(dates, 1.0) or (day < 12).all():
         return dates
-    swapped = _dates(np.where(swappable[:, None], parts[:, [0, 2, 1]], parts))
+    swapped = np.where(day < 12, years.astype("datetime64[M]") + day % 12 + month * DAY, dates)
     if not _is_sorted(swapped, 1.0):
         return dates
-    log.note(
-        "day and month were swapped back in dates up to the 12th: only then are the rows in order"
-    )
+    log.note("day and month were swapped back in dates up to the 12th, to put the rows in order")
     return swapped

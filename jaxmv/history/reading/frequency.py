@@ -3,15 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxmv.history.history import (
-    DAY,
-    DAYS_A_YEAR,
-    LONGEST_HOLIDAY_DAYS,
-    LONGEST_STEP,
-    Dates,
-    frequency_name,
-)
-from jaxmv.history.reading.grid import Log, Refusal
+from jaxmv.history.periods import DAY, DAYS_A_YEAR, LONGEST_HOLIDAY_DAYS, Dates, frequency_name
+from jaxmv.history.reading.log import Log
+from jaxmv.history.tables.grid import Refusal
 
 # Fewer rows show neither their frequency nor whether they are prices.
 FEWEST_ROWS = 10
@@ -46,32 +40,27 @@ def rows_a_year(dates: Dates) -> float:
     return min(DAYS_A_YEAR / step, TRADING_DAYS)
 
 
-def _classes(dates: Dates) -> NDArray[np.int64]:
-    """The periods a year that each step fits, or 0."""
-    steps = np.diff(dates) / DAY
-    return np.select([(lo <= steps) & (steps <= hi) for lo, hi, _ in _STEPS.values()], list(_STEPS))
-
-
 def periods_per_year(dates: Dates, log: Log) -> int:
     """The one frequency of these dates, which are sorted and distinct."""
-    if len(dates) < FEWEST_ROWS:
-        raise Refusal(
-            f"too few rows: {len(dates)} can be used, and it takes {FEWEST_ROWS} to tell their "
-            "frequency",
-            "give a longer history, or pass periods_per_year=",
-        )
-    classes = _classes(dates)
+    require_rows(len(dates), FEWEST_ROWS)
+    steps = np.diff(dates) / DAY
+    # The periods a year that each step fits, or 0.
+    classes = np.select([(lo <= steps) & (steps <= hi) for lo, hi, _ in _STEPS.values()], [*_STEPS])
     _refuse_mixed(dates, classes)
     periods = max(_STEPS, key=lambda count: np.sum(classes == count))
-    extra = periods <= 12 and bool((np.diff(dates) / DAY < _STEPS[periods][0] / 2)[1:-1].any())
+    extra = periods <= 12 and (steps[1:-1] < _STEPS[periods][0] / 2).any()
     if extra or np.mean(classes == periods) < _REGULAR_SHARE:
-        steps = np.diff(dates) / DAY
         raise Refusal(
-            f"the frequency is mixed: the rows are {steps.min():.0f} to {steps.max():.0f} days "
-            "apart, in no one rhythm",
+            f"the frequency is mixed: rows are {steps.min():.0f} to {steps.max():.0f} days apart",
             f"pass resample='{_coarse_enough(np.quantile(steps, 0.9))}' or periods_per_year=",
         )
     return _days_a_year(dates, log) if periods == TRADING_DAYS else periods
+
+
+def require_rows(count: int, fewest: int) -> None:
+    if count < fewest:
+        remedy = "give a longer history" + ", or pass periods_per_year=" * (count > 1)
+        raise Refusal(f"too few rows: {count} can be used, and it takes {FEWEST_ROWS}", remedy)
 
 
 def _coarse_enough(days: float) -> str:
@@ -117,29 +106,19 @@ def _days_a_year(dates: Dates, log: Log) -> int:
     return TRADING_DAYS
 
 
-def ends_with_extra_row(dates: Dates) -> bool:
-    """Vendors add the latest day to a weekly or monthly file, inside its last period."""
-    if len(dates) < FEWEST_ROWS:
-        return False
-    usual = np.median(np.diff(dates) / DAY)
-    if usual >= _STEPS[12][0]:
-        return bool(dates[-1].astype("datetime64[M]") == dates[-2].astype("datetime64[M]"))
-    return bool(usual >= _STEPS[52][0] > (dates[-1] - dates[-2]) / DAY)
+def short_end(dates: Dates) -> tuple[bool, bool]:
+    """Whether the last row lies within the period before, and whether it ends its own too early.
 
-
-def ends_early(dates: Dates) -> bool:
-    """Whether the last of regular months, quarters or years is far shorter than the rest."""
+    Vendors add the latest day to a weekly or monthly file.
+    """
     steps = np.diff(dates) / DAY
-    if len(dates) < FEWEST_ROWS or (usual := np.median(steps)) < _STEPS[12][0]:
-        return False
+    if len(dates) < FEWEST_ROWS or (usual := np.median(steps)) < _STEPS[52][0]:
+        return False, False
+    if usual < _STEPS[12][0]:
+        return steps[-1] < _STEPS[52][0], False
     is_regular = np.mean(np.abs(steps / usual - 1) < 1 - _WHOLE_STEP) >= _REGULAR_SHARE
-    return bool(is_regular and steps[-1] < _WHOLE_STEP * usual)
-
-
-def holes(dates: Dates) -> NDArray[np.bool_]:
-    """Which steps are so long that a return over them is not one period's."""
-    steps = np.diff(dates) / DAY
-    return steps > max(LONGEST_STEP * np.median(steps), LONGEST_HOLIDAY_DAYS)
+    is_extra = dates[-1].astype("datetime64[M]") == dates[-2].astype("datetime64[M]")
+    return is_extra, bool(is_regular and steps[-1] < _WHOLE_STEP * usual)
 
 
 def period_starts(dates: Dates, resample: str) -> Dates:

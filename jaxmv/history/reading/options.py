@@ -1,6 +1,5 @@
 """The arguments of `read_history`, checked before any file is opened."""
 
-import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmv.history.history import named_period
+from jaxmv.history.periods import named_period
 
 # A column by name or by number from 1; or a sum of them, as "2+5" or as a list.
 ColumnChoice = str | int | Sequence[str | int]
@@ -21,10 +20,18 @@ CHOICES = {
     "resample": ("weekly", "monthly", "quarterly", "yearly"),
     "duplicates": ("first", "last"),
     "decimal": (".", ","),
+    "dividend_kind": ("payments", "yearly"),
+    "splits": ("undo", "keep"),
+    "priced_at": ("date", "period_end"),
+    "cpi_kind": ("index", "rate", "ratio"),
 }
 # Separators that are hard to type in a shell. A space stands for any run of white space.
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-_MOST_PERIODS_A_YEAR = 366
+# The least and the most of each number, and how to write it.
+_RANGES = {
+    "periods_per_year": (1e-3, 366, "above 0 and at most 366"),
+    "dividend_yield": (0, 0.2, "from 0 to 0.2, such as 0.02 for 2% a year"),
+}
 
 
 @dataclass
@@ -49,54 +56,56 @@ class Options:
     bond: str | int | None = None
     cash_kind: str | None = None
     cash_unit: str | None = None
+    dividend_yield: float | None = None
+    dividend_kind: str | None = None
+    averaged: bool | None = None
+    splits: str | None = None
+    real: bool | None = None
+    priced_at: str | None = None
+    cpi_kind: str | None = None
 
     def __post_init__(self) -> None:
-        for name, allowed in CHOICES.items():
-            if (value := getattr(self, name)) is not None:
-                word = str(value).strip().lower().replace("-", "_").replace(" ", "_")
-                if word not in allowed:
-                    choices = ", ".join(map(repr, allowed))
-                    raise ValueError(f"{name}={value!r} is not one of {choices}")
-                setattr(self, name, word)
-        if self.unit is not None and self.kind in ("prices", "cpi"):
-            raise ValueError(f"unit={self.unit!r} is for returns, not kind={self.kind!r}; drop one")
-        for name in ("start", "end"):
-            if getattr(self, name) is not None:
-                named_period(name, getattr(self, name))
-        if self.day_first is not None and not isinstance(self.day_first, bool | np.bool_):
-            raise TypeError(f"day_first={self.day_first!r} must be True or False")
-        self._check_names()
-        self._check_periods()
-        self._check_text()
+        for name, value in vars(self).items():
+            if value is not None:
+                setattr(self, name, _checked(name, value))
+        if self.unit is not None and self.kind == "prices":
+            raise ValueError(f"unit={self.unit!r} is for returns, not kind='prices'; drop one")
+        if self.dividend_yield is not None and self.dividend_kind is not None:
+            raise ValueError("dividend_yield= and dividend_kind= each give dividends; drop one")
 
-    def _check_names(self) -> None:
-        for name in ("column", "date_column", "cash_column", "sheet", "bond"):
-            value = getattr(self, name)
-            is_sum = name == "column" and isinstance(value, list | tuple) and len(value) > 0
-            for term in value if is_sum else [] if value is None else [value]:
-                if isinstance(term, bool) or not isinstance(term, str | numbers.Integral):
-                    raise TypeError(f"{name}={value!r} must be a name, or a number from 1")
 
-    def _check_periods(self) -> None:
-        if (periods := self.periods_per_year) is None:
-            return
-        problem = f"periods_per_year={periods!r} must be above 0 and at most {_MOST_PERIODS_A_YEAR}"
-        if isinstance(periods, bool) or not isinstance(periods, numbers.Real):
-            raise TypeError(f"{problem}, and a number")
-        if not (math.isfinite(periods) and 0 < float(periods) <= _MOST_PERIODS_A_YEAR):
-            raise ValueError(problem)
-        self.periods_per_year = int(float(periods)) if periods % 1 == 0 else float(periods)
-
-    def _check_text(self) -> None:
-        if self.separator is not None:
-            separator = _SEPARATOR_NAMES.get(str(self.separator), str(self.separator))
-            if len(separator) != 1 or separator in '"\r\n' or separator.isalnum():
-                raise ValueError(f"separator={self.separator!r} must be one mark, 'tab' or 'space'")
-            self.separator = separator
-        if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except (LookupError, TypeError, ValueError):
-                raise ValueError(
-                    f"encoding={self.encoding!r} is unknown; try 'utf-8' or 'cp1252'"
-                ) from None
+def _checked(name: str, value: Any) -> Any:
+    """The value of one argument, in its standard spelling."""
+    given = f"{name}={value!r}"
+    if name in CHOICES:
+        value = str(value).strip().lower().replace("-", "_").replace(" ", "_")
+        if value not in CHOICES[name]:
+            raise ValueError(f"{given} is not one of {', '.join(map(repr, CHOICES[name]))}")
+    elif name in _RANGES:
+        least, most, words = _RANGES[name]
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise TypeError(f"{given} must be a number {words}")
+        if not least <= (value := float(value)) <= most:
+            raise ValueError(f"{given} must be {words}")
+        return int(value) if value % 1 == 0 else value
+    elif name in ("start", "end"):
+        named_period(name, value)
+    elif name in ("day_first", "averaged", "real"):
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"{given} must be True or False")
+        return bool(value)
+    elif name == "separator":
+        value = _SEPARATOR_NAMES.get(str(value), str(value))
+        if len(value) != 1 or value in '"\r\n' or value.isalnum():
+            raise ValueError(f"{given} must be one mark, 'tab' or 'space'")
+    elif name == "encoding":
+        try:
+            "a".encode(value)
+        except (LookupError, TypeError, ValueError):
+            raise ValueError(f"{given} is unknown; try 'utf-8' or 'cp1252'") from None
+    else:
+        is_sum = name == "column" and isinstance(value, list | tuple) and len(value) > 0
+        for term in value if is_sum else [value]:
+            if isinstance(term, bool) or not isinstance(term, str | numbers.Integral):
+                raise TypeError(f"{given} must be a name, or a number from 1")
+    return value

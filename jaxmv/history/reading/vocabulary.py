@@ -5,6 +5,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 # Each tag's words and phrases, separated by commas. Case and accents do not matter.
 _WORDS = {
@@ -46,11 +47,8 @@ _WORDS = {
         umsatz, stück, stücke, vortag, veille, anterior, volumi, wolumen, wol, volym,
         omsättning, hacim, hac, объём, 成交量, 交易量, 成交额, 成交金额, 前收盘, 昨收, 出来高,
         売買高, 거래량""",
-    "event": """dividend, dividends, div, split, splits, capital gain, capital gains,
-        distribution, dividende, dividendes, dividenden, dividendo, dividendos, aktiensplit,
-        fractionnement, dywidenda, utdelning, temettü, дивиденд, дивиденды, 股息, 股利, 配当,
-        分割""",
-    "return": """return, returns, ret, rets, retx, vwretd, ewretd, sprtrn, pct change,
+    "event": "split, splits, capital gain, capital gains, aktiensplit, fractionnement, 分割",
+    "return": """return, returns, ret, rets, pct change,
         pctchange, performance, rendite, renditen, rendement, rendements, rentabilité,
         rendimiento, rentabilidad, retorno, retornos, rendimento, rendimenti, rentabilidade,
         zwrot, stopa zwrotu, avkastning, getiri, доходность, 收益率, 收益, 回报, 回报率, 報酬率,
@@ -65,10 +63,11 @@ _WORDS = {
         constant maturity, zins, zinsen, zinssatz, umlaufrendite, taux, tasa, interés, tasso,
         taxa, juros, rente, rentowność, oprocentowanie, ränta, faiz, ставка, 利率, 利回り, 金利,
         금리""",
-    "cpi": """cpi, hicp, cpih, consumer price index, consumer prices, vpi, hvpi,
-        verbraucherpreisindex, ipc, ipch, ipca, kpi, tüfe, ипц, 消费者物价指数, 消費者物価指数""",
-    "inflation": """inflation, inflación, inflazione, inflação, inflatie, inflacja, enflasyon,
-        инфляция""",
+    "cpi": """cpi, hicp, cpih, consumer price index, consumer prices, rpi, vpi, hvpi,
+        verbraucherpreisindex, prix à la consommation, ipc, ipch, ipca, kpi, tüfe, ипц,
+        消费者物价指数, 消費者物価指数""",
+    "inflation": """inflation, infl, inflationsrate, inflación, inflazione, inflação, inflatie,
+        inflacja, enflasyon, инфляция""",
     "cash": """rf, rfree, riskfree, risk free, cash, tbill, tbills, t bill, t bills, bill, bills,
         treasury bill, treasury bills, risikolos""",
     "excess": "mkt rf, mktrf, rm rf, rmrf, mkt minus rf, excess",
@@ -90,13 +89,22 @@ _WORDS = {
 # Words and phrases that mean something other than their parts, or carry two tags.
 _COMPOUNDS = {
     ("adjusted", "close"): "adjclose, adjustedclose",
-    ("adjusted",): "split adjusted, dividend adjusted, with dividends, dividends reinvested",
-    ("total",): "includes dividends, including dividends, incl dividends",
+    ("adjusted",): "split adjusted, dividend adjusted, dividends reinvested",
+    ("total",): "includes dividends, including dividends, incl dividends, with dividends",
     ("close", "price"): "closeprice, closingprice, lastprice",
     ("log", "return"): """logret, logrets, logreturn, logreturns, lret, lnret, lnreturn, logr, dlog,
         logrendite""",
     ("cumulative", "return"): "cumret, cumreturn, cumreturns",
     ("return",): "rate of return, return rate, dailyreturn, monthlyreturn, simplereturn",
+    # CRSP's returns with dividends and without, and Goyal and Welch's twelve months of dividends.
+    ("return", "total"): "vwretd, ewretd, spvw, totret, total ret",
+    ("return", "exdividend"): """retx, vwretx, ewretx, spvwx, vwx, sprtrn, price return,
+        price returns, capital return""",
+    ("exdividend",): """ex dividend, ex dividends, ex div, without dividends, excluding dividends,
+        excl dividends, price only""",
+    ("event", "dividend"): """dividend, dividends, div, divs, d12, dividende, dividendes,
+        dividenden, dividendo, dividendos, dywidenda, utdelning, temettü, дивиденд, дивиденды,
+        股息, 股利, 配当, distribution, distributions""",
     ("price", "total"): "performanceindex, total return index",
 }
 # A month's names. Three or more leading letters stand for a name, if they fit one month only.
@@ -149,6 +157,7 @@ def tokens(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+|%", fold(text[:_LONGEST_LABEL]))
 
 
+@lru_cache(4096)
 def read_words(label: str) -> Words:
     # Some vendors number their labels, as in "4. close".
     text = " ".join(tokens(re.sub(r"^\d\. ", "", label)))
@@ -180,7 +189,6 @@ def _months_by_prefix() -> dict[str, int]:
     return {prefix: min(fits) for prefix, fits in months.items() if len(fits) == 1}
 
 
-SPELLINGS = frozenset(re.findall(r"\w+", " ".join([*_WORDS.values(), *_MONTHS])))
 _TAGS = _tags_by_word()
 _KNOWN = re.compile(
     "|".join(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxmv.history.reading import read_history
+from jaxmv import read_history
 
 DAYS = pd.bdate_range("2021-01-04", periods=60)
 MONTHS = pd.date_range("2001-01-01", periods=60, freq="MS")

@@ -1,6 +1,7 @@
 """Cash as each period's return, as a yearly rate under each convention, or as a level."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.history.reading.samples import (
@@ -9,7 +10,6 @@ from tests.history.reading.samples import (
     MONTHS,
     PERCENT,
     PRICES,
-    advice,
     advised,
     iso,
     read,
@@ -40,12 +40,12 @@ def test_returns_and_levels():
     assert_cash(read(monthly("Index,Rfree", PRICES, CASH / 100), cash_kind="returns"), logs[1:])
 
 
-@pytest.mark.parametrize("name", ["Risk-free rate", "T-bill", "Cash rate"])
+@pytest.mark.parametrize("name", ["Risk-free rate", "Risk-free", "T-bill", "Cash rate", "RF"])
 @pytest.mark.parametrize("scale", [1, 100])
-def test_a_rate_too_high_for_a_month_is_yearly(name, scale):
-    with pytest.warns(UserWarning, match="read as a yearly rate"):
-        history = read(monthly(f"Return,{name}", PERCENT / scale, RATES / scale))
-    assert_cash(history, np.log1p(RATES / 100) / 12)
+def test_a_rate_that_is_high_for_a_month_is_asked_about(name, scale):
+    text = monthly(f"Return,{name}", PERCENT / scale, RATES / scale)
+    assert_cash(advised(text), np.log1p(RATES / 100) / 12)
+    assert_cash(read(text, cash_kind="returns"), np.log1p(RATES / 100))
 
 
 @pytest.mark.parametrize("name", ["RF (annualized)", "T-bill yield", "Risk-free % p.a."])
@@ -53,20 +53,30 @@ def test_a_name_that_says_yearly_settles_it(name):
     assert_cash(read(monthly(f"Return,{name}", PERCENT, RATES / 4)), np.log1p(RATES / 400) / 12)
 
 
-@pytest.mark.parametrize(("name", "rates"), [("Risk-free rate", RATES / 4), ("RF", RATES)])
-def test_a_rate_that_could_be_either_warns(name, rates):
-    text = monthly(f"Return,{name}", PERCENT, rates)
-    with pytest.warns(UserWarning, match="each period's return") as caught:
-        assert read(text).cautions
-    assert_cash(read(text, **advice(str(caught[0].message))), np.log1p(rates / 100) / 12)
-    assert_cash(read(text, cash_kind="returns"), np.log1p(rates / 100))
+@pytest.mark.parametrize("name", ["Risk-free rate", "Risk-free", "T-bill"])
+def test_a_rate_that_could_be_either_is_asked_about(name):
+    text = monthly(f"Return,{name}", PERCENT, RATES / 4)
+    assert "cash_kind='yield'" in refusal(text)
+    assert_cash(read(text, cash_kind="yield"), np.log1p(RATES / 400) / 12)
+    assert_cash(advised(text), np.log1p(RATES / 400))
 
 
-def test_a_yearly_rate_is_not_a_monthly_cash_return():
+def test_a_rate_too_high_for_a_month_is_yearly():
+    assert_cash(read(monthly("Fund,RF", PERCENT, 3 * RATES)), np.log1p(3 * RATES / 100) / 12)
+
+
+def test_cash_out_of_range_needs_both_its_kind_and_its_unit():
     text = monthly("Fund,RF", PERCENT, 3 * RATES)
-    assert read(text).cash_log_returns is None
-    assert "cash_kind='yield'" in read(text).summary()
-    assert_cash(advised(text, cash_column="RF"), np.log1p(3 * RATES / 100) / 12)
+    assert "cash_unit=" in refusal(text, cash_kind="returns")
+    assert_cash(read(text, cash_kind="returns", cash_unit="percent"), np.log1p(3 * RATES / 100))
+
+
+def test_frenchs_weekly_bills_compound_to_a_month_in_four_weeks():
+    weeks = pd.date_range("2001-01-05", periods=60, freq="W-FRI").strftime("%Y%m%d")
+    weekly = 100 * (1.004**0.25 - 1)
+    history = read(table(",Mkt-RF,SMB,RF", weeks, PERCENT / 2, PERCENT[::-1], [weekly] * 60))
+    assert history.cash_log_returns[:52].sum() == pytest.approx(12 * np.log(1.004))
+    np.testing.assert_allclose(history.log_returns, np.log1p((PERCENT / 2 + weekly) / 100))
 
 
 def test_a_yearly_rate_beside_daily_returns_runs_over_weekends():
@@ -102,8 +112,7 @@ def test_rates_as_fractions():
     yearly = table("year,eq_tr,bill_rate", YEARS, PERCENT / 25, RATES / 100)
     assert_cash(read(yearly), np.log1p(RATES / 100))
     text = monthly("Index,Yield", PRICES, RATES / 100)
-    with pytest.warns(UserWarning, match="cash_unit='fraction'"):
-        guessed = read(text, cash_column=3)
+    guessed = read(text, cash_column=3)
     assert_cash(read(text, cash_column=3, cash_unit="fraction"), guessed.cash_log_returns)
     assert_cash(
         guessed, read(monthly("Index,Yield", PRICES, RATES), cash_column=3).cash_log_returns
@@ -135,8 +144,8 @@ def test_real_and_nominal_are_not_paired():
     nominal, real = read(text), read(text, column="S&P Real")
     assert (nominal.column, nominal.cash_column, nominal.real) == ("S&P", "T-bill", False)
     assert real.real and real.cash_log_returns is None and "after inflation" in real.summary()
-    (caution,) = read(text, column="S&P Real", cash_column="T-bill").cautions
-    assert "both must be real" in caution
+    assert "pass column='S&P'" in refusal(text, column="S&P Real", cash_column="T-bill")
+    assert read(text, column="S&P Real", cash_column="T-bill", real=True).cash_column == "T-bill"
 
 
 def test_cash_with_gaps_is_read_only_when_asked_for():
@@ -147,12 +156,11 @@ def test_cash_with_gaps_is_read_only_when_asked_for():
 
 
 def test_cash_in_the_other_unit_than_the_stock():
-    with pytest.warns(UserWarning, match="cash_unit='fraction'"):
-        assert_cash(read(monthly("Return,RF", PERCENT, CASH / 100)), np.log1p(CASH / 100))
+    assert_cash(advised(monthly("Return,RF", PERCENT, CASH / 100)), np.log1p(CASH / 100))
     yearly = table("year,eq_tr,bill_rate", YEARS, PERCENT / 25, RATES)
     assert_cash(read(yearly), np.log1p(RATES / 100))
 
 
 def test_a_rate_that_only_rises_is_not_silently_a_level():
-    with pytest.warns(UserWarning, match="cash_kind='yield'"):
-        read(monthly("Close,RF", PRICES, RATES))
+    rates = read(monthly("Close,Cash rate", PRICES, RATES))
+    assert_cash(advised(monthly("Close,RF", PRICES, RATES)), rates.cash_log_returns)

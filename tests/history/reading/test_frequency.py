@@ -48,10 +48,9 @@ def test_six_day_weeks_are_counted():
     assert read(closes(dates, [*PRICES, 1000])).periods_per_year == round(365.25 * 6 / 7)
 
 
-def test_a_stated_frequency_wins_but_warns_if_far_off():
+def test_a_stated_frequency_wins_unless_it_is_far_off():
     assert read(PLAIN, periods_per_year=260).periods_per_year == 260
-    with pytest.warns(UserWarning, match="monthly"):
-        assert read(closes(MONTHS), periods_per_year=252).periods_per_year == 252
+    assert "monthly, not 252 a year; leave out" in refusal(closes(MONTHS), periods_per_year=252)
 
 
 def test_each_remedy_for_mixed_frequency_settles_it():
@@ -61,6 +60,8 @@ def test_each_remedy_for_mixed_frequency_settles_it():
     remedies = dict(re.findall(r"(\w+)='([^']+)'", refusal(text)))
     assert_prices(read(text, start=remedies["start"]))
     assert read(text, end=remedies["end"]).periods_per_year == 12
+    with pytest.raises(ValueError, match="rows a year, not 252; pass start="):
+        read(text, periods_per_year=252).check()
     history = read(text, resample=remedies["resample"])
     ends = pd.to_datetime(["2021-01-29", "2021-02-26"])
     assert_prices(history, months.append(ends), prices[[*range(30), 49, 69]], 12)

@@ -42,6 +42,7 @@ REWRITTEN = {
     "stray control": "Prices\0\n" + PLAIN,
     "month beside the day": table("Date,Period,Close", iso(DAYS), DAYS.strftime("%Y%b"), PRICES),
     "units": PLAIN.replace("Close\n", "Close\n,USD\n"),
+    "averages below": PLAIN + "\nAverages\n" + "1928-2021,9.5\n10 years,7.1\n" * 3,
     "footer": PLAIN + "\nTotal,60123.5\nHighest: 1,100\nSource: somebody, 2021\n",
     "comment": "\n".join([*LINES[:2], "# checked, twice", *LINES[2:]]),
     "newest first": "\n".join([LINES[0], *LINES[:0:-1]]),
@@ -127,6 +128,21 @@ def test_a_number_split_by_its_own_comma(spell):
     assert "quotes" in refusal(table("Date,Close", iso(DAYS), map(spell, PRICES)))
 
 
+def test_a_name_split_by_its_own_space():
+    text = table("Date Adj Close Volume", iso(DAYS), PRICES, OTHER, separator=" ")
+    assert "in quotes" in refusal(text)
+    assert_prices(read(text.replace("Adj Close", '"Adj Close"')))
+
+
+def test_a_column_is_named_by_its_title_and_not_by_an_attribute():
+    top = '"";AB.C.1\n"";Musterindex\nDezimalstellen;2\nDimension;Eins\nEinheit;{}\nQuelle;Amt'
+    history = read(table(top.format("Index"), iso(DAYS), PRICES, separator=";"))
+    assert_prices(history)
+    assert history.column == "Musterindex"
+    rates = table(top.format("PROZENT"), iso(DAYS), PRICES / 250, separator=";")
+    assert "'Musterindex' is a yield" in refusal(rates)
+
+
 def test_a_last_line_that_was_cut_short():
     text = table("Date,Close,Volume", iso(DAYS), PRICES, [500] * 60)
     history = read(text[: text.rindex(",") - 5])
@@ -142,8 +158,8 @@ def test_no_header():
         history = read(text, column=column, cash_column=5)
         assert_returns(history, PERCENT + CASH)
         np.testing.assert_allclose(history.cash_log_returns, np.log(1 + CASH / 100))
-    assert "column=2" in refusal("\n".join(LINES[1:]))
-    assert_prices(read("\n".join(LINES[1:]), column=2))
+    assert_prices(read("\n".join(LINES[1:])))
+    assert "may be a yield" in refusal(table("", iso(DAYS), PRICES / 250))
 
 
 @pytest.mark.parametrize(

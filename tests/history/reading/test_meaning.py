@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from jaxmv import read_history
 from tests.history.reading.samples import (
     DAYS,
     MONTHS,
@@ -75,13 +76,31 @@ def test_unlabelled_returns_say_that_they_were_taken_as_simple():
 
 
 def test_percent_on_a_stock_that_seldom_trades():
-    percent = np.where(np.arange(60) % 12 == 0, PERCENT, 0)
+    percent = np.where(np.isin(np.arange(60), [0, 12, 24, 36, 48, 59]), PERCENT, 0)
     assert_returns(read(monthly("Return", percent)), percent)
 
 
-def test_arguments_that_give_absurd_returns_warn():
-    with pytest.warns(UserWarning, match="check kind="):
-        read(monthly("Close", PRICES), kind="returns", unit="percent")
+def test_arguments_that_give_absurd_returns_are_refused():
+    assert "check kind=" in refusal(monthly("Close", PRICES), kind="returns", unit="percent")
+
+
+@pytest.mark.parametrize(("drift", "scale"), [(0.003, 0.05), (0.08, 1)])
+def test_growth_or_calm_that_no_market_has_bars_a_fit_until_it_is_confirmed(drift, scale):
+    text = monthly("XYZ", 100 * np.exp(np.cumsum(drift + scale * PERCENT / 100)))
+    with pytest.raises(ValueError, match=r"unlike a stock market.*kind='prices'"):
+        read(text).check()
+    assert read(text, kind="prices").doubts == ()
+
+
+@pytest.mark.parametrize("name", ["10usy_b_d.csv", "10ydey_b_m (1).csv", "2jpy.b.txt", "^TNX.csv"])
+def test_a_file_named_for_a_yield(name, tmp_path):
+    (tmp_path / name).write_text(table("Date,Open,Close", iso(DAYS), YIELDS, YIELDS))
+    with pytest.raises(ValueError, match="is a yield"):
+        read_history(tmp_path / name)
+
+
+def test_a_ticker_that_names_a_yield():
+    assert "is a yield" in refusal(table("Ticker,Date,Close", ["10USY.B"] * 60, iso(DAYS), YIELDS))
 
 
 def test_gross_returns_are_not_prices():

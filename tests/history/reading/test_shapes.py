@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxmv.history.reading import read_history
+from jaxmv import read_history
 from tests.history.reading.samples import (
     CASH,
     DAYS,

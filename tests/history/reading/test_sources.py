@@ -10,7 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxmv.history.reading import grid, read_history
+from jaxmv import read_history
+from jaxmv.history.tables import grid
 from tests.history.reading.samples import (
     DAYS,
     MONTHS,
@@ -154,6 +155,10 @@ def test_size_limits(tmp_path, monkeypatch):
         (b"", "empty"),
         (b"<!DOCTYPE html><html>Too many requests</html>", "web page"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "xls"),
+        (
+            b'<?xml version="1.0"?><Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet">',
+            "XML workbook; open it in a spreadsheet and save it as xlsx",
+        ),
         (b"PK\x03\x04 cut short", "damaged"),
         (archive({"[Content_Types].xml": "<"}), "damaged"),
         (archive({"a.csv": PLAIN, "b.csv": PLAIN}), "archive"),
@@ -199,6 +204,10 @@ def test_what_is_not_a_local_file(tmp_path):
         ("encoding", "klingon"),
         ("encoding", "utf-32"),
         ("sheet", 1),
+        ("dividend_yield", 2),
+        ("dividend_kind", "yearly"),
+        ("averaged", "yes"),
+        ("splits", True),
     ],
 )
 def test_bad_arguments_are_named(name, value):

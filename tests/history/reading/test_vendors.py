@@ -96,8 +96,8 @@ def test_fred_suffixes():
     assert_returns(read(fred("SP500_PCH", PERCENT)))
     assert_returns(read(fred("SP500_PCH", PERCENT / 50)), PERCENT / 50)
     assert_returns(read(fred("SP500_CCH", 100 * np.log1p(PERCENT / 100))))
-    assert_prices(read(fred("SP500_NBD20010101", PRICES)), MONTHS, PRICES, 12)
-    assert read(fred("CPIAUCSL", PRICES)).kind == "cpi"
+    assert_prices(read(fred("SP500_NBD20010101", PRICES), averaged=False), MONTHS, PRICES, 12)
+    assert read(fred("CPIAUCSL", np.sort(PRICES))).kind == "cpi"
     for suffix in ("PC1", "CH1", "CHG", "PCA", "CCA"):
         assert "not prices or returns" in refusal(fred(f"SP500_{suffix}", PERCENT))
     assert "logs of prices" in refusal(fred("SP500_LOG", np.log(PRICES)))
@@ -180,9 +180,19 @@ def test_investing_in_each_language(header, encoding, case):
         [f"{european(change)}%" for change in PERCENT],
     )
     text = table(",".join(in_quotes(case(header).split(","))), *map(in_quotes, columns))
-    history = read(text.encode(encoding))
+    is_found = encoding.startswith(("utf", "ascii", "cp1252", "cp932"))
+    history = read(text.encode(encoding), encoding=None if is_found else encoding)
     assert_prices(history)
     assert history.column == case(header).split(",")[1]
+
+
+def test_garbled_names_lead_to_the_encoding():
+    text = table("Дата;Откр.;Цена", iso(DAYS), OTHER, PRICES, separator=";")
+    assert "garbled pass encoding=" in refusal(text.encode("cp1251"))
+
+
+def test_pound_signs_in_cp1252():
+    assert_prices(read(table("Date,Close", iso(DAYS), [f"£{p}" for p in PRICES]).encode("cp1252")))
 
 
 @pytest.mark.parametrize("separator", [",", ";"])
@@ -197,11 +207,11 @@ def test_shiller_october_is_not_january(separator):
     text = table(header, dates, PRICES, CASH, CASH, fractions, OTHER, OTHER) + ",A footnote,,,,,\n"
     assert "1871.1," in text
     text = text.replace(",", separator)
-    assert_prices(read(text), months, PRICES, 12)
-    assert_prices(read(text, date_column=5), months, PRICES, 12)
+    assert_prices(read(text, column="P"), months, PRICES, 12)
+    assert_prices(read(text, column="P", date_column=5), months, PRICES, 12)
     assert read(text, column="Real Price").values[0] == OTHER[0]
     if separator == ";":
-        assert_prices(read(text.replace(".", ",")), months, PRICES, 12)
+        assert_prices(read(text.replace(".", ","), column="P"), months, PRICES, 12)
 
 
 def test_stooq_bulk_file():

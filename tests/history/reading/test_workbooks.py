@@ -1,6 +1,7 @@
 """xls and ods, the layouts that come in them, and dates counted from 1904."""
 
 import io
+import struct
 
 import numpy as np
 import openpyxl
@@ -48,17 +49,40 @@ def test_day_counts_follow_the_workbooks_epoch(write, zero):
 
 def test_shillers_layout():
     dates = (MONTHS.year + MONTHS.month / 100).round(2)
+    cpi, bond = 170 * 1.002 ** np.arange(60), 1 + PERCENT / 400
+    total = np.r_[1, np.cumprod((PRICES[1:] + 20 / 12) / PRICES[:-1])]
+    real = 1000 * total / cpi, 170 * np.r_[1, np.cumprod(bond[:-1])] / cpi
     rows = [
         ("Stock market data",),
-        ("", "S&P", "", "", "Consumer", "", "Real"),
-        ("", "Comp.", "Dividend", "Earnings", "Price Index", "Real", "Total Return"),
-        ("Date", "P", "D", "E", "CPI", "Price", "Price"),
-        *((d, p, 20, 50, 170, 2 * p, 3 * p) for d, p in zip(dates, PRICES, strict=True)),
+        ("", "", "", "", "Consumer", "Real", "Monthly", "Real"),
+        ("", "S&P", "", "", "Price", "Total", "Total", "Total"),
+        ("", "Comp.", "Dividend", "Earnings", "Index", "Return", "Bond", "Bond"),
+        ("Date", "P", "D", "E", "CPI", "Price", "Returns", "Returns"),
+        *zip(
+            dates, PRICES, [20] * 58 + ["", ""], [50] * 60, cpi, real[0], bond, real[1], strict=True
+        ),
         ("", "The last price is of one day"),
     ]
     data = xls({"Disclaimer": [("No warranty",)], "Data": rows})
-    assert_prices(read(data), MONTHS, periods_per_year=12)
-    assert read(data, column="Real Total Return Price").real
+    assert_prices(read(data, column="P"), MONTHS, periods_per_year=12)
+    # The real bond takes the real stock, and the nominal pair less inflation is the same.
+    for history in (
+        advised(data, bond="Real Total Bond Returns"),
+        read(data, bond="Monthly Total Bond Returns").deflated(io.BytesIO(data)),
+    ):
+        assert history.real and history.averaged == 1
+        found = [history.log_returns, history.bond_log_returns]
+        np.testing.assert_allclose(found, np.diff(np.log(real)), atol=1e-12)
+
+
+def test_an_xls_whose_directory_is_not_a_sorted_tree():
+    data = bytearray(xls({"Data": ROWS}))
+    # A summary stream with a longer name hangs to the left of the workbook, where shorter ones go.
+    data[1280:1408] = data[1152:1280]
+    data[1280:1346] = struct.pack("<64sH", "SummaryInformation".encode("utf-16-le"), 38)
+    data[1396:1408] = struct.pack("<iq", -2, 0)
+    data[1220:1224] = struct.pack("<i", 2)
+    assert_prices(read(bytes(data)))
 
 
 def test_mscis_layout():
@@ -90,7 +114,7 @@ def test_damodarans_layout():
         *zip(range(1928, 1988), *values, strict=True),
         (),
         ("Arithmetic Average Historical Return",),
-        ("1928-1987", 0.03, 0.03, 0.02),
+        *((f"{year}-1987", 0.03, 0.03, 0.02) for year in (1928, 1938, 1978) * 2),
     ]
     data = xls({"Returns by year": rows, "Gold": ROWS})
     history = advised(data, bond=names[2])
@@ -102,9 +126,11 @@ def test_damodarans_layout():
     np.testing.assert_allclose(real.cash_log_returns, np.log1p(bill - 0.02))
 
 
+def test_a_stray_cell_in_a_far_corner_is_harmless():
+    assert_prices(read(xls({"Data": [*ROWS, *[()] * 65_000, [""] * 255 + [1]]})))
+
+
 def test_a_small_file_that_unfolds_past_the_limits_is_refused():
-    corner = [*ROWS, *[()] * 65_000, [""] * 255 + [1]]
-    assert "too large" in refusal(xls({"Data": corner}))
     repeated = (
         '<table:table-row table:number-rows-repeated="1000000"><table:table-cell '
         'table:number-columns-repeated="90" office:value-type="float" office:value="1"/>'

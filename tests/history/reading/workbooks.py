@@ -1,4 +1,4 @@
-"""The smallest writers of xls and ods that calamine reads."""
+"""The smallest writers of xls and ods that xlrd and calamine read."""
 
 import datetime
 import io

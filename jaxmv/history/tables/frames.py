@@ -5,7 +5,7 @@ import decimal
 import numbers
 from typing import Any
 
-from jaxmv.history.reading.grid import Cell, Grid, Row, check_size
+from jaxmv.history.tables.grid import Cell, Grid, Row, check_size, label_of
 
 _LARGEST_DATE = 9999_12_31
 
@@ -30,14 +30,14 @@ def frame_grid(data: Any) -> Grid:
         data = data.to_frame("series" if data.name is None else data.name)
     columns = [data.iloc[:, index] for index in range(data.shape[1])]
     labels: list[list[Cell]] = [
-        [_label(label) for label in data.columns.get_level_values(level)]
+        [label_of(as_cell(label)) for label in data.columns.get_level_values(level)]
         for level in range(data.columns.nlevels)
     ]
     if not isinstance(data.index, pd.RangeIndex) or data.index.start > 1:
         for level, name in enumerate(data.index.names):
             columns.append(pd.Series(data.index.get_level_values(level)))
             for row in labels:
-                row.append(_label(name) if row is labels[-1] else "")
+                row.append(label_of(as_cell(name)) if row is labels[-1] else "")
     cells = [list(map(as_cell, _plain(column).tolist())) for column in columns]
     body = [Row(line, list(row)) for line, row in enumerate(zip(*cells, strict=True), 1)]
     header = [Row(line, row) for line, row in enumerate(labels, 1 - len(labels))]
@@ -53,8 +53,3 @@ def _plain(column: Any) -> Any:
     if column.dtype == "datetime64[ns]" and column.astype("int64").between(1, _LARGEST_DATE).all():
         return column.astype("int64")
     return column
-
-
-def _label(label: Any) -> str:
-    text = "" if label is None else str(label).strip()
-    return "" if text.startswith("Unnamed: ") else text

@@ -1,8 +1,7 @@
-"""What every step shares: a grid of cells, its size limits, refusals and the log of a reading."""
+"""A grid of cells, its size limits, and the error that refuses a file."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeVar
 
 # A century of daily prices is about 26,000 rows and 3 MB. These keep the worst case under 1 GB.
@@ -45,6 +44,10 @@ class Row:
     def cell(self, index: int) -> Cell:
         return self.cells[index] if index < len(self.cells) else ""
 
+    def quote(self, index: int) -> str:
+        """A cell and its place, for a message."""
+        return f"{quoted(label_of(self.cell(index)))} on line {self.line}"
+
 
 @dataclass
 class Grid:
@@ -54,40 +57,7 @@ class Grid:
     separator: str | None = None
     label_rows: int = 0
     epoch: str = EPOCH
-
-
-@dataclass
-class Log:
-    """The rows dropped, by reason, and the notes for the summary, of which some are cautions."""
-
-    dropped: Counter[str] = field(default_factory=Counter)
-    notes: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def drop(self, count: int, why: str) -> None:
-        if count:
-            self.dropped[why] += int(count)
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def caution(self, text: str) -> None:
-        """A note that should follow the data into a fit and a plan."""
-        self.note(text)
-        self.cautions.append(text)
-
-    def warn(self, text: str) -> None:
-        """A caution that the reading itself may be wrong, which is also given as a warning."""
-        self.caution(text)
-        self.warnings.append(text)
-
-    def extend(self, other: "Log") -> None:
-        self.dropped += other.dropped
-        self.notes += other.notes
-        self.cautions += other.cautions
-        self.warnings += other.warnings
+    sheet: str | None = None  # its name, if the workbook has several
 
 
 def check_size(size: int = 0, rows: int = 0, columns: int = 0, cells: int = 0) -> None:
@@ -104,6 +74,12 @@ def check_size(size: int = 0, rows: int = 0, columns: int = 0, cells: int = 0) -
             )
 
 
+def label_of(cell: Cell) -> str:
+    """The cell as text on one line. What pandas writes for an empty label counts as empty."""
+    text = " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
+    return "" if text == "nan" or text.startswith("Unnamed: ") else text
+
+
 def sample(items: Sequence[T], size: int = SAMPLE_ROWS) -> list[T]:
     """At most `size` items, evenly spread and in order."""
     return list(items[:: max(-(-len(items) // size), 1)])
@@ -116,5 +92,6 @@ def quoted(value: object) -> str:
 
 
 def listed(values: Sequence[object], most: int = 8) -> str:
+    """The first few of a user's texts, quoted."""
     more = f" and {len(values) - most} more" if len(values) > most else ""
     return ", ".join(map(quoted, values[:most])) + more

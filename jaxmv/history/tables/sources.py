@@ -1,4 +1,4 @@
-"""Open whatever the user gave, within the size limit, and tell its format by its content."""
+"""Open whatever the user gave, within the size limits, and tell its format by its content."""
 
 import io
 import os
@@ -6,21 +6,16 @@ import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from jaxmv.history.reading.frames import frame_grid
-from jaxmv.history.reading.grid import MAX_BYTES, Grid, Log, Refusal, check_size, listed
-from jaxmv.history.reading.options import Options
-from jaxmv.history.reading.text import decode, split_text
-from jaxmv.history.reading.workbook import workbook_grid
+from jaxmv.history.tables.frames import frame_grid
+from jaxmv.history.tables.grid import MAX_BYTES, Grid, Refusal, check_size, listed
+from jaxmv.history.tables.text import decode, split_text
+from jaxmv.history.tables.workbook import workbook_grid
 
-_XLS_MARK = b"\xd0\xcf\x11\xe0"
-_OTHER_FORMATS = {
-    b"\x1f\x8b": "packed with gzip",
-    b"%PDF": "a PDF",
-    b"PAR1": "a Parquet file",
-}
+_OTHER_FORMATS = {b"\x1f\x8b": "packed with gzip", b"%PDF": "a PDF", b"PAR1": "a Parquet file"}
 
 
 def source_name(source: Any) -> str:
@@ -31,32 +26,40 @@ def source_name(source: Any) -> str:
         return Path(str(getattr(source, "name", "open file"))).name
     if not isinstance(source, str | os.PathLike):
         raise TypeError(
-            "source must be a path, an open file, or a pandas Series or DataFrame with dates, "
+            "source must be a path, an open file, or a pandas Series or DataFrame, "
             f"not {type(source).__name__}"
         )
     name = Path(os.fsdecode(source)).name
     return name if name.isprintable() else repr(name[:60])
 
 
-def load(source: Any, options: Options, log: Log) -> Grid:
+def read_grid(
+    source: Any,
+    holds_data: Callable[[Grid], bool],
+    sheet: str | int | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+) -> Grid:
+    """The cells of a path, an open file or a pandas object.
+
+    Unless `sheet` names one, a workbook gives the one sheet whose first rows pass `holds_data`.
+    """
     if _is_pandas(source):
         return frame_grid(source)
     data = source.read(MAX_BYTES + 1000) if hasattr(source, "read") else _read_file(source)
     check_size(size=len(data))
-    if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
-        if isinstance(member := _unpack(data), str):
-            return workbook_grid(data, member, options.sheet, log)
-        data = member
-    if isinstance(data, bytes) and data.startswith(_XLS_MARK):
-        return workbook_grid(data, "xls", options.sheet, log)
-    if options.sheet is not None:
-        raise Refusal("it is not a workbook", "leave out sheet=")
     if isinstance(data, bytes):
+        data, suffix = _unpack(data) if data.startswith(b"PK\x03\x04") else (data, "")
+        if suffix or data.startswith(b"\xd0\xcf\x11\xe0"):
+            return workbook_grid(data, suffix or "xls", sheet, holds_data)
         for mark, what in _OTHER_FORMATS.items():
             if data.startswith(mark):
                 raise Refusal(f"it is {what}", "save it as CSV or xlsx")
-        data = decode(data, options.encoding, log)
-    return split_text(data, options.separator)
+        data = decode(data, encoding)
+    grid = split_text(data, separator)
+    if sheet is not None:
+        raise Refusal("it is not a workbook", "leave out sheet=")
+    return grid
 
 
 def _is_pandas(source: Any) -> bool:
@@ -72,28 +75,23 @@ def _read_file(source: Any) -> bytes:
         check_size(size=path.stat().st_size)
         with path.open("rb") as file:
             # A pipe has no size to check beforehand.
-            return file.read(MAX_BYTES + 1000) if not path.is_file() else file.read()
+            return file.read() if path.is_file() else file.read(MAX_BYTES + 1000)
     except (OSError, RuntimeError) as error:
         why = getattr(error, "strerror", None) or error
         raise Refusal(f"cannot open {name[:200]!r}: {why}", "check the path") from None
 
 
-def _unpack(data: bytes) -> bytes | str:
-    """The one file in a zip archive, or the format if the archive is a workbook."""
+def _unpack(data: bytes) -> tuple[bytes, str]:
+    """The one file in a zip archive, or the archive itself and its format if it is a workbook."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             # zipfile never gives more than a member's declared size, so this bound holds.
             check_size(size=sum(member.file_size for member in archive.infolist()))
             names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/", n)]
-            if "[Content_Types].xml" in names:
-                return "xlsx"
-            if {"mimetype", "content.xml"} <= set(names):
-                return "ods"
+            if "[Content_Types].xml" in names or {"mimetype", "content.xml"} <= set(names):
+                return data, "ods" if "mimetype" in names else "xlsx"
             if len(names) != 1:
-                raise Refusal(
-                    f"it is an archive of {listed(names, 3)}", "give one CSV or xlsx file"
-                )
-            with archive.open(names[0]) as member:
-                return member.read(MAX_BYTES)
+                raise Refusal(f"it is an archive of {listed(names, 3)}", "give one of its files")
+            return archive.read(names[0]), ""
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError):
         raise Refusal("the archive or workbook is damaged", "download or save it again") from None

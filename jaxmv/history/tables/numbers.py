@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxmv.history.history import Floats
-from jaxmv.history.reading.grid import Cell, Log, Percent, Refusal, Row, quoted
+from jaxmv.history.tables.grid import Cell, Percent, Refusal, Row
+
+Floats = NDArray[np.float64]
 
 _MISSING = re.compile(
     r"[-.?*_\u2013\u2014\u2026]*|null|none|nil|nan|nat|<na>|n[./]?[ad]\.?|k\.a\.|missing|#.*",
@@ -32,8 +33,11 @@ _DIGITS = {
     )
     for mark, other in (".,", ",.")
 }
+# The usual cell, whose point cannot be a thousands mark.
+_PLAIN = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})")
 _SCALES = {None: 1.0, "K": 1e3, "M": 1e6, "B": 1e9}
-_PLAIN_MARKS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+# The last is a pound sign, whose byte is a bracket in cp932.
+_PLAIN_MARKS = str.maketrans("\u2212\u2013\u2019\u300d", "--'£")
 _LONGEST_NUMBER = 60
 # The two readings of "1.234" differ by 1000, so the square root of that parts them.
 _THOUSANDFOLD = 1000**0.5
@@ -53,6 +57,7 @@ class Numbers(NamedTuple):
     values: Floats
     unreadable: NDArray[np.bool_]
     percent: bool
+    note: str | None
 
 
 _NOTHING = Number(math.nan, math.nan)
@@ -75,6 +80,8 @@ def parse_number(cell: Cell) -> Number | None:
         return Number(cell, cell, isinstance(cell, Percent)) if math.isfinite(cell) else None
     if len(cell) > _LONGEST_NUMBER:
         return None
+    if _PLAIN.fullmatch(cell):
+        return Number(float(cell), math.nan)
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS)
     # "100,-" is a whole amount, and its dash is no minus.
@@ -98,14 +105,10 @@ def _value(digits: str, power: str, mark: str) -> float:
 
 
 def read_numbers(
-    rows: list[Row],
-    index: int,
-    others: Iterable[Cell],
-    decimal: str | None,
-    separator: str | None,
-    log: Log,
+    rows: list[Row], index: int, others: Iterable[Cell], decimal: str | None, separator: str | None
 ) -> Numbers:
     """Column `index`. Cells in `others` show the decimal mark if the column itself does not."""
+    note = None
     parsed = np.array([parse_number(row.cell(index)) or _NOTHING for row in rows], float)
     point, comma, percent = parsed.T
     if decimal is not None:
@@ -119,13 +122,15 @@ def read_numbers(
             if mark is None:
                 mark = _shown_mark(np.array([parse_number(c) or _NOTHING for c in others]))
                 mark = None if mark == "both" else mark
-            mark = mark or _usual_mark(
-                str(row.cell(index)), bool((point < 0).any()), separator, log
-            )
+            if mark is None:
+                # Every cell has one mark before three digits. Prices give the same returns either
+                # way, and returns are never in the thousands.
+                cell, signed = str(row.cell(index)), (point < 0).any()
+                mark = "," if "," in cell and (signed or separator != ",") else "."
+                note = f"{cell!r} was read with decimal={mark!r}; the other mark scales it by 1,000"
             if mark == "both":
                 raise Refusal(
-                    f"{quoted(row.cell(index))} on line {row.line} could have a decimal mark or a "
-                    "thousands mark",
+                    f"{row.quote(index)} could have a decimal mark or a thousands mark",
                     "pass decimal='.' or decimal=','",
                 )
             values = np.where(in_doubt & (mark == ","), comma, values)
@@ -136,7 +141,7 @@ def read_numbers(
     if percent.any() and bare.any() and any(isinstance(r.cell(index), Percent) for r in rows):
         # A spreadsheet holds fractions in all these cells, and shows only some in percent.
         values = np.where(bare, 100 * values, values)
-    return Numbers(values, unreadable, bool(percent.any()))
+    return Numbers(values, unreadable, bool(percent.any()), note)
 
 
 def _shown_mark(parsed: Floats) -> str | None:
@@ -153,11 +158,3 @@ def _mark_by_size(point: Floats, comma: Floats, in_doubt: NDArray[np.bool_]) -> 
         return None
     ratio = np.median(np.abs(point[in_doubt])) / np.median(np.abs(point[whole]))
     return "." if 1 / _THOUSANDFOLD < ratio < _THOUSANDFOLD else ","
-
-
-def _usual_mark(cell: str, signed: bool, separator: str | None, log: Log) -> str:
-    """Every cell has one mark before three digits. For prices both readings give the same returns,
-    and returns are never in the thousands."""
-    mark = "," if "," in cell and (signed or separator != ",") else "."
-    log.note(f"{quoted(cell)} was read with decimal={mark!r}; the other mark scales it by 1,000")
-    return mark
