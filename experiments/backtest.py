@@ -79,7 +79,7 @@ def replayed(policy: jaxmv.Policy, history: jaxmv.History) -> tuple[Floats, Floa
 
 def tried(split: Split, paths: int) -> tuple[jaxmv.Policy, dict[str, Sequence[Floats]]]:
     """The policy, and the final wealth of both strategies on each kind of returns."""
-    market = jaxmv.calibrate(split.earlier, "kou")
+    market = jaxmv.calibrate(split.earlier, "kou", method="threshold")
     policy = jaxmv.solve(market, PLAN, mean=mean_of_mix(market))
     mix, key = jaxmv.ConstantMix(market, PLAN, WEIGHT), jax.random.key(0)
     sources = {"model": None, "earlier, resampled": split.earlier, "later, resampled": split.later}

@@ -123,7 +123,7 @@ def _form(cash: Series, stock: Form, kind: str | None, unit: str | None) -> Form
 
 
 def _kind(cash: Series, stock: Form, unit: str | None, rate: str) -> str:
-    """ "prices", "returns", or the `rate` that a yearly quote under this name would be."""
+    """One of "prices", "returns", and the `rate` that a yearly quote under this name would be."""
     words, values, label = cash.column.words, cash.values, cash.column.label.lower()
     if stock.kind == "gross_returns" and not words.has("yield"):
         return "returns"
@@ -139,27 +139,28 @@ def _kind(cash: Series, stock: Form, unit: str | None, rate: str) -> str:
             raise _Unclear(cause, f"pass cash_kind={rate!r} or cash_kind='prices'")
     if _YEARLY.search(label) or _BILL.search(label):
         return rate
-    if _PER_PERIOD.search(label) and not words.has("yield"):
-        return "returns"
     if cash.rows_a_year < 1.5:  # A year's rate is its return.
         return rate if stock.kind in LEVELS and words.has("yield") else "returns"
-    if words.has("yield") and (stock.kind in LEVELS or not words.has("cash")):
+    says_returns = _PER_PERIOD.search(label) is not None
+    if words.has("yield") and not says_returns and (stock.kind in LEVELS or not words.has("cash")):
         return rate
-    is_percent = (unit or stock.unit or _unit(cash, stock, cash.rows_a_year)) == "percent"
+    unit = unit or ("percent" if values.mean() > _RARE_RATE else stock.unit)
+    is_percent = (unit or _unit(cash, stock, cash.rows_a_year)) == "percent"
     yearly = values.mean() * cash.rows_a_year / (100 if is_percent else 1)
     if yearly > _HIGHEST_RATE:
-        return rate
+        # What is too much for fractions may still be each day's return in percent.
+        if is_percent or not 1 < yearly < 100 * _USUAL_RATE:
+            return rate
+        yearly /= 100
     # Ken French and Amit Goyal write each period's return under the first two of these names.
-    if yearly <= _USUAL_RATE and (re.fullmatch(r"(?:rf|rfree|cash)\W*", label) or not values.any()):
+    elif yearly <= (_RARE_RATE if says_returns else _USUAL_RATE) and (
+        says_returns or re.fullmatch(r"(?:rf|rfree|cash)\W*", label) or not values.any()
+    ):
         return "returns"
-    returns, quote = (
-        f"cash_kind='returns' for each period's return, {yearly:.1%} a year",
-        f"cash_kind={rate!r} for a yearly rate",
-    )
-    first, second = (returns, quote) if yearly <= _USUAL_RATE else (quote, returns)
-    raise _Unclear(
-        f"{quoted(cash.name)} averages {values.mean():.3g}", f"pass {first}, or {second}"
-    )
+    remedies = [f"{rate!r} for a yearly rate", f"'returns' for each period's, {yearly:.1%} a year"]
+    first, second = remedies[:: 1 if yearly > _USUAL_RATE else -1]
+    cause = f"{quoted(cash.name)} averages {values.mean():.3g}"
+    raise _Unclear(cause, f"pass cash_kind={first}, or cash_kind={second}")
 
 
 def _unit(cash: Series, stock: Form, rows_a_year: float) -> str:

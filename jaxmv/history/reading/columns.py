@@ -172,6 +172,7 @@ def _best(table: Table, columns: list[Column]) -> Column:
     plain = {c.words.subject for c in ranks if c.words.tags == {"return"}}
     twins = {c for c in ranks if c.words.subject in total and not c.words.has("total", "adjusted")}
     twins |= {c for c in ranks if c.words.subject in plain and c.words.has("exdividend")}
+    twins |= {c for c in ranks if c.name.lower() == "vwx" and matching(columns, "vw")}
     ranks = {column: rank for column, rank in ranks.items() if column not in twins}
     rivals = [column for column in columns if column not in twins]
     rivals = _rivals(min(ranks, key=ranks.__getitem__), ranks, rivals) if ranks else rivals

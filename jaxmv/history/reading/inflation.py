@@ -31,8 +31,10 @@ _ON_YEAR = re.compile(_SINCE.format("year") + r"|\by[o/]y\b|year.ended|12.month|
 # too. Inflation that averages over 15% for years is rare enough to ask about.
 _MOST_FALLS, _MOST_VOLATILITY, _HIGH_INFLATION = 0.10, 0.10, 0.15
 # A fall that is so many of its neighbours' sigmas is a new base if it lands near 100. It takes a
-# smaller one in January, when bases change. Elsewhere a calm index is broken by a fall of 4%.
-_BROKEN_SIGMAS, _JANUARY_FALL, _BROKEN_FALL, _CALM_SIGMA = 7, 0.012, 0.04, 0.005
+# smaller one in January, when bases change. Prices never fall 12% in a month, and a calm index
+# that falls 4% is asked about.
+_BROKEN_SIGMAS, _CALM_SIGMA = 7, 0.005
+_JANUARY_FALL, _BROKEN_FALL, _IMPOSSIBLE_FALL = 0.012, 0.04, 0.12
 _GIVE_LEVEL = "give the index's level"
 
 
@@ -123,9 +125,9 @@ def price_level(series: Series, source: str, options: Options, log: Log) -> Seri
     is_named |= read_words(source).has("cpi", "inflation")
     if kind == "index":
         series = _spliced(cleaned(series, Form("cpi"), None, log), is_sure, log)
-        if is_sure or (_is_level(series) and (is_named or _is_calm(series))):
-            return series
-        raise Refusal(f"{name} moves like a market, not like consumer prices", _GIVE_LEVEL)
+        if not (is_sure or (_is_level(series) and (is_named or _is_calm(series)))):
+            raise Refusal(f"{name} moves like a market, not like consumer prices", _GIVE_LEVEL)
+        return series
     ratios = Form("gross_returns", "percent" if np.median(values) > 10 else "fraction")
     logs = ratios.logs(values) if kind == "ratio" else _rates(series, is_named, options)
     days = DAYS_A_YEAR / rows_a_year
@@ -149,6 +151,10 @@ def _kind(series: Series) -> str:
     if series.rows_a_year > 1.5 and (is_on_year or (is_rate and drifts)):
         cause = f"{name} moves like a market or like the change over twelve months"
         raise Refusal(cause, f"{_GIVE_LEVEL}, or name it with column=")
+    is_small = values.max() < meaning.HIGHEST_YIELD and not (is_rate or is_on_year)
+    if is_small and (series.rows_a_year < 1.5 or not _is_calm(series)):
+        remedy = "pass cpi_kind='rate' for each period's inflation, or cpi_kind='index' for a level"
+        raise Refusal(f"{name} only reaches {values.max():g}", remedy)
     if not may_be_ratio:
         return "rate" if is_rate else "index"
     if is_on_year or _ON_MONTH.search(heading):
@@ -191,17 +197,24 @@ def _spliced(series: Series, is_sure: bool, log: Log) -> Series:
     usual = np.full_like(moves, np.median(moves))
     for month in np.flatnonzero(np.bincount(months) > 2):
         usual[months == month] = np.median(moves[months == month])
+    januaries = values[1:][(months == 0) & (usual < -_JANUARY_FALL)]
+    if not is_sure and januaries.size and (abs(januaries - 100) <= 3).all():
+        remedy = f"{_GIVE_LEVEL}, or if it is that pass cpi_kind='index'"
+        raise Refusal(f"{quoted(series.name)} starts again each January", remedy)
     surprises, joins = (moves - usual) * ~holes(series.dates), np.zeros(len(values))
-    for at in np.flatnonzero((moves < -_JANUARY_FALL) | (moves > 6 * _BROKEN_FALL)):
+    impossible = _IMPOSSIBLE_FALL * (1 if series.rows_a_year > 1.5 else 2)
+    for at in np.flatnonzero((moves < -_JANUARY_FALL) | (moves > _BROKEN_FALL)):
         size, sigma, date = abs(surprises[at]), local_sigma(moves, at), series.dates[at + 1].item()
         if size < max(_BROKEN_SIGMAS * sigma, _JANUARY_FALL if date.month == 1 else 0.03):
             continue
         text = f"{quoted(series.name)} goes from {values[at]:g} to {values[at + 1]:g}"
         lasts = abs(surprises[max(at - 1, 0) : at + 2].sum()) > size / 2
-        if lasts and abs(values[at + 1] - 100) <= 3:
+        falls, restarts = lasts and moves[at] < 0, lasts and abs(values[at + 1] - 100) <= 3
+        limit = _BROKEN_FALL if falls and sigma < _CALM_SIGMA else 2 * impossible
+        if falls and (restarts or size > impossible):
             log.note(f"{text} in {date:%B %Y}, and was joined there as a change of base")
             joins[at + 1] = surprises[at]
-        elif not is_sure and size > _BROKEN_FALL * (1 if lasts and sigma < _CALM_SIGMA else 3):
+        elif not is_sure and (restarts or size > limit):
             remedy = "give an index on one base, or if prices moved so pass cpi_kind='index'"
             raise Refusal(f"{text} in {date:%B %Y}, as at a change of base or a slip", remedy)
     return replace(series, values=values * np.exp(-joins.cumsum()))

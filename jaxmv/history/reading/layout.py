@@ -3,9 +3,8 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import compress, pairwise, takewhile
-
-import numpy as np
 
 from jaxmv.history.periods import Dates
 from jaxmv.history.reading import header
@@ -68,6 +67,14 @@ class _Block:
     rows: list[Row] = field(default_factory=list)
     stamps: list[Stamp] = field(default_factory=list)
     strays: list[Row] = field(default_factory=list)
+
+    @cached_property
+    def heading(self) -> list[list[str]]:
+        return list(map(_spelling, self.above[-header.MOST_HEADER_ROWS :]))
+
+
+def _spelling(row: Row) -> list[str]:
+    return [fold(label) for label in map(label_of, row.cells) if label]
 
 
 def date_columns(grid: Grid) -> list[int]:
@@ -186,14 +193,10 @@ def _blocks(grid: Grid, date_index: int) -> list[_Block]:
 
 
 def _starts_table(block: _Block, between: list[Row], row: Row, stamp: Stamp) -> bool:
-    def spelling(line: Row) -> list[str]:
-        return [fold(label) for label in map(label_of, line.cells) if label]
-
     if stamp.shape == "Y" and block.stamps[-1].shape not in ("Y", "decimal"):
         return True
-    heading = list(map(spelling, block.above[-header.MOST_HEADER_ROWS :]))
     numeric = [index for index, cell in enumerate(row.cells) if is_number(cell)]
-    for line in (line for line in between if spelling(line) not in heading):
+    for line in (line for line in between if _spelling(line) not in block.heading):
         has_dates = any(map(names_dates, line.cells))
         if stamp == block.stamps[0] or (has_dates and len(block.rows) < _FEWEST_ROWS):
             return True
@@ -255,6 +258,6 @@ def _account(
     labels = max(len(heading), grid.label_rows)
     log.drop(len(undated), "with no readable date")
     log.drop(dated - len(block.rows), "in other tables")
-    log.drop(np.maximum(len(grid.rows) - dated - labels - len(undated), 0), "of titles and notes")
+    log.drop(max(len(grid.rows) - dated - labels - len(undated), 0), "of titles and notes")
     if block is not blocks[-1]:
         log.note(f"only the table on lines {block.rows[0].line} to {block.rows[-1].line} was read")

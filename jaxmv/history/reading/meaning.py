@@ -67,10 +67,11 @@ def is_from_fred(table: Table, column: Column) -> bool:
 
 
 def is_shillers(table: Table) -> bool:
-    """Whether the table has the price, dividend, earnings and CPI of Robert Shiller's workbook."""
-    has_earnings = any("earnings" in c.heading or c.label == "E" for c in table.numeric)
+    """Whether the table has the dividends of Robert Shiller's workbook, and its dates or labels."""
     tags = {tag for column in table.numeric for tag in column.words.tags}
-    return has_earnings and {"cpi", "dividend"} <= tags
+    has_earnings = any("earnings" in column.heading for column in table.numeric)
+    has_labels = (has_earnings and "cpi" in tags) or {"P", "D"} <= {c.label for c in table.numeric}
+    return "dividend" in tags and (has_labels or table.stamps[0].shape == "decimal")
 
 
 def is_real(table: Table, column: Column) -> bool | None:

@@ -9,6 +9,7 @@ from jaxmv.history.tables.grid import Grid, Refusal, Row, check_size, sample
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp932"]
 # In order of preference: the first three are used to make room for a decimal comma.
 _SEPARATORS = "\t;|, "
+_SPACED_NAME = re.compile(r"(?:^|(?<=  ))[^\W\d][^\s\"]*+(?: [^\s\"]++)++")
 _NOT_TABLES = {
     r"urn:schemas-microsoft-com:office:spreadsheet": (
         "it is an Excel 2003 XML workbook",
@@ -55,6 +56,8 @@ def split_text(text: str, separator: str | None) -> Grid:
         separator = separator or sniffer.sniff(typical, _SEPARATORS).delimiter
         marks = [len(x.split()) if separator == " " else x.count(separator) for x in lines]
         check_size(columns=max(marks, default=0), cells=sum(marks))
+        if separator == " ":  # Where columns are aligned, one space does not end a name.
+            lines = [_SPACED_NAME.sub(r'"\g<0>"', x) if "  " in x else x for x in lines]
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         rows = [Row(reader.line_num, list(map(_plain, cells))) for cells in reader]
     except csv.Error as error:

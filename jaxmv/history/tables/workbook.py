@@ -110,7 +110,8 @@ def _unfolded_cells(content: bytes) -> int:
         repeats = re.search(rb"""-repeated\s*=\s*["'](\d+)""", attributes)
         count = int(repeats[1]) if repeats else 1
         if tag == b"table":
-            sizes, row, width = [*sizes, 0], 0, 0
+            sizes.append(0)
+            row = width = 0
         row, column = (row + count, 0) if tag == b"table-row" else (row, column + count)
         if b"value" in attributes or b"formula" in attributes:
             width = max(width, column)

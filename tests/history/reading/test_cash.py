@@ -40,7 +40,7 @@ def test_returns_and_levels():
     assert_cash(read(monthly("Index,Rfree", PRICES, CASH / 100), cash_kind="returns"), logs[1:])
 
 
-@pytest.mark.parametrize("name", ["Risk-free rate", "Risk-free", "T-bill", "Cash rate", "RF"])
+@pytest.mark.parametrize("name", ["Risk-free rate", "Risk-free", "T-bill", "Cash return", "RF"])
 @pytest.mark.parametrize("scale", [1, 100])
 def test_a_rate_that_is_high_for_a_month_is_asked_about(name, scale):
     text = monthly(f"Return,{name}", PERCENT / scale, RATES / scale)
@@ -156,6 +156,9 @@ def test_cash_with_gaps_is_read_only_when_asked_for():
 
 
 def test_cash_in_the_other_unit_than_the_stock():
+    assert_cash(read(monthly("Return,RF", PERCENT / 100, CASH)), np.log1p(CASH / 100))
+    daily = table("Date,Return,RF", iso(DAYS), PERCENT / 400, [0.015] * 60)
+    assert_cash(advised(daily), np.log1p(0.015 / 100))
     assert_cash(advised(monthly("Return,RF", PERCENT, CASH / 100)), np.log1p(CASH / 100))
     yearly = table("year,eq_tr,bill_rate", YEARS, PERCENT / 25, RATES)
     assert_cash(read(yearly), np.log1p(RATES / 100))

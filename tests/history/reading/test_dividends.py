@@ -76,7 +76,7 @@ def test_adjusted_prices_do_not_get_them_twice(header):
 
 @pytest.mark.parametrize(
     "names",
-    ["vwretx,vwretd", "RETX,RET", "Price return,Total return", "CRSP_SPvwx,CRSP_SPvw"],
+    ["vwretx,vwretd", "RETX,RET", "vwx,vw", "Price return,Total return", "CRSP_SPvwx,CRSP_SPvw"],
 )
 def test_of_two_returns_the_one_with_dividends_is_read(names):
     text = table(f"Date,{names}", iso(MONTHS), PERCENT - 0.25, PERCENT)

@@ -97,11 +97,13 @@ def test_advice_never_names_an_argument_of_the_stocks_file():
     assert "=" not in refused(monthly("CPI", CPI) + "2010-01-01,50\n")
 
 
-@pytest.mark.parametrize("starts", [[84], [24, 96], [66]])
-def test_a_change_of_base_is_joined(starts):
+@pytest.mark.parametrize(
+    ("starts", "base"), [([84], 100), ([24, 96], 100), ([66], 100), ([84], 70)]
+)
+def test_a_change_of_base_is_joined(starts, base):
     index = CPI * 1.2
     for start in starts:
-        index[start:] *= 100 / index[start : start + 12].mean()
+        index[start:] *= base / index[start : start + 12].mean()
     found = inflation(monthly("CPI", index))
     joins = np.subtract(starts, 1)
     np.testing.assert_allclose(np.delete(found, joins), np.delete(MOVES[1:], joins), atol=1e-12)
@@ -109,9 +111,9 @@ def test_a_change_of_base_is_joined(starts):
 
 
 def test_a_break_elsewhere_is_refused_by_its_month():
-    text = monthly("CPI", np.r_[2 * CPI[:100], 1.6 * CPI[100:]])
+    text = monthly("CPI", np.r_[2 * CPI[:100], 1.86 * CPI[100:]])
     assert "May 2016" in refused(text)
-    assert inflation(text, **advice(refused(text)))[99] == pytest.approx(MOVES[100] + np.log(0.8))
+    assert inflation(text, **advice(refused(text)))[99] == pytest.approx(MOVES[100] + np.log(0.93))
 
 
 @pytest.mark.parametrize(
@@ -127,6 +129,18 @@ def test_changes_over_twelve_months_are_refused_in_a_file_or_a_history(name, val
     for options in ({"kind": "prices"}, {"kind": "cpi"}, {"kind": "returns", "unit": "percent"}):
         with pytest.raises(ValueError, match=r"give the index's level|check kind="):
             inflation(read(monthly(name, values), **options))
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (100 * np.exp(MOVES.reshape(11, 12).cumsum(axis=1)).ravel(), "each January"),
+        (np.r_[90 * CPI[:84] / CPI[83], 100 * CPI[84:] / CPI[84]], "January 2015"),
+        (np.where(np.arange(132) == 50, 10 * CPI, CPI), "March 2012"),
+    ],
+)
+def test_other_broken_indexes_are_refused(values, cause):
+    assert cause in refused(monthly("CPI", values))
 
 
 def test_the_returns_of_a_stock_are_no_inflation():
@@ -156,6 +170,12 @@ ACROSS_YEARS = pd.DataFrame([RATES], ["Inflation, consumer prices (annual %)"], 
 )
 def test_yearly_rates(text):
     np.testing.assert_allclose(inflation(text, YEARLY), np.log1p(RATES / 100))
+
+
+def test_yearly_rates_that_only_rise_are_asked_about():
+    text = table("Year,CPI", YEARLY.year, np.sort(RATES))
+    found = inflation(text, YEARLY, **advice(refused(text, dates=YEARLY)))
+    np.testing.assert_allclose(found, np.log1p(np.sort(RATES) / 100))
 
 
 def test_yearly_rates_with_no_name_are_asked_about():

@@ -30,6 +30,7 @@ REWRITTEN = {
     "tabs": PLAIN.replace(",", "\t"),
     "bars": PLAIN.replace(",", " | "),
     "spaces": PLAIN.replace(",", " "),
+    "aligned": table("Date          Adj Close    Low", iso(DAYS), PRICES, OTHER, separator="    "),
     "declared separator": "sep=;\n" + PLAIN.replace(",", ";"),
     "trailing separator": PLAIN.replace("\n", ",\n"),
     "lines in quotes": "\n".join(in_quotes(LINES)),
