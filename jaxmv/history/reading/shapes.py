@@ -16,6 +16,7 @@ from jaxmv.history.reading.options import Options
 from jaxmv.history.reading.stamps import Stamp, parse_stamp
 from jaxmv.history.reading.vocabulary import Words, fold, month_number
 from jaxmv.history.tables.grid import Cell, Grid, Refusal, Row, check_size, label_of, sample
+from jaxmv.history.tables.numbers import is_text
 from jaxmv.history.tables.sources import read_grid, source_name
 
 _NUMBERED_MONTH = re.compile(r"(?:m|month ?)?(0?[1-9]|1[0-2]) ?月?")
@@ -59,8 +60,8 @@ def _dates_down(grid: Grid) -> Grid:
             first = min(stamps)
             lines = [line for line in grid.rows[position:] if len(line.cells) > first]
             check_size(columns=len(lines), cells=len(lines) * len(row.cells))
-            # pandas puts its index, and so the labels, last.
-            labels = [*range(first), *range(max(stamps) + 1, len(row.cells) * grid.label_rows)]
+            others = (at for at in range(len(row.cells)) if at not in stamps)
+            labels = [at for at in others if any(is_text(line.cell(at)) for line in lines[1:])]
             turned = [[line.cell(at) for line in lines] for at in [*labels, *stamps]]
             rows = [Row(line, cells) for line, cells in enumerate(turned, 1)]
             return Grid(rows, label_rows=len(labels), epoch=grid.epoch)
@@ -90,6 +91,10 @@ def _join_date_parts(table: Table) -> None:
     parts = [_part(row.cell(column.index)) for row in table.rows]
     if set(parts) <= {("Yn", n) for n in range(1, 5)} and not (day or column.words.has("month")):
         parts = [("quarter", 3 * number - 2) for _, number in parts]
+    # Other labels stand for a year's average, unless a month is missing that they may name.
+    if parts.count(("", 0)) > 1 and len(set(parts) - {("", 0)}) not in (4, 12, 16):
+        example = table.rows[parts.index(("", 0))].quote(column.index)
+        raise Refusal(f"{example} is no month or quarter", "write the months as 1 to 12")
     table.stamps = [
         Stamp("Ynn", f"{year.text} {month} {label_of(row.cell(day.index))}")
         if day

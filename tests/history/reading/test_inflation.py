@@ -36,6 +36,7 @@ FORMS = {
     "stacked with gaps": "Period,Value\n" + "\n".join(STACKED[::-1]),
     "months across": ACROSS.to_csv(),
     "months across below a title": "Table 18\n\n" + ACROSS.to_csv(sep=";") + "\nSource: an office",
+    "months across, labels last": ACROSS.assign(Group=ACROSS.index).to_csv(index=False),
     "months across in pandas": ACROSS,
     "years down": GRID.assign(Annual=GRID.mean(axis=1), HALF1=1.0).to_csv(),
     "year and month name": table(",,Consumer prices,Change", YEARS, NAMES, CPI, ON_YEAR),
@@ -91,6 +92,10 @@ def test_the_advice_leads_to_the_right_inflation(argument):
 
 def test_a_smooth_level_that_the_rates_contradict_is_not_taken_for_the_index():
     assert "cpi_column=" in refused(monthly("Deposit,Inflation", CPI**2, ON_YEAR))
+
+
+def test_a_month_with_an_unknown_name_is_not_dropped():
+    assert "'Sau' on line 2" in refused(FORMS["year and month name"].replace("Jan", "Sau"))
 
 
 def test_advice_never_names_an_argument_of_the_stocks_file():
