@@ -40,7 +40,9 @@ def test_gbm_is_recovered_with_its_textbook_errors(periods_per_year):
     assert found.jumps.empty and found.notes == ()
 
 
-@pytest.mark.parametrize(("years", "periods_per_year"), [(400, 12), (120, 252)])
+@pytest.mark.parametrize(
+    ("years", "periods_per_year"), [(400, 12), pytest.param(120, 252, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("truth", [MERTON, KOU])
 def test_maximum_likelihood_recovers_jump_models(truth, years, periods_per_year):
     history = simulated(truth, years, periods_per_year)
