@@ -15,6 +15,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 2,
     "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 } | ({"xla_cpu_use_fusion_emitters": False} if jaxlib.version.__version_info__ < (0, 11) else {})
 
 _threads = ThreadPoolExecutor(thread_name_prefix="jaxmv")

@@ -51,14 +51,6 @@ def fori_loop(first: Any, end: Any, body: Callable[..., Any], carry: Any) -> Any
     return lax.fori_loop(first, end, lambda k, c: varying(body(k, c), c), carry)
 
 
-def when(wanted: Any, body: Callable[..., Any], carry: Any, *inputs: Any) -> Any:
-    """`body(carry, *inputs)` if it is `wanted`, and otherwise `carry`, by `lax.cond`."""
-    carry, inputs = varying((carry, inputs), (wanted, carry, inputs))
-    if _checked():
-        carry = _settled(lambda c: body(c, *inputs), carry)
-    return lax.cond(wanted, lambda c, *x: varying(body(c, *x), c), lambda c, *_: c, carry, *inputs)
-
-
 def _checked() -> bool:
     """Whether this is inside a `shard_map` that tracks what varies."""
     axes = jax.sharding.get_abstract_mesh().manual_axes

@@ -62,14 +62,16 @@ class ByWealth(TwoGrids):
 
     def __init__(self, problem: Problem, known: Traits, method: wealth.Method) -> None:
         super().__init__(problem, known, method)
+        self._methods = method, method._replace(level=method.level - 1)
+        self._laws = wealth.laws_of(self.market, self.plan, *self._methods)
         self._transitions: dict[bool, wealth.Transition] = {}
         if is_traced(problem):  # a transition must not be traced inside a loop
             self._transitions = {coarse: self._transition(coarse) for coarse in (False, True)}
 
     def _transition(self, coarse: bool) -> wealth.Transition:
         if coarse not in self._transitions:
-            method = self.method._replace(level=self.method.level - coarse)
-            self._transitions[coarse] = wealth.transition(self.market, self.plan, method)
+            law, method = self._laws[coarse], self._methods[coarse]
+            self._transitions[coarse] = wealth.transition(law, self.plan, method)
         return self._transitions[coarse]
 
     def prepare(self) -> None:

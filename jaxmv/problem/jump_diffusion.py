@@ -2,11 +2,13 @@
 
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxmv._barrier import fusion_barrier
 from jaxmv.problem.model import Model
 from jaxmv.problem.rules import Parameter, Rule, rule
 
@@ -49,7 +51,15 @@ class JumpDiffusion(Model):
     def quadrature(
         self, dt: Parameter, points: int
     ) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
-        return _quadrature(self, dt, points)
+        return _quadrature(self, dt, points, points)
+
+    def quadratures(self, dt: Parameter, counts: tuple[int, ...]) -> list[tuple[Array, Array]]:
+        """They are found side by side, so that the density is compiled once."""
+        if len(counts) == 1 or type(self).quadrature is not JumpDiffusion.quadrature:
+            return super().quadratures(dt, counts)
+        each = jax.vmap(lambda points: _quadrature(self, dt, points, max(counts)))
+        x, chances = each(jnp.asarray(counts, float))
+        return [(x[k, -n:], chances[k, -n:]) for k, n in enumerate(counts)]
 
     def largest_atom(self, dt: Parameter) -> Float[Array, ""]:
         return jnp.zeros(())
@@ -59,13 +69,14 @@ class JumpDiffusion(Model):
 
 
 def _quadrature(
-    model: Model, dt: Parameter, points: int
-) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
+    model: Model, dt: Parameter, points: Array | int, size: int
+) -> tuple[Float[Array, " size"], Float[Array, " size"]]:
     """Rising log returns x_q and chances p_q, with E[f(log X)] close to sum_q p_q f(x_q).
 
     This is the trapezoidal rule in t, for x = peak + width sinh(t), which converges faster than any
     power of the step. The last value lies far out and holds what is missing of E[X^2], as much of
-    that can come from returns beyond any grid. Only the chances have derivatives.
+    that can come from returns beyond any grid. Only the chances have derivatives. The `points` are
+    the last of `size` entries, and any before them have no chance.
     """
     fixed, years = lax.stop_gradient((model, dt))
     u = jnp.asarray(_EXPONENTS, float)
@@ -78,11 +89,12 @@ def _quadrature(
     peak, width = fixed.drift * years, _EVEN_WIDTH * fixed.sigma * jnp.sqrt(years)
     ends = jnp.arcsinh((jnp.stack([-jnp.minimum(fall, total_loss), rise]) - peak) / width)
     step = (ends[1] - ends[0]) / (points - 2)
-    t = ends[0] + step * jnp.arange(points - 1, dtype=float)
-    x = peak + width * jnp.sinh(t)
-    chances = model.density(x, dt) * (step * width * jnp.cosh(t))
+    number = jnp.arange(size - 1, dtype=float) - (size - points)
+    t = ends[0] + step * jnp.maximum(number, 0)
+    x, widths = fusion_barrier((peak + width * jnp.sinh(t), step * width * jnp.cosh(t)))
+    chances = jnp.where(number < 0, 0, model.density(x, dt) * widths)
     lost = jnp.where(fall > total_loss, jnp.maximum(1 - chances.sum(), 0), 0)
-    chances += jnp.where(np.arange(points - 1) == 0, lost, 0)
+    chances += jnp.where(number == 0, lost, 0)
     chances /= chances.sum()
 
     # A variance above the limit leaves nothing to gain from stock, and would overflow.

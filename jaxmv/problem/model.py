@@ -96,6 +96,10 @@ class Model(eqx.Module):
         x, chances = lattice.coarsened(*self._lattice(dt), points)
         return lattice.matched(x, chances, self.mu * dt, self.cumulant(2.0, dt)), chances
 
+    def quadratures(self, dt: Parameter, counts: tuple[int, ...]) -> list[tuple[Array, Array]]:
+        """`quadrature` for each of several numbers of points."""
+        return [self.quadrature(dt, points) for points in counts]
+
     def largest_atom(self, dt: Parameter) -> Float[Array, ""]:
         """The chance of the likeliest single return over `dt` years. A smooth law has none.
 

@@ -1,7 +1,7 @@
 """Array operations that the schemes need in a cheaper or safer form than `jax.numpy` gives."""
 
 import functools
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,39 +10,8 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, ArrayLike, Float, Int
 
-try:
-    from jax.experimental.xla_metadata import set_xla_metadata
-except ImportError:  # only speed depends on it
-    set_xla_metadata = None  # type: ignore[assignment]
-
-T = TypeVar("T")
-
 # Stands for "no limit" and "not allowed" where infinity would spoil a product or a derivative.
 HUGE = 1e15
-
-
-@jax.jit
-def _barrier(values: T) -> T:
-    # One barrier a leaf: a shared one would give constants a derivative to carry.
-    return jax.tree.map(lax.optimization_barrier, values)
-
-
-def _not_inlined(values: T) -> T:
-    with set_xla_metadata(inlineable="false"):
-        return _barrier(values)
-
-
-@jax.jit
-def fusion_barrier(values: T) -> T:
-    """The same arrays, computed once and kept in memory.
-
-    Left alone, XLA's CPU back end fuses whole chains into each loop that uses them. It then repeats
-    logarithms and look-ups, and cannot vectorise the loop. It does not fuse across a call that is
-    marked as not to be inlined. Programs for other devices get neither the call nor the mark.
-    """
-    if set_xla_metadata is None:
-        return values
-    return lax.platform_dependent(values, cpu=_not_inlined, default=lambda values: values)
 
 
 def runs(table: Float[Array, "*rows n"], start: Int[Array, "*points"], length: int) -> Array:

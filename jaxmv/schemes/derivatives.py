@@ -12,8 +12,8 @@ slope, like `stock_weight`, follow the response of each free holding instead.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -75,36 +75,33 @@ def implicit_derivative(rows: Rows, row: Vector) -> Rows:
 
 
 def _gradients(
-    solve: Solve, at: Vector, probes: list[Probe], side_by_side: bool
+    solve: Solve, at: Vector, probes: list[Probe], side_by_side: bool = True
 ) -> tuple[Expectations, Float[Array, "probes parameters"]]:
     """Each probe's results, and the gradient of its own. The target's shift is a last parameter."""
-    tilted = dict.fromkeys(probe.tilt[0] for probe in probes if probe.tilt)
 
-    def stacked(parts: Iterable[Scalar | float]) -> Array:
-        return jnp.asarray(list(parts), at.dtype)
+    def stacked(each: list[dict[str, Any]]) -> Expectations:
+        names = dict.fromkeys(name for terms in each for name in terms)
+        return {
+            name: jnp.asarray([terms.get(name, 0) for terms in each], at.dtype) for name in names
+        }
 
-    def each(
-        probe: tuple[Scalar, Expectations, Scalar, Expectations],
-    ) -> tuple[Expectations, Vector]:
-        shift, tilt, responds, seeds = probe
+    def one(probe: tuple[Scalar, Expectations, Expectations]) -> tuple[Vector, Expectations]:
+        shift, tilt, seeds = probe
+        responds = sum(seed for name, seed in seeds.items() if name not in ("value", "tilted"))
 
         def result(x: Vector) -> tuple[Scalar, Expectations]:
-            found = solve(x, tilt, responds)
+            found = solve(x, tilt, jnp.asarray(responds))
             return jnp.asarray(sum(seed * found[name] for name, seed in seeds.items())), found
 
-        gradient, found = jax.grad(result, has_aux=True)(jnp.append(at, shift))
-        return found, gradient
+        return jax.grad(result, has_aux=True)(jnp.append(at, shift))
 
     inputs = (
-        stacked(p.shift for p in probes),
-        {n: stacked(p.tilt[1] if p.tilt and p.tilt[0] == n else 0 for p in probes) for n in tilted},
-        stacked(p.result not in ("value", "tilted") for p in probes),
-        {
-            n: stacked(p.result == n for p in probes)
-            for n in dict.fromkeys(q.result for q in probes)
-        },
+        jnp.asarray([probe.shift for probe in probes], at.dtype),
+        stacked([dict([probe.tilt] if probe.tilt else []) for probe in probes]),
+        stacked([{probe.result: 1} for probe in probes]),
     )
-    return jax.vmap(each)(inputs) if side_by_side else lax.map(each, inputs)
+    gradients, found = jax.vmap(one)(inputs) if side_by_side else lax.map(one, inputs)
+    return found, gradients
 
 
 def _by_wealth(
@@ -121,13 +118,19 @@ def _by_wealth(
         # The transition must not seem to depend on the probe, or each would build its own.
         shared = _same(at, x[:-1])
         (market, plan, objective), target = problem(shared), target_of(shared) + x[-1]
-        steps = Recursion.of(wealth.transition(market, plan, method), plan, objective, target)
+        transition = wealth.transition(*wealth.laws_of(market, plan, method), plan, method)
+        steps = Recursion.of(transition, plan, objective, target)
         payoffs = steps.payoffs()
         if quantile is not None:
             payoffs["worst"] = objective.payoffs(steps.final_wealth, quantile, steps.scale)["tail"]
         _, decisions = optimise(steps, payoffs, tilt)
         holding = decisions.holding._replace(mobility=responds * decisions.holding.mobility)
-        today = evaluate(steps, decisions._replace(holding=holding), payoffs, marginal_costs)
+        today = evaluate(
+            steps,
+            decisions._replace(holding=holding),
+            payoffs,
+            marginal_costs,
+        )
 
         found = jax.tree.map(jnp.squeeze, solver.expectations(steps, today))
         own = objective.figures(found, target, steps.scale)
@@ -165,7 +168,7 @@ def mean_variance(
 
     if isinstance(method, wealth.Method):
         solve = _by_wealth(problem, at, method, marginal_costs, lambda x: problem(x)[2].target)
-        found, gradients = _gradients(solve, at, [*probes, Probe("ruin")], True)
+        found, gradients = _gradients(solve, at, [*probes, Probe("ruin")])
         shortfall = -(found["first"] * found["scale"])[:2]
     else:
 
@@ -175,7 +178,7 @@ def mean_variance(
             value, weight = holdings.value(net, plan, gamma, method.level)
             return {"value": value, "stock_weight": weight}
 
-        found, gradients = _gradients(solve, at, probes, False)
+        found, gradients = _gradients(solve, at, probes, side_by_side=False)
         shortfall = gradients[:2, -1] / 2
 
     # The slopes in gamma, the last parameter, are known without a gradient.
@@ -232,7 +235,7 @@ def any_objective(
     names = ["stock_weight", *_expectation_names(objective, at)]
     probes = [*map(Probe, names), Probe("value")]
     solve = _by_wealth(problem, at, method, marginal_costs, target_of)
-    found, gradients = _gradients(solve, at, probes, True)
+    found, gradients = _gradients(solve, at, probes)
     centre = {name: x[0] for name, x in found.items()}
     slopes = dict(zip(names, gradients, strict=False))
     rows = _figure_rows(problem, at, centre, slopes, target_of).rows
@@ -275,7 +278,7 @@ def shortfall(
     solve = _by_wealth(
         problem, at, method, marginal_costs, target_of, quantile if bounded else None
     )
-    found, gradients = _gradients(solve, at, probes, True)
+    found, gradients = _gradients(solve, at, probes)
 
     centre = {name: x[0] for name, x in found.items()}
     changes = (gradients[4::2] - gradients[5::2]) / (2 * centre["scale"])

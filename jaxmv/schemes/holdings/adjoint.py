@@ -5,34 +5,21 @@ with the strategy held still. Only a control on a bound moves, with its bound, a
 at which the cap forces a fee.
 """
 
-import functools
-from typing import Any
-
-import equinox as eqx
 import equinox.internal as eqxi
-import jax
-import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
-from jaxmv import _loops
 from jaxmv._jit import standard_promotion
 from jaxmv.problem import Market
 from jaxmv.problem.padding import PaddedPlan, Scalar
-from jaxmv.schemes.arrays import with_tangent
 from jaxmv.schemes.calendar import Guide, money, outlook
-from jaxmv.schemes.holdings.columns import Columns
-from jaxmv.schemes.holdings.dates import Date
+from jaxmv.schemes.dated_loop import back_over_dates, on_date
 from jaxmv.schemes.holdings.discretisation import Discretisation
 from jaxmv.schemes.holdings.fields import SHORTFALL_SQUARED
-from jaxmv.schemes.holdings.recursion import Stage, calendar, horizon, step
+from jaxmv.schemes.holdings.recursion import Day, Stage, calendar, horizon, step
 from jaxmv.schemes.holdings.solver import FINE, Method, discretised, first_trade
 
 # Reverse mode keeps every date's table up to this many numbers, and beyond that only checkpoints.
 MOST_KEPT = 80_000_000
-
-Day = tuple[Array, Date, Columns]
-"""Whether the date is within the plan, and what its step needs."""
 
 
 @standard_promotion()
@@ -44,51 +31,29 @@ def value(market: Market, plan: PaddedPlan, gamma: Scalar, level: int) -> tuple[
     )
     grid, dates, unit = discretised(market, plan, guide, gamma, FINE, method, fields=1)
     days = calendar(grid, dates)
-    start = horizon(grid, *jax.tree.map(lambda x: x[plan.count - 1], days))
-    days = jax.tree.map(lambda x: x[::-1], (plan.periods_left[:-1] > 0, *days))
-    if plan.capacity * start.post.table.coefficients.size <= MOST_KEPT:
-        first = _recursion(grid, start, days)
+    end = horizon(grid, *on_date(days, plan.count - 1))
+    if plan.capacity * end.post.table.coefficients.size <= MOST_KEPT:
+        first = back_over_dates(_step, (grid, days), end, plan.count, plan.capacity)
     else:
-        first = _checkpointed(grid, start, days)
+        first = _checkpointed(grid, days, end, plan)
     fields, weight = first_trade(plan, grid, first.post, unit / first.post.date.stretch[None])
     return unit**2 * fields[SHORTFALL_SQUARED, 0], weight[0]
 
 
-def _recursion(grid: Discretisation, start: Stage, days: Day) -> Stage:
-    """The first date's stage, from one pass for its values and one for its derivatives.
-
-    The second redoes each step from what the first kept, and skips the search. Differentiating the
-    first instead would move each of its constants into a kernel of its own, to be compiled.
-    """
-    still_grid, *still = lax.stop_gradient((grid, start, days))
-
-    def values(later: Stage, day: Day) -> tuple[Stage, Any]:
-        stage = _loops.when(day[0], functools.partial(step, still_grid), later, *day[1:])
-        return stage, (later, stage.trades.cell)
-
-    @functools.partial(jax.checkpoint, prevent_cse=False)
-    def derivatives(later: Stage, inputs: tuple[Day, tuple[Stage, Array]]) -> tuple[Stage, None]:
-        day, (known, cell) = inputs
-        later = _valued_as(known, later)
-        return _loops.when(day[0], functools.partial(step, grid), later, *day[1:], cell), None
-
-    first, kept = _loops.scan(values, *still)
-    return _valued_as(first, _loops.scan(derivatives, start, (days, kept))[0])
+def _step(
+    inputs: tuple[Discretisation, Day], later: Stage, date: Array, known: Stage | None
+) -> Stage:
+    """One date. When it is redone for its derivatives, the search is skipped."""
+    return step(inputs[0], later, *on_date(inputs[1], date), known and known.trades.cell)
 
 
-def _valued_as(known: Stage, stage: Stage) -> Stage:
-    """`stage` with the values of `known`, which are the same. Its own need then not be computed."""
+def _checkpointed(grid: Discretisation, days: Day, end: Stage, plan: PaddedPlan) -> Stage:
+    """The first date's stage, in memory that grows with the square root of the number of dates."""
 
-    def leaf(known: Array, x: Array) -> Array:
-        return with_tangent(known, jnp.ones_like(x), x) if eqx.is_inexact_array(x) else known
+    def turn(state: tuple[Array, Stage]) -> tuple[Array, Stage]:
+        date, later = state
+        return date - 1, _step((grid, days), later, date, None)
 
-    return jax.tree.map(leaf, known, stage)
-
-
-def _checkpointed(grid: Discretisation, start: Stage, days: Day) -> Stage:
-    """The same, in memory that grows with the square root of the number of dates."""
-
-    def turn(later: Stage, day: Day) -> tuple[Stage, None]:
-        return _loops.when(day[0], functools.partial(step, grid), later, *day[1:]), None
-
-    return eqxi.scan(turn, start, days, kind="checkpointed")[0]
+    start = plan.count - 1, end
+    limit = {"max_steps": plan.capacity, "kind": "checkpointed"}
+    return eqxi.while_loop(lambda state: state[0] >= 0, turn, start, **limit)[1]  # type: ignore[arg-type]

@@ -12,7 +12,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxmv.schemes.arrays import HUGE, divide, fusion_barrier, tangent_only
+from jaxmv._barrier import fusion_barrier
+from jaxmv.schemes.arrays import HUGE, divide, tangent_only
 from jaxmv.schemes.holdings.convolution import Window
 from jaxmv.schemes.holdings.fields import (
     SHORTFALL_MEAN,

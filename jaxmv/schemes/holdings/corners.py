@@ -12,8 +12,9 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxmv import _loops
+from jaxmv._barrier import fusion_barrier
 from jaxmv.problem.padding import Scalar
-from jaxmv.schemes.arrays import divide, fusion_barrier, take, tangent_only
+from jaxmv.schemes.arrays import divide, take, tangent_only
 from jaxmv.schemes.holdings import bands
 from jaxmv.schemes.holdings.columns import Columns, Pieces
 from jaxmv.schemes.holdings.dates import Date

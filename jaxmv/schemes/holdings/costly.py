@@ -16,7 +16,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv.schemes.arrays import HUGE, fusion_barrier
+from jaxmv._barrier import fusion_barrier
+from jaxmv.schemes.arrays import HUGE
 from jaxmv.schemes.holdings import trading
 from jaxmv.schemes.holdings.control import CAP_TOLERANCE
 from jaxmv.schemes.holdings.dates import Date

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import equinox as eqx
 from jaxtyping import Array, Float
 
+from jaxmv._barrier import fusion_barrier
 from jaxmv.problem import Model
 from jaxmv.problem.padding import PaddedPlan, Scalar
-from jaxmv.schemes.arrays import fusion_barrier
 from jaxmv.schemes.calendar import Terms
 from jaxmv.schemes.holdings.axis import Axis, axis
 from jaxmv.schemes.holdings.columns import Columns, columns

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxmv._barrier import fusion_barrier
 from jaxmv.problem import Model
 from jaxmv.problem.padding import Scalar
 from jaxmv.schemes.arrays import index
@@ -49,7 +50,9 @@ def kernel(model: Model, dt: Scalar, step: Scalar, n: int) -> Kernel:
     narrow = eqx.tree_at(lambda m: m.sigma, model, step * jnp.sqrt(sampled / dt))
     # The paths with no jump, whose density may be a narrow peak, are centred on this node.
     peak = index(jnp.round(lax.stop_gradient(model.drift) * dt / step), 2 - n, n - 2)
-    samples = step * narrow.density(narrow.drift * dt + (jnp.arange(-n, n) - peak) * step, dt)
+    samples = step * narrow.density(
+        fusion_barrier(narrow.drift * dt + (jnp.arange(-n, n) - peak) * step), dt
+    )
     return _with_exact_moments(model, dt, step, samples, peak, sampled, wanted)
 
 
@@ -73,11 +76,13 @@ def _with_exact_moments(
     alias = jnp.clip(surplus, -most_alias, most_alias)
     widen = wanted - sampled - alias * (sampled - 4 * jnp.pi**2 * sampled**2)
     before, top, after = lax.dynamic_slice_in_dim(weights, n + peak - 1, 3)
-    widen = jnp.clip(widen, -2 * jnp.minimum(before, after), top / 2)
+    widen, alias = fusion_barrier(
+        (jnp.clip(widen, -2 * jnp.minimum(before, after), top / 2), alias)
+    )
     away = abs(offsets - peak)
     centre = jnp.where(away == 0, -alias - widen, jnp.where(away == 1, widen / 2, 0))
     under = jnp.clip(alias - surplus, 0, weights[0] * TAIL_LENGTH / step)
-    weights = jnp.maximum(weights + centre, 0)
+    weights, under = fusion_barrier((jnp.maximum(weights + centre, 0), under))
     weights = weights * ((1 - under) / jnp.sum(weights))
 
     # As eta_up nears 2, much of the second moment lies beyond any grid.

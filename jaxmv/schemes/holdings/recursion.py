@@ -16,7 +16,8 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv import _loops
-from jaxmv.schemes.arrays import fusion_barrier, take
+from jaxmv._barrier import fusion_barrier
+from jaxmv.schemes.dated_loop import on_date, with_date
 from jaxmv.schemes.holdings import corners, costly, frictionless, trading
 from jaxmv.schemes.holdings.columns import Columns
 from jaxmv.schemes.holdings.convolution import convolution
@@ -130,14 +131,14 @@ def backward(
 
     def turn(done: Array, state: tuple[Stage, Any]) -> tuple[Stage, Any]:
         period, (later, kept) = count - 1 - done, state
-        date, columns = jax.tree.map(lambda x: take(x, period), days)
+        date, columns = on_date(days, period)
         if stationary:
             date = Date(*(jnp.full((), x, float) for x in (1, 1, 1, 0, 1)))
             later = later._replace(post=later.post._replace(date=date))
         stage = step(grid, later, date, columns or grid.columns.on(date))
-        return stage, jax.tree.map(lambda x, new: x.at[period].set(new), kept, keep(stage))
+        return stage, with_date(kept, period, keep(stage))
 
-    last, columns = jax.tree.map(lambda x: take(x, count - 1), days)
+    last, columns = on_date(days, count - 1)
     end = horizon(grid, last, columns or grid.columns)
     shapes, size = jax.eval_shape(keep, end), len(dates.target)
     blank = jax.tree.map(lambda x: jnp.zeros((size, *x.shape), x.dtype), shapes)

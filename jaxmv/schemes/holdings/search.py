@@ -15,7 +15,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxmv.schemes.arrays import HUGE, divide, fusion_barrier, index, runs
+from jaxmv._barrier import fusion_barrier
+from jaxmv.schemes.arrays import HUGE, divide, index, runs
 from jaxmv.schemes.holdings.columns import Columns
 from jaxmv.schemes.holdings.convolution import Window, spline
 from jaxmv.schemes.holdings.fields import VALUE, Fields

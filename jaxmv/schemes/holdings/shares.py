@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv.schemes.arrays import divide, fusion_barrier, with_tangent
+from jaxmv._barrier import fusion_barrier
+from jaxmv.schemes.arrays import divide, with_tangent
 
 Share = Callable[[Array], Array]
 

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from jaxmv._barrier import fusion_barrier
 from jaxmv._jit import program
 from jaxmv.problem import Market
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes import calendar
-from jaxmv.schemes.arrays import divide, fusion_barrier
+from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.calendar import Guide
 from jaxmv.schemes.holdings import costly, frictionless
 from jaxmv.schemes.holdings.dates import Date, dates, widened

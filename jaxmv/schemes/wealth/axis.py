@@ -15,7 +15,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmv.schemes.arrays import fusion_barrier, index, take
+from jaxmv._barrier import fusion_barrier
+from jaxmv.schemes.arrays import index, take
 from jaxmv.schemes.wealth.sizes import Sizes
 
 STENCIL = 4

@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxmv._barrier import fusion_barrier
 from jaxmv.problem.padding import PaddedPlan, Scalar
-from jaxmv.schemes.arrays import HUGE, divide, fusion_barrier, index
+from jaxmv.schemes.arrays import HUGE, divide, index
 from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.laws import WithCash
 from jaxmv.schemes.wealth.sizes import Method, Sizes

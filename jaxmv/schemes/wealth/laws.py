@@ -10,10 +10,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxmv._barrier import fusion_barrier
+from jaxmv._jit import program
 from jaxmv.problem import Market
 from jaxmv.problem.joint import joint_law
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.arrays import index
+from jaxmv.schemes.calendar import Terms, net_market, terms
 
 # A portfolio's returns are binned this many log units either way, and evenly within this many
 # standard deviations.
@@ -60,30 +63,46 @@ class WithBond(NamedTuple):
         return NextWealth(wealth[:, None] * growth, probabilities)
 
 
-def with_cash(market: Market, plan: PaddedPlan, points: int, borrows: bool) -> WithCash:
-    """The stock's returns over those of cash."""
-    log_returns, probabilities = market.stock.charged(market.rate).quadrature(plan.dt, points)
-    spread = market.loan_rate - market.rate + plan.charge
-    return WithCash(
-        jnp.exp(log_returns), probabilities, jnp.exp(spread * plan.dt) if borrows else None
-    )
+class Law(NamedTuple):
+    """One period's growth of the stock and of any bond, over the mean growth of the safe asset."""
+
+    terms: Terms
+    stock: Float[Array, " returns"]
+    bond: Float[Array, " returns"] | None
+    probabilities: Float[Array, " returns"]
 
 
-def with_bond(
-    market: Market, plan: PaddedPlan, points: int, shares: Float[Array, " columns"]
-) -> WithBond:
+@program("counts")
+def period_laws(market: Market, plan: PaddedPlan, counts: tuple[int, ...]) -> list[Law]:
+    """The law for each of some grids, from the finest. Nothing after this depends on the model.
+
+    With a bond, all grids share the joint law, which has far more points than any of them.
+    """
+    period = terms(net_market(market, plan), plan, 1.0)
+    if market.bond is None:
+        found = market.stock.charged(market.rate).quadratures(plan.dt, counts)
+        return [Law(period, *fusion_barrier((jnp.exp(x), None, p))) for x, p in found]
+    assets = market.stock.charged(market.bond.mu), market.bond.charged(market.bond.mu)
+    x, y, p = joint_law(*assets, market.correlation, plan.dt, counts[0])
+    return [Law(period, *fusion_barrier((jnp.exp(x), jnp.exp(y), p)))] * len(counts)
+
+
+def with_cash(law: Law, borrows: bool) -> WithCash:
+    """The law of a market with cash. If it `borrows`, loans have terms of their own."""
+    loan = law.terms.loan / law.terms.lend if borrows else None
+    return WithCash(law.stock, law.probabilities, loan)
+
+
+def with_bond(law: Law, points: int, shares: Float[Array, " columns"]) -> WithBond:
     """The joint law, reduced to the law of each share's portfolio.
 
     Each joint outcome goes to its three nearest bins, with the weights of the parabola through
     them. That keeps the portfolio's mean and variance.
     """
-    assert market.bond is not None
-    assets = market.stock.charged(market.bond.mu), market.bond.charged(market.bond.mu)
-    stock, bond, probabilities = (
-        x[None] for x in joint_law(*assets, market.correlation, plan.dt, points)
-    )
+    assert law.bond is not None
+    stock, bond, probabilities = law.stock, law.bond, law.probabilities
     share = jnp.append(0.0, shares)[:, None]
-    outcomes = share * jnp.exp(stock) + (1 - share) * jnp.exp(bond)
+    outcomes = share * stock + (1 - share) * bond
 
     logs, weights = lax.stop_gradient((jnp.log(outcomes), probabilities))
     centre = jnp.sum(weights * logs, axis=1, keepdims=True)

@@ -3,20 +3,20 @@
 Both searches are global, as bankruptcy and goals make the score far from concave.
 """
 
-import functools
 import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv import _loops
+from jaxmv._barrier import fusion_barrier
 from jaxmv.problem.objectives import Expectations
-from jaxmv.schemes.arrays import divide, fusion_barrier
+from jaxmv.schemes.arrays import divide
+from jaxmv.schemes.dated_loop import with_date
 from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.columns import Columns, neighbours, on_rows
 from jaxmv.schemes.wealth.functions import Functions
@@ -67,16 +67,13 @@ def optimise(
     ) -> tuple[Values, Array, Decisions]:
         period = recursion.plan.count - done
         values, today, decided = turn(state[0], recursion.row(period))
-        keep = functools.partial(lax.dynamic_update_index_in_dim, index=period, axis=0)
-        return values, today, jax.tree.map(keep, state[2], decided)
+        return values, today, with_date(state[2], period, decided)
 
-    def blank(size: int, dtype: type = float) -> Array:
-        return jnp.zeros((recursion.plan.capacity + 1, size), dtype)
-
-    points = recursion.size + recursion.today.size
-    spending = Spending(blank(points), blank(points, bool)) if objective.rewards_spending else None
+    rows, amounts = recursion.plan.capacity + 1, recursion.today.size
+    at_points, at_nodes = (recursion.blank(rows, n) for n in (recursion.size + amounts, nodes.size))
+    spending = Spending(at_points, at_points > 0) if objective.rewards_spending else None
     final = functions.stacked(payoffs, payoffs["first"])
-    start = final, recursion.today, Decisions(spending, Holding(*[blank(nodes.size)] * 3))
+    start = final, recursion.blank(amounts), Decisions(spending, Holding(*[at_nodes] * 3))
     return _loops.fori_loop(jnp.int32(0), recursion.plan.count + 1, step, start)[1:]
 
 

@@ -19,9 +19,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmv._barrier import fusion_barrier
 from jaxmv.problem.objectives import Expectations, Objective, reach
 from jaxmv.problem.padding import PaddedPlan, Scalar
-from jaxmv.schemes.arrays import divide, fusion_barrier
+from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.columns import most_stock
 from jaxmv.schemes.wealth.dates import Date, dates
@@ -102,6 +103,10 @@ class Recursion(eqx.Module):
     def investing(self) -> slice:
         """The nodes that may hold stock."""
         return slice(*self.transition.investing)
+
+    def blank(self, *shape: int) -> Array:
+        """Zeros for a loop to fill. They depend on the target, so JAX need not trace it again."""
+        return jnp.broadcast_to(0 * self.horizon.unit, shape)
 
     def payoffs(self) -> Expectations:
         """What final wealth at each node adds to each expectation."""

@@ -19,7 +19,7 @@ from jaxmv.schemes.wealth.evaluate import Today, evaluate
 from jaxmv.schemes.wealth.optimise import optimise
 from jaxmv.schemes.wealth.recursion import Decisions, Holding, Recursion
 from jaxmv.schemes.wealth.sizes import Method
-from jaxmv.schemes.wealth.transition import Transition, transition
+from jaxmv.schemes.wealth.transition import Transition, laws_of, transition
 
 # Roundings of the second moment that add up in the variance, for each square root of a date.
 _ROUNDINGS = 4.0
@@ -83,7 +83,7 @@ def chance_of_ruin(
     market: Market, plan: PaddedPlan, objective: Objective, target: Points, method: Method
 ) -> Points:
     """That figure alone, for mean-variance. Unless it is homogeneous, a plan takes one target."""
-    table, one = transition(market, plan, method), jnp.ones(())
+    table, one = transition(*laws_of(market, plan, method), plan, method), jnp.ones(())
     if method.homogeneous:
         steps = Recursion.of(table, with_fields(plan, wealth=one), objective, one)
     else:
@@ -106,7 +106,10 @@ def true_shortfall(
     def one(found: Solution) -> tuple[Scalar, Scalar]:
         steps = Recursion(transition, plan, objective, found.dates, plan.wealth[None])
         wealth = steps.final_wealth
-        expected = lambda payoff: evaluate(steps, found.decisions, {"": payoff}).expected[""][0]  # noqa: E731
+
+        def expected(payoff: Array) -> Scalar:
+            return evaluate(steps, found.decisions, {"": payoff}).expected[""][0]
+
         probabilities = jax.grad(expected)(jnp.zeros_like(wealth))
         tails = jnp.sum(jnp.minimum(wealth - wealth[:, None], 0) * probabilities, axis=1)
         shortfalls = wealth + tails / objective.parameters["level"]

@@ -14,11 +14,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxmv._barrier import fusion_barrier
 from jaxmv._jit import program
 from jaxmv.problem import Market
 from jaxmv.problem.padding import PaddedPlan
 from jaxmv.schemes import calendar
-from jaxmv.schemes.arrays import divide, fusion_barrier
+from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.wealth import laws
 from jaxmv.schemes.wealth.axis import BREAKS, STENCIL, Axis, Values, axis
 from jaxmv.schemes.wealth.columns import Columns, columns, layout
@@ -32,7 +33,7 @@ class Transition(eqx.Module):
     terms: calendar.Terms
     law: laws.WithCash | laws.WithBond
     columns: Columns
-    matrix: Float[Array, "holdings nodes"]
+    matrix: Float[Array, "nodes holdings"]
     method: Method = eqx.field(static=True)
     sizes: Sizes = eqx.field(static=True)
     investing: tuple[int, int] = eqx.field(static=True)
@@ -45,7 +46,7 @@ class Transition(eqx.Module):
 
     def expected(self, values: Values) -> Float[Array, "functions columns segments nodes"]:
         """E[values] from each column of each investing node."""
-        return _product(values, self.matrix.T).reshape(len(values), *self.columns.places.shape)
+        return _product(values, self.matrix).reshape(len(values), *self.columns.places.shape)
 
     def expected_at(self, values: Values, reached: NextWealth) -> Values:
         """The same without the matrix, from holdings that are used only once."""
@@ -55,9 +56,9 @@ class Transition(eqx.Module):
 
 
 @program("method")
-def transition(market: Market, plan: PaddedPlan, method: Method) -> Transition:
-    """The transition of a market under a plan's charge and bounds."""
-    cash = market.bond is None
+def transition(period: laws.Law, plan: PaddedPlan, method: Method) -> Transition:
+    """The transition of a market's law under a plan's charge and bounds."""
+    cash = period.bond is None
     counts = sizes(method, cash)
     grid, law = axis(counts), None
     _, zero, one = grid.after_breaks.tolist()
@@ -65,16 +66,20 @@ def transition(market: Market, plan: PaddedPlan, method: Method) -> Transition:
     nodes = grid.nodes[start:end]
 
     if cash:
-        law = fusion_barrier(laws.with_cash(market, plan, counts.returns, method.borrows))
+        law = laws.with_cash(period, method.borrows)
     extent = fusion_barrier(layout(plan, method, law))
     tried = columns(extent, nodes, counts, method, cash=cash, solvency=plan.solvency)
     if law is None:
         shares = tried.stock[:, 0, -1] / nodes[-1]
-        law = fusion_barrier(laws.with_bond(market, plan, counts.returns, shares))
+        law = fusion_barrier(laws.with_bond(period, counts.returns, shares))
 
     matrix = _tabulated(grid, law.next_wealth(jnp.asarray(nodes), tried.stock))
-    terms = calendar.terms(calendar.net_market(market, plan), plan, 1.0)
-    return Transition(terms, law, tried, matrix, method, counts, (start, start + nodes.size))
+    return Transition(period.terms, law, tried, matrix, method, counts, (start, start + nodes.size))
+
+
+def laws_of(market: Market, plan: PaddedPlan, *methods: Method) -> list[laws.Law]:
+    """The market's law for each of these grids, from the finest."""
+    return laws.period_laws(market, plan, tuple(sizes(method).returns for method in methods))
 
 
 def _product(left: Array, right: Array | np.ndarray) -> Array:
@@ -96,8 +101,8 @@ def _crossings(reached: NextWealth) -> Float[Array, "*holdings breaks"]:
     return jnp.sum(jnp.where(cut, probabilities * part, 0), axis=-1)
 
 
-def _tabulated(grid: Axis, reached: NextWealth) -> Float[Array, "holdings nodes"]:
-    """The matrix T, with a row for each holding."""
+def _tabulated(grid: Axis, reached: NextWealth) -> Float[Array, "nodes holdings"]:
+    """The matrix T, with a column for each holding."""
     start, weights = grid.stencil(reached.wealth)
     rows, nodes = start.size // start.shape[-1], grid.nodes.size
     places = start.reshape(rows, -1) + nodes * jnp.arange(rows, dtype=jnp.int32)[:, None]
@@ -109,6 +114,8 @@ def _tabulated(grid: Axis, reached: NextWealth) -> Float[Array, "holdings nodes"
         lax.ScatterDimensionNumbers((1,), (), (0,)),
         mode="promise_in_bounds",
     )
-    return matrix.reshape(rows, nodes) + _product(
-        _crossings(reached).reshape(rows, -1), grid.jumps.T
+    crossings = fusion_barrier(_crossings(reached).reshape(rows, -1).T)
+    by_jumps = (
+        jumps[:, None] * chances for jumps, chances in zip(grid.jumps.T, crossings, strict=True)
     )
+    return fusion_barrier(sum(by_jumps, matrix.reshape(rows, nodes).T))
