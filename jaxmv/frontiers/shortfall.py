@@ -53,8 +53,9 @@ class Search:
             )
             found = self.objective.at(weight).value(score[0], threshold, score[1])
             size = xp.maximum(abs(found), self.paid_in + weight * self.unit)
-            # Under its bound the value falls as fast as it ever can, which keeps it concave.
-            found += weight * xp.minimum(asked - self.objective.LEAST_THRESHOLD, 0)
+            # Away from what is allowed the value falls as fast as it ever can. A level stretch
+            # would look like a top.
+            found -= weight * abs(asked - threshold)
             return {"value": found, "size": size, "threshold": threshold}
 
         tolerance = self.grids.noise * (COARSE_SLACK if coarse else 1)
@@ -72,7 +73,9 @@ class Search:
         )
         step = (xp.arcsinh(2 * guide.boldest_mean / self.unit) - low) / (SCAN - 1)
         places = step * (xp.round(low / step) + xp.arange(SCAN, dtype=weight.dtype))
-        for kink in xp.arcsinh(guide.kinks[1:] / self.unit):
+        zero, *cash = xp.arcsinh(guide.kinks / self.unit)
+        places += zero
+        for kink in cash:
             is_new = (xp.abs(places - kink).min() > 1e-3) & (kink > low)
             places = xp.append(places, xp.where(is_new, kink, places.max() + step))
         return self._best(weight, xp.tile(places, (len(weight), 1)), coarse=True)
@@ -104,15 +107,16 @@ class Search:
     def _with_true_shortfall(self, found: Figures) -> Figures:
         """Where the threshold's bound binds, the worst outcomes begin at a lower `quantile`."""
         xp, threshold, guarded = self.xp, found["threshold"], found["expected_shortfall"]
-        binds = threshold <= self.grids.guide.kinks[0]
-        binds &= found["chance_of_ruin"] > self.objective.level
+        binds = found["chance_of_ruin"] > self.objective.level
         if np.isinf(self.objective.LEAST_THRESHOLD) or not (is_traced(binds) or binds.any()):
             return found | {"quantile": threshold}
         true, quantile = self.grids.on_grid(
             wealth.true_shortfall, found["weight"], threshold, False
         )
         binds &= (quantile < 0) & (true > guarded)
+        slope = found["weight"] * (found["chance_of_ruin"] / self.objective.level - 1)
         return found | {
+            "value_error": found["value_error"] + xp.where(binds, slope * threshold, 0),
             "expected_shortfall": xp.where(binds, true, guarded),
             "quantile": xp.where(binds, quantile, threshold),
         }

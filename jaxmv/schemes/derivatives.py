@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -28,7 +29,7 @@ from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.wealth import solver, thresholds
 from jaxmv.schemes.wealth.evaluate import evaluate
 from jaxmv.schemes.wealth.optimise import optimise
-from jaxmv.schemes.wealth.recursion import Recursion
+from jaxmv.schemes.wealth.recursion import Recursion, Spending
 
 Vector = Float[Array, " parameters"]
 Rows = dict[str, Vector]
@@ -39,6 +40,9 @@ Problem = Callable[[Vector], tuple[Market, PaddedPlan, Objective]]
 # Probes are this share of their range apart at the default level. The step divides the grid's
 # noise, so it shrinks more slowly than the grid does; but it shrinks, so that levels show its bias.
 STEP = 0.02
+# An expected shortfall lies on a flat optimum, so its probes are this many times as far apart.
+TAIL_STEPS = 5
+PROBES = "probes"
 
 
 class Linear(NamedTuple):
@@ -100,7 +104,9 @@ def _gradients(
         stacked([dict([probe.tilt] if probe.tilt else []) for probe in probes]),
         stacked([{probe.result: 1} for probe in probes]),
     )
-    gradients, found = jax.vmap(one)(inputs) if side_by_side else lax.map(one, inputs)
+    gradients, found = (
+        jax.vmap(one, axis_name=PROBES)(inputs) if side_by_side else lax.map(one, inputs)
+    )
     return found, gradients
 
 
@@ -124,6 +130,13 @@ def _by_wealth(
         if quantile is not None:
             payoffs["worst"] = objective.payoffs(steps.final_wealth, quantile, steps.scale)["tail"]
         _, decisions = optimise(steps, payoffs, tilt)
+        if decisions.spending:  # today's amount can leap, which a difference must not span
+            own = (np.arange(plan.capacity + 1)[:, None] > 0) | (
+                np.arange(steps.size + 1) < steps.size
+            )
+            first = lax.all_gather(decisions.spending, PROBES)
+            kept = (jnp.where(own, x, y[0]) for x, y in zip(decisions.spending, first, strict=True))
+            decisions = decisions._replace(spending=Spending(*kept))
         holding = decisions.holding._replace(mobility=responds * decisions.holding.mobility)
         today = evaluate(
             steps,
@@ -269,20 +282,26 @@ def shortfall(
         return threshold + (thresholds.kinks(*problem(x)[:2]) - kinks)[nearest]
 
     size, weight = step(method.level), objective.weight / objective.level
-    h = jnp.minimum(5 * size * jnp.hypot(threshold, paid_in / 5), distances.min() / 2)
-    tilts = {"first": size, "second": size / 20, "ruin": size, "tail": 5 * size * weight}
-    if bounded := -math.inf < objective.LEAST_THRESHOLD:
-        tilts["worst"] = tilts["tail"]
+    h = jnp.minimum(TAIL_STEPS * size * jnp.hypot(threshold, paid_in / 5), distances.min() / 2)
+    bounded = -math.inf < objective.LEAST_THRESHOLD
+    # Where the score is level the least stock wins, and a tilt toward more would overturn that.
+    tilts = {"first": (0, -size / 4), "second": (0, -size / 40), "ruin": (0, -size / 4)}
+    tails = ["tail", *["worst"] * bounded]
+    tilts |= dict.fromkeys(tails, (TAIL_STEPS * size * weight, -TAIL_STEPS * size * weight))
     probes = [Probe("value"), Probe("stock_weight"), Probe("value", h), Probe("value", -h)]
-    probes += [Probe("tilted", tilt=(n, sign * e)) for n, e in tilts.items() for sign in (1, -1)]
+    probes += [Probe("tilted", tilt=(name, low)) for name, (_, low) in tilts.items()]
+    probes += [Probe("tilted", tilt=(name, tilts[name][0])) for name in tails]
     solve = _by_wealth(
         problem, at, method, marginal_costs, target_of, quantile if bounded else None
     )
     found, gradients = _gradients(solve, at, probes)
 
     centre = {name: x[0] for name, x in found.items()}
-    changes = (gradients[4::2] - gradients[5::2]) / (2 * centre["scale"])
-    slopes = {name: change / tilts[name] for name, change in zip(tilts, changes, strict=True)}
+    lows, highs = gradients[4 : 4 + len(tilts)], [gradients[0]] * 3 + list(gradients[-len(tails) :])
+    slopes = {
+        name: (high - low) / ((ends[0] - ends[1]) * centre["scale"])
+        for (name, ends), high, low in zip(tilts.items(), highs, lows, strict=True)
+    }
     slopes["stock_weight"] = gradients[1]
     figures, rows = _figure_rows(problem, at, centre, slopes, target_of)
     rows["true_shortfall"] = rows["expected_shortfall"]
