@@ -11,7 +11,8 @@ import jaxlib.version
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# XLA's older CPU emitters, which end with jaxlib 0.10, compile a recursion in half the time.
+# A recursion's operations are too small to share among cores, so `together` shares out whole
+# programs. XLA's older CPU emitters, which end with jaxlib 0.10, compile in half the time.
 CPU_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 2,
     "xla_cpu_prefer_vector_width": 512,
@@ -32,23 +33,24 @@ def program(*static: str, optimise: bool = True) -> Callable[[Function], Functio
     """
 
     def decorate(function: Any) -> Any:
-        @functools.cache
-        def jitted(*options: tuple[str, Any]) -> Any:
-            return jax.jit(function, static_argnames=static, compiler_options=dict(options) or None)
-
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
             if any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((arguments, keywords))):
                 with standard_promotion():
-                    return jitted()(*arguments, **keywords)
+                    return _jitted(function, static, ())(*arguments, **keywords)
             options = CPU_OPTIONS | ({} if optimise else {"xla_backend_optimization_level": 0})
-            on_cpu = device().platform == "cpu"
+            chosen = tuple(options.items()) if device().platform == "cpu" else ()
             with standard_promotion(), jax.disable_jit(False), jax.core.eval_context():
-                return jitted(*options.items() if on_cpu else ())(*arguments, **keywords)
+                return _jitted(function, static, chosen)(*arguments, **keywords)
 
         return call
 
     return decorate
+
+
+@functools.cache
+def _jitted(function: Any, static: tuple[str, ...], options: tuple[tuple[str, Any], ...]) -> Any:
+    return jax.jit(function, static_argnames=static, compiler_options=dict(options) or None)
 
 
 @contextlib.contextmanager

@@ -6,8 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-# Most of the suite's time is compilation, which halves without optimisation. Each core already has
-# a worker, and XLA aborts on a flag that its version does not know.
+# jaxmv's own programs compile as they do for users. These flags are for what a test traces itself,
+# which compiles in half the time without optimisation. XLA aborts on a flag that it does not know.
 os.environ.setdefault(
     "XLA_FLAGS",
     "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
@@ -17,10 +17,6 @@ os.environ.setdefault(
 import jax
 import pytest
 from hypothesis import settings
-
-from jaxmv import _jit
-
-LEVEL = "xla_backend_optimization_level"
 
 # Tracing makes millions of long-lived objects, which the collector would walk again and again.
 gc.set_threshold(200_000, 50, 100)
@@ -45,13 +41,6 @@ def cache(tmp_path_factory):
     jax.config.update("jax_compilation_cache_dir", str(folder / "jax"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     return folder
-
-
-@pytest.fixture(autouse=True)
-def compiler(request, monkeypatch):
-    """Programs are unoptimised, except in tests that are marked `optimised`."""
-    if not request.node.get_closest_marker("optimised"):
-        monkeypatch.setitem(_jit.CPU_OPTIONS, LEVEL, 0)
 
 
 def pytest_runtest_teardown(item, nextitem):

@@ -8,6 +8,7 @@ every quadrature point. With fixed cost F and proportional cost k, a trade to sh
     w = ((1 - k) S + B - F) / (1 - k p) after selling,
 
 so each direction is a running minimum over p at a fixed numerator. Money is in units of gamma/2.
+From the date's target up, a holding may only be kept, sold down to the cap, or sold whole.
 """
 
 import math
@@ -57,10 +58,12 @@ def _expect(
     stride: int,
     stocks: np.ndarray,
     cashes: np.ndarray,
+    target: float,
 ) -> np.ndarray:
     """The next date's expected V and U, shape (len(stocks), 2), from every stride-th return.
 
     `cashes` already has its interest and contribution. Empty `choices` mean the horizon.
+    `target` is the cash on the next date that ends at gamma/2.
     """
     money, shares, tables = choices
     per_step = (len(money) - 1) / 2 / math.asinh(_REACH / _SCALE)
@@ -94,10 +97,16 @@ def _expect(
             return (liquid - 1) ** 2, liquid
         if liquid <= 0:
             return read(_HOLD, liquid if stock > 0 else cash, 0.0)
+        if liquid >= target or (stock == 0 and cash >= target):
+            best = read(_HOLD, liquid if stock > 0 else cash, 0.0)
+            other = read(_HOLD, wealth, stock / wealth)
+            if stock > rules.cap * wealth:
+                other = read(_HOLD, liquid / (1 - rules.proportional * rules.cap), rules.cap)
+            return other if other[0] < best[0] else best
         # A trade of no stock at all leaves this share, which parts the buys from the sales.
         parting = stock / (wealth - rules.fixed)
         best = read(_SELL, liquid, parting)
-        if parting < rules.cap:
+        if parting < rules.cap and wealth < target:
             other = read(_BUY, liquid + 2 * rules.proportional * stock, parting)
             best = other if other[0] < best[0] else best
         if stock <= rules.cap * wealth:
@@ -204,9 +213,12 @@ def point(
     stock = np.maximum(wealth, 0.0) * _shares(shares, inputs.cap, 1)
     cash = inputs.grow(wealth - stock).ravel()
     choices = _Choices(np.empty(0), np.empty(0), np.empty((3, 0, 0, 2)))
+    target, rates = 1 + rules.fixed, inputs.grow(np.array([1.0, -1.0])) * [1, -1]
     for date in range(inputs.periods - 1, 0, -1):
         paid = cash + inputs.payments[date + 1] / goal
-        after = _expect(choices, rules, returns, weights, _OFFSETS, stock.ravel(), paid)
+        after = _expect(choices, rules, returns, weights, _OFFSETS, stock.ravel(), paid, target)
+        target -= inputs.payments[date + 1] / goal
+        target /= rates[int(target < 0)]
         choices = _choices(after.reshape(*stock.shape, 2), nodes, shares, rules)
 
     # No later average smooths the first date's errors, so it takes every quadrature point and
@@ -214,7 +226,7 @@ def point(
     def outcomes(trial: np.ndarray) -> np.ndarray:
         stock, cash = _first_trades(rules, inputs.stock / goal, inputs.cash / goal, trial)
         paid = inputs.grow(cash) + inputs.payments[1] / goal
-        return _expect(choices, rules, returns, weights, 1, stock, paid)
+        return _expect(choices, rules, returns, weights, 1, stock, paid, target)
 
     trial = _shares(shares, inputs.cap, 2)
     for _ in range(_ZOOMS):

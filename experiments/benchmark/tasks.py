@@ -15,6 +15,7 @@ import numpy as np
 import jaxmv
 from experiments.cases import CASES, changed
 from experiments.objective_cases import OBJECTIVE_CASES, ObjectiveCase
+from jaxmv.problem.padding import capacity
 from jaxmv.schemes.wealth import sizes
 
 Figures = dict[str, Any]
@@ -81,7 +82,7 @@ def sensitivities() -> Call:
 
 def dates(periods: int) -> Call:
     """The spending point on more dates. The grid is held still for the rest of this process."""
-    sizes.BASE_PERIODS = max(sizes.BASE_PERIODS, periods)
+    sizes.LEAST_CAPACITY = capacity(periods)
     case, grid = _RETIREE, jaxmv.Grid(level=sizes.DEFAULT_LEVEL)
     spending = tuple(np.mean(x) * case.plan.periods / periods for x in case.plan.spending or ())
     plan = dataclasses.replace(case.plan, periods=periods, spending=spending)

@@ -281,7 +281,9 @@ def shortfall(
     def target_of(x: Vector) -> Scalar:
         return threshold + (thresholds.kinks(*problem(x)[:2]) - kinks)[nearest]
 
-    size, weight = step(method.level), objective.weight / objective.level
+    # All cash responds to nothing, until a tilt is so large that it ends all cash.
+    size = step(method.level) * jnp.where(rests & (nearest > 0), 0.05, 1)
+    weight = objective.weight / objective.level
     h = jnp.minimum(TAIL_STEPS * size * jnp.hypot(threshold, paid_in / 5), distances.min() / 2)
     bounded = -math.inf < objective.LEAST_THRESHOLD
     # Where the score is level the least stock wins, and a tilt toward more would overturn that.

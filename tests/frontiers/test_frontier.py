@@ -13,8 +13,7 @@ import pytest
 import jaxmv
 from experiments.cases import CASES
 from jaxmv import FrontierWarning, Grid, Plan, Status, frontier
-from jaxmv.frontiers import compiled
-from tests.helpers import near
+from tests.helpers import compilations, near
 
 pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")
 MARKET, PLAN = CASES["paper_kou_20"].market, CASES["paper_kou_20"].plan
@@ -94,7 +93,7 @@ def test_results_are_shaped_like_the_query():
     assert {leaf.shape for leaf in jax.tree.leaves(front)} == {(4, 30)}
     assert front.std[2, 10] == frontier(MARKET, PLAN, gamma=np.float32(100)).std
     assert calls[0] == (0, 120) and calls[-1] == (120, 120)
-    assert front.table().shape == (120, 9)
+    assert front.table().shape == (120, 10)
     assert len(front.plot().lines) == 4
 
 
@@ -175,11 +174,11 @@ def test_a_grid_too_large_is_refused_before_it_is_built():
 
 def test_new_values_and_new_queries_compile_nothing():
     frontier(MARKET, PLAN)
-    programs = len(compiled._programs)
     plan = Plan(np.int64(25), 20, jnp.asarray(3e6), 1, initial_stock=1)
-    frontier(with_stock(mu=0.07, sigma=np.float32(0.2), lam=2), plan, mean=[6e6, 8e6])
-    frontier(with_stock(eta_up=6), plan, gamma=2e7)
-    assert len(compiled._programs) == programs
+    with compilations() as compiled:
+        frontier(with_stock(mu=0.07, sigma=np.float32(0.2), lam=2), plan, mean=[6e6, 8e6])
+        frontier(with_stock(eta_up=6), plan, gamma=2e7)
+    assert compiled == []
 
 
 def test_under_jit_and_vmap_it_traces_once_and_flags_what_it_cannot_raise():

@@ -122,6 +122,21 @@ def test_costs_against_a_programme_in_two_states(terms):
 
 
 @pytest.mark.parametrize(
+    "terms", [dict(fixed_cost=2.0), dict(fixed_cost=1.0, proportional_cost=0.02)]
+)
+def test_no_cost_is_paid_in_order_to_lose_money(terms):
+    """The target is so low that many paths pass it, and fees would bring them back."""
+    plan = Plan(6, 6, 100, **terms)
+    policy = jaxmv.solve(PAPER.market, plan, gamma=300.0)
+    assert_close(policy, *two_state_check.point(PAPER.market, plan, 300.0, 120, 24, 12), 1e-3, 5e-4)
+    stock, wealth = np.meshgrid(np.linspace(0, 150, 31), np.linspace(160, 900, 38))
+    for period in range(6):
+        kept, cash = np.array(policy.rebalance(period, stock, wealth - stock))
+        holds = (kept == stock) & (cash == wealth - stock)
+        assert np.all(holds | (kept == 0) & (stock > 0))
+
+
+@pytest.mark.parametrize(
     ("contribution", "fixed_cost", "gamma"), [(-0.6, 0.16, 36.0), (-0.4, 0.04, 44.0)]
 )
 def test_withdrawals_with_a_fee_against_a_lattice(contribution, fixed_cost, gamma):
@@ -211,7 +226,6 @@ def test_a_fee_can_make_it_best_to_be_fully_invested():
 
 
 @pytest.mark.slow
-@pytest.mark.optimised
 def test_large_fees_over_many_dates_against_simulation():
     """First fees can spend any surplus, and then loans are far closer than lent amounts."""
     for terms, gamma in (

@@ -8,11 +8,12 @@ import pytest
 
 import jaxmv
 from jaxmv import GBM, FrontierWarning, Market, Plan, Status
-from jaxmv.frontiers import compiled, spread
+from jaxmv.frontiers import spread
 from jaxmv.frontiers.scenarios import read_scenarios
 from jaxmv.problem import PRESETS
 from jaxmv.problem.objectives import MeanVariance
 from tests.frontiers.sweep_problem import GAMMA, GRID, MU, PLAN, gradient, markets, solved
+from tests.helpers import compilations
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")]
 
@@ -25,10 +26,11 @@ def assert_as_alone(result, index, market, plan=PLAN, **query):
 
 def test_many_markets_take_one_call_and_the_program_of_a_few():
     solved(markets(MU[:2]))
-    programs, calls = len(compiled._programs), []
+    calls = []
     mu, sigma = np.linspace(0.05, 0.1, 20)[:, None], np.linspace(0.18, 0.25, 5)
-    result = solved(markets(mu, sigma), progress=lambda *counts: calls.append(counts))
-    assert len(compiled._programs) == programs
+    with compilations() as compiled:
+        result = solved(markets(mu, sigma), progress=lambda *counts: calls.append(counts))
+    assert compiled == []
     assert result.std.shape == (20, 5)
     assert (calls[0], calls[-1]) == ((0, 100), (100, 100))
     assert len(calls) > 10

@@ -59,7 +59,6 @@ def test_the_most_spending_for_a_stated_shortfall():
 
 
 @pytest.mark.slow
-@pytest.mark.optimised
 def test_shortfalls_that_the_best_threshold_leaps_over_are_met():
     market, plan = changed(RETIREE.market, RETIREE.plan, mu=0.063, sigma=0.11, rate=0.011)
     plan, stated = (

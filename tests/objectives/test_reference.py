@@ -13,7 +13,6 @@ from experiments.baselines import shortfall_programme
 from experiments.objective_cases import OBJECTIVE_CASES
 from jaxmv import GBM, Goal, Market, Plan, PowerUtility, TimeConsistent, Utility, frontier
 from jaxmv.problem import PRESETS
-from jaxmv.problem.objectives.checks import jump_in
 from tests.helpers import near
 
 pytestmark = pytest.mark.filterwarnings("error::jaxmv.FrontierWarning")
@@ -156,7 +155,7 @@ def test_a_utility_with_a_jump_warns_and_one_with_a_kink_does_not():
         frontier(KOU, plan, objective=Utility(lambda w: jnp.sqrt(w) + (w > 150)), grid=grid)
     assert any("jumps near a wealth of 15" in str(w.message) for w in caught)
     for smooth in (jnp.log, lambda w: jnp.minimum(w, 150), lambda w: -jnp.exp(-w / 30)):
-        assert jump_in(KOU, plan, Utility(smooth)) is None
+        assert Utility(smooth).caution(KOU, plan) is None
 
 
 def test_a_threshold_that_rests_on_zero_is_found():

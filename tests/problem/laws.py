@@ -56,8 +56,5 @@ class Crash(Model):
             self.drift * dt + noise + self.size * jax.random.poisson(second, self.lam * dt, shape)
         )
 
-    def _jump_exponent(self, u):
+    def jump_exponent(self, u):
         return self.lam * jnp.expm1(u * self.size)
-
-    def _jump_moments(self):
-        return self.lam * self.size, self.lam * self.size**2

@@ -13,7 +13,7 @@ from jaxmv.problem.joint import joint_law
 from tests.problem.laws import Crash, VarianceGamma
 
 STOCK, BOND = PRESETS["kou"].stock, Kou(0.024, 0.054, 0.38, 0.6, 16, 17)
-law = jax.jit(lambda market, dt: joint_law(market, dt, 128))
+law = jax.jit(lambda market, dt: joint_law(market.stock, market.bond, market.correlation, dt, 128))
 sample = jax.jit(lambda market, dt: market.sample(jax.random.key(3), dt, (200_000,)))
 
 
@@ -112,5 +112,11 @@ def test_a_cash_market_draws_as_its_stock_does():
 def test_a_batch_of_markets():
     markets = [Market(GBM(0.08, 0.2), bond=GBM(0.02, 0.06), correlation=r) for r in (0.1, -0.95)]
     batch = jax.tree.map(lambda *leaves: jnp.array(leaves), *markets)
-    found = jax.jit(jax.vmap(lambda market: moments(*joint_law(market, 1.0, 24))))(batch)
+    found = jax.jit(
+        jax.vmap(
+            lambda market: moments(
+                *joint_law(market.stock, market.bond, market.correlation, 1.0, 24)
+            )
+        )
+    )(batch)
     np.testing.assert_allclose(found, [true_moments(m, 1.0) for m in markets], atol=1e-7)

@@ -19,7 +19,10 @@ MARKETS = {
 
 def everything(market):
     x, key = np.linspace(-0.3, 0.3, 5).astype(jax.numpy.result_type(float)), jax.random.key(0)
-    results = [is_valid(market, Plan(3, wealth=1)), joint_law(market, 0.25, 16)]
+    results = [
+        is_valid(market, Plan(3, wealth=1)),
+        joint_law(market.stock, market.bond, market.correlation, 0.25, 16),
+    ]
     results.append(market.sample(key, 0.25, (2, 3)))
     for model in (market.stock, market.bond):
         results += [model.cumulant(x, 0.25), model.cumulant(2, 1), model.characteristic(x, 0.25)]

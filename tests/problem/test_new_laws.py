@@ -21,7 +21,7 @@ BOND_ROWS = 0.002 + 0.1 * ROWS + 0.012 * RANDOM.standard_t(5, 60)
 EMPIRICAL = Empirical.of(ROWS, 12)
 PAIRED = Market(EMPIRICAL, bond=Empirical.of(BOND_ROWS, 12))
 quadrature = jax.jit(lambda model, dt: model.quadrature(dt, 256))
-law = jax.jit(lambda market, dt: joint_law(market, dt, 64))
+law = jax.jit(lambda market, dt: joint_law(market.stock, market.bond, market.correlation, dt, 64))
 
 
 def put(model, dt, strike=0.97):

@@ -3,7 +3,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxmv.schemes.arrays import following, fusion_barrier, in_chunks, log
+from jaxmv._barrier import fusion_barrier
+from jaxmv.frontiers.execution import in_chunks
+from jaxmv.schemes.arrays import log, with_tangent
 
 
 def test_log_matches_numpy_over_the_whole_range():
@@ -13,8 +15,11 @@ def test_log_matches_numpy_over_the_whole_range():
 
 
 def test_chunks_that_do_not_divide_lose_nothing():
-    x = jnp.arange(7.0)
-    np.testing.assert_array_equal(in_chunks(lambda a, b: a * b, (x, x + 1), 3), x * (x + 1))
+    def product(x):
+        return in_chunks(lambda a, b: a * b, (x, x + 1), 3)
+
+    x = np.arange(7.0)
+    np.testing.assert_array_equal([product(x), jax.jit(product)(x)], [x * (x + 1)] * 2)
 
 
 @pytest.mark.parametrize("platform", ["cpu", "cuda", "tpu"])
@@ -27,4 +32,4 @@ def test_only_cpu_programs_get_the_fusion_hint(platform):
 
 
 def test_a_stated_slope_replaces_the_traced_one():
-    assert jax.value_and_grad(lambda x: following(x**2, 5 * x, x))(3.0) == (9, 15)
+    assert jax.value_and_grad(lambda x: with_tangent(x**2, 5 * x, x))(3.0) == (9, 15)

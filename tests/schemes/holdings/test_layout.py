@@ -9,10 +9,10 @@ import pytest
 
 from jaxmv import Market, Plan
 from jaxmv.problem import PRESETS
-from jaxmv.schemes.calendar import money
 from jaxmv.schemes.holdings.columns import MOST_UNEVEN
 from jaxmv.schemes.holdings.corners import columns_by_date
 from jaxmv.schemes.holdings.solver import Method, discretised
+from tests.schemes.holdings.problems import in_unit_money
 
 PERIODS, RATE, BORROW_RATE = 12, 0.01, 0.03
 SCHEDULES = {
@@ -32,9 +32,11 @@ def layouts(schedule, cap, borrow_rate, stride, fee=0.001):
     """Each date's own columns, and the plain ones."""
     market, one = Market(PRESETS["kou"].stock, RATE, borrow_rate), jnp.ones(())
     plan = Plan(PERIODS, wealth=0.4, contribution=schedule, max_leverage=cap, fixed_cost=fee)
-    excess = 1 / money(market, plan).paid_in - 1  # so that the grid's unit of money is 1
-    grid, dates, _ = discretised(market, plan, 2 * one, excess, stride, Method(3, True, False))
-    return columns_by_date(grid, dates), jax.vmap(grid.columns.on)(dates)
+    grid, dates, _ = discretised(
+        *in_unit_money(market, plan), 2 * one, stride, Method(3, True, False)
+    )
+    both = columns_by_date(grid, dates), jax.vmap(grid.columns.on)(dates)
+    return on_date(both, slice(PERIODS))
 
 
 def on_date(tree, date):

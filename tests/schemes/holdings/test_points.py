@@ -1,45 +1,22 @@
 """Frontier points are right within five error estimates, or their estimate flags them."""
 
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax import lax
 from jax.sharding import PartitionSpec
 
-from jaxmv import GBM, Kou, Market, Merton, Plan
+from jaxmv import GBM, Grid, Kou, Market, Merton, Plan, frontier, solve
 from jaxmv.problem import PRESETS
-from jaxmv.schemes import holdings
-from jaxmv.schemes.calendar import money, outlook
-from jaxmv.schemes.holdings import COARSE, FINE, Method, Solver
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")]
 WEALTH = 10.0
 
 
-def as_arrays(tree):
-    return jax.tree.map(lambda x: jnp.asarray(x, float), tree)
-
-
-def on_grid(market, plan, gamma, stride, method):
-    excess = money(market, plan).target_excess(gamma).max()
-    return Solver(market, plan, excess, stride, method)(gamma)
-
-
-@functools.partial(jax.jit, static_argnums=3)
-def on_both_grids(market, plan, gamma, method):
-    return lax.map(lambda s: on_grid(market, plan, gamma, s, method), jnp.array([COARSE, FINE]))
-
-
 def points(market, plan, gamma, level=3):
-    """The mean and the std by Richardson's rule, and their errors."""
-    found = on_both_grids(*as_arrays((market, plan, gamma)), Method(level, False, True))
-    coarse, fine = np.stack([found.mean, found.std], axis=1)
-    change = np.abs(fine - coarse)
-    error = 0.4 * np.maximum(change, change[::-1] / 3) + np.asarray(found.hidden_error)[1]
-    return fine + (fine - coarse) / 7, error + 5e-5 * 4.0 ** (3 - level) * fine[1]
+    """The mean and the std, and their errors."""
+    found = frontier(market, plan, gamma=gamma, grid=Grid(level=level, scheme="holdings"))
+    return np.array([[found.mean, found.std], [found.mean_error, found.std_error]])
 
 
 def random_problem(rng, periods):
@@ -103,7 +80,6 @@ def test_a_variance_that_overflows_leaves_all_cash(float64):
         Plan(2, 2, WEALTH),
     )
     with jax.enable_x64(float64):
-        assert np.isfinite(outlook(*as_arrays((market, plan)))).all()
         found, error = points(market, plan, np.array([25.0, 50, 100, 200]))
     assert np.isfinite(found).all() and np.isfinite(error).all()
     right = np.all(np.abs(found - [[WEALTH * np.exp(0.02)], [0]]) <= 5 * error + 1e-4, axis=0)
@@ -116,34 +92,21 @@ def test_the_papers_point():
     assert np.all(error < 1e-4 * found)
 
 
-def everything(market, plan, gamma):
-    """Every entry point, with costs and without."""
-    methods = Method(0, False, True), Method(0, True, False)
-    found = [on_grid(market, plan, jnp.stack([gamma] * 2), FINE, method) for method in methods]
-    for method in methods:
-        rules = holdings.decisions(market, plan, gamma, method, True)
-        found.append(rules.rebalance(jnp.int32(0), jnp.ones(2), jnp.ones(2)))
-    # A jit is differentiated later, outside any setting that the scheme makes.
-    slopes = jax.grad(jax.jit(lambda *x: sum(holdings.value(*x, 0))), (0, 1, 2))(
-        market, plan, gamma
-    )
-    return found, slopes
-
-
-SMALL = Market(GBM(0.08, 0.2), 0.01), Plan(2, 2, WEALTH), 40.0
-
-
 @pytest.mark.core
-def test_it_traces_inside_shard_map_and_under_strict_promotion(float32):
+@pytest.mark.parametrize("fee", [0.0, 0.1])
+def test_it_traces_inside_shard_map_and_under_strict_promotion(float32, fee):
     mesh, spec = jax.make_mesh((1,), ("batch",), devices=jax.devices()[:1]), PartitionSpec("batch")
+    plan, grid = Plan(2, 2, WEALTH, fixed_cost=fee), Grid(level=0)
+
+    def std(mu):
+        policy = solve(Market(GBM(mu, 0.2), 0.01), plan, gamma=40.0, grid=grid)
+        return policy.std, policy.rebalance(0, jnp.ones(2), jnp.ones(2))
 
     @jax.shard_map(mesh=mesh, in_specs=spec, out_specs=spec)
-    def shard(*problem):
-        return jax.tree.map(lambda x: x[None], everything(*jax.tree.map(lambda x: x[0], problem)))
+    def shard(mu):
+        return jax.tree.map(lambda x: x[None], jax.value_and_grad(std, has_aux=True)(mu[0]))
 
-    batch = jax.tree.map(lambda x: x[None], as_arrays(SMALL))
-    batch = jax.device_put(batch, jax.NamedSharding(mesh, spec))
+    batch = jax.device_put(jnp.array([0.08]), jax.NamedSharding(mesh, spec))
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
-        shapes = jax.eval_shape(shard, *batch)
-    kinds = {leaf.dtype.name for leaf in jax.tree.leaves(shapes)}
-    assert kinds == {"bool", "float32"}
+        shapes = jax.eval_shape(shard, batch)
+    assert {leaf.dtype.name for leaf in jax.tree.leaves(shapes)} == {"float32"}

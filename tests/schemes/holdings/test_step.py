@@ -12,13 +12,13 @@ from scipy.interpolate import BSpline
 
 from jaxmv import Plan
 from jaxmv.problem import PRESETS
-from jaxmv.schemes.calendar import money
 from jaxmv.schemes.holdings import costly, recursion, trading
 from jaxmv.schemes.holdings.discretisation import Holding
 from jaxmv.schemes.holdings.fields import VALUE
 from jaxmv.schemes.holdings.search import LEAST_STOCK
 from jaxmv.schemes.holdings.shares import at_point
 from jaxmv.schemes.holdings.solver import Method, discretised
+from tests.schemes.holdings.problems import in_unit_money
 
 MARKET, CAP, FEE = PRESETS["kou"], 1.5, 0.004
 step = jax.jit(recursion.step)
@@ -32,9 +32,8 @@ def last_dates(costs):
 
     @jax.jit
     def start():
-        excess = 1 / money(MARKET, plan).paid_in - 1  # so that the grid's unit of money is 1
         method = Method(2 - costs, costs, False)
-        grid, dates, _ = discretised(MARKET, plan, jnp.asarray(2.0), excess, 1.0, method)
+        grid, dates, _ = discretised(*in_unit_money(MARKET, plan), jnp.asarray(2.0), 1.0, method)
         each = [jax.tree.map(lambda x, k=k: x[k], dates) for k in range(3)]
         days = [(date, grid.columns.on(date)) for date in each]
         return grid, recursion.horizon(grid, *days[2]), days

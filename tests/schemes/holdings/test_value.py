@@ -8,6 +8,7 @@ import pytest
 
 from jaxmv import Market, Plan
 from jaxmv.problem import PRESETS
+from jaxmv.problem.padding import padded
 from jaxmv.schemes import holdings
 from jaxmv.schemes.calendar import money
 from jaxmv.schemes.holdings import adjoint
@@ -45,7 +46,7 @@ CASES = {
 
 def problem(gamma, borrow_rate, plan):
     market = Market(PRESETS["kou"].stock, 0.01, borrow_rate)
-    return jax.tree.map(lambda x: jnp.asarray(x, float), (market, Plan(10, **plan), gamma))
+    return jax.tree.map(lambda x: jnp.asarray(x, float), (market, padded(Plan(10, **plan)), gamma))
 
 
 @jax.jit
@@ -98,13 +99,12 @@ def test_slopes_in_the_plan_meet_differences(name, cap, contribution, gamma):
     terms = {"wealth": 100, "max_leverage": cap, "contribution": contribution, **costs}
     market, plan, gamma = problem(gamma, 0.02, terms)
     above, below = (
-        moments(
-            market, eqx.tree_at(lambda p: getattr(p, name), plan, getattr(plan, name) + h), gamma
-        )[0]
+        moments(*problem(gamma, 0.02, terms | {name: terms[name] + h}))[0]
         for h in (STEPS[name], -STEPS[name])
     )
     wanted = (above - below) / (2 * STEPS[name])
     found = getattr(moments(market, plan, gamma)[1][1], name)
+    found = found[:, :10].sum(axis=1) if name == "contribution" else found
     np.testing.assert_allclose(found, wanted, atol=0.05 * np.abs(wanted).max())
 
 

@@ -1,0 +1,88 @@
+"""What is compiled: few programs, each of few operations. Waiting follows both, and has noise."""
+
+import functools
+
+import jax
+import numpy as np
+import pytest
+from jax.extend.core import jaxprs_in_params
+
+import jaxmv
+from jaxmv import Plan, SpendingShortfall, _jit, frontier
+from jaxmv.problem import PRESETS
+from tests.helpers import compilations
+
+KOU = PRESETS["kou"]
+PAPER = Plan(20, wealth=10, max_leverage=1.5)
+
+
+def operations(jaxpr):
+    """Its equations, with those of every call and loop in their place."""
+    inner = ([*jaxprs_in_params(equation.params)] for equation in jaxpr.eqns)
+    return sum(sum(map(operations, parts)) if parts else 1 for parts in inner)
+
+
+def the_readmes_plan():
+    plan = Plan(30, wealth=1e6, spending=(35e3, 60e3))
+    jaxmv.solve(KOU, plan, objective=SpendingShortfall(3.0))
+
+
+def the_papers_frontier():
+    frontier(KOU, PAPER)
+
+
+def its_gradient():
+    jax.grad(lambda market: frontier(market, PAPER, gamma=100.0).std)(KOU)
+
+
+@pytest.mark.parametrize(
+    ("task", "most"), [(the_readmes_plan, 0), (the_papers_frontier, 0), (its_gradient, 0)]
+)
+def test_the_operations_of_a_task_are_few(task, most, monkeypatch):
+    programs, jitted = {}, _jit._jitted
+
+    def counted(*key):
+        def call(*arguments, **keywords):
+            jaxpr = jitted(*key).trace(*arguments, **keywords).jaxpr.jaxpr
+            programs[key[0], str(jaxpr.invars and [x.aval for x in jaxpr.invars])] = operations(
+                jaxpr
+            )
+            return jitted(*key)(*arguments, **keywords)
+
+        return call if key[-1] else jitted(*key)  # a call inside a program has no options
+
+    monkeypatch.setattr(_jit, "_jitted", counted)
+    task()
+    assert 0.9 * most < sum(programs.values()) <= most
+
+
+@pytest.mark.parametrize(
+    ("terms", "query"),
+    [
+        (lambda k: dict(wealth=10 * k, max_leverage=1 + k / 2), lambda k: dict(mean=15.0 * k)),
+        (lambda k: dict(wealth=k - 1, contribution=10 * k, max_leverage=k), lambda k: dict(std=k)),
+        (
+            lambda k: dict(wealth=1000 * k, spending=(35 * k, 50 * k + 10), max_leverage=1 / k),
+            lambda k: dict(objective=SpendingShortfall(2 + k, 0.05 * k)),
+        ),
+        (
+            lambda k: dict(wealth=10 * k, fixed_cost=k / 50, max_leverage=k),
+            lambda k: dict(gamma=60.0 * k),
+        ),
+    ],
+    ids=["holdings", "saver", "retiree", "costs"],
+)
+def test_other_amounts_caps_and_horizons_compile_nothing(terms, query):
+    solve = functools.partial(jaxmv.solve if "fixed_cost" not in terms(1) else frontier, KOU)
+    solve(Plan(20, **terms(1)), **query(1), grid=jaxmv.Grid(level=3))
+    with compilations() as compiled:
+        for years, k in ((9, 2), (32, 1.5)):
+            solve(Plan(years, **terms(k)), **query(k), grid=jaxmv.Grid(level=3))
+    assert compiled == []
+
+
+def test_another_horizon_compiles_no_other_gradient():
+    its_gradient()
+    with compilations() as compiled:
+        slopes = jax.grad(lambda m: frontier(m, Plan(7, 14, 30, 2), gamma=100.0).std)(KOU)
+    assert compiled == [] and np.isfinite(slopes.stock.sigma)
