@@ -43,13 +43,16 @@ def point(
         paid = 0 if date == years - 1 else drawn
         after = moves @ before[:, :, np.maximum(cash + debt - paid, 0)]
         left = money - stock
-        allowed = ((left >= least_cash) | (stock == 0)) & (left <= top)
+        # From the target up, a holding is kept or else sold whole.
+        target = gamma / 2 / step + fee + (years - 1 - date) * drawn
+        allowed = ((left >= least_cash) & (money < target) | (stock == 0)) & (left <= top)
         left = np.clip(left + debt, 0, cash.size - 1)
         best = np.where(allowed, after[0, stock, left], np.inf).argmin(axis=0)
         traded = after[:, best, left[best, np.arange(money.size)]]
         traded = traded[:, np.maximum(stock + cash - fee + debt, 0)]
         may_hold = (cash >= least_cash) & (stock + cash > fee)
-        holds = ((stock == 0) & (cash <= fee)) | (may_hold & (after[0] <= traded[0]))
+        in_cash = (stock == 0) & ((cash <= fee) | (cash >= target))
+        holds = in_cash | (may_hold & (after[0] <= traded[0]))
         before = np.where(holds, after, traded)
     square, mean = before[:, 0, start - drawn + debt]
     return np.array([mean, np.sqrt(square - (mean - gamma / 2) ** 2)])

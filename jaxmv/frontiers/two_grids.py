@@ -82,6 +82,8 @@ class ByWealth(TwoGrids):
         """Points that go through a program at once. A matrix is read once for all of them."""
         if self.method.homogeneous:
             return SHARED_CHUNK
+        if self.method.positive:  # most of the work is then each point's own
+            return 1
         usual = 10 if self.method.stops_at_target else 6 if coarse else 4
         decisions = self.plan.capacity * self._transition(coarse).sizes.nodes
         return max(min(usual, _MOST_DECISIONS // decisions), 1)

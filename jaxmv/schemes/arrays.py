@@ -1,11 +1,9 @@
 """Array operations that the schemes need in a cheaper or safer form than `jax.numpy` gives."""
 
-import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -48,28 +46,6 @@ def between(values: Float[Array, " n"], place: Array) -> Array:
     cell = index(place, 0, values.size - 2)
     before = take(values, cell)
     return before + (place - cell.astype(place.dtype)) * (take(values, cell + 1) - before)
-
-
-@jax.custom_jvp
-def log(x: Array) -> Array:
-    """The logarithm of positive, finite numbers.
-
-    XLA's CPU back end does not vectorise the float64 logarithm. This one takes the power of 2 from
-    the bits, and sums the series of 2 artanh((m - 1) / (m + 1)) for the rest, m.
-    """
-    if x.dtype != jnp.float64:
-        return jnp.log(x)
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    power = (bits - np.float64(0.5**0.5).view(np.int64)) >> 52
-    rest = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
-    ratio = (rest - 1) / (rest + 1)
-    series = functools.reduce(
-        lambda sum, k: sum * ratio**2 + 2 / k, range(15, 0, -2), 2 / 17 + 0 * x
-    )
-    return power.astype(jnp.int32).astype(x.dtype) * np.log(2) + ratio * series
-
-
-log.defjvp(lambda primals, tangents: (log(primals[0]), tangents[0] / primals[0]))
 
 
 @jax.custom_jvp

@@ -213,7 +213,7 @@ def mean_variance(
 
 
 def _expectation_names(objective: Objective, at: Vector) -> list[str]:
-    own = jax.eval_shape(objective.payoffs, at, at[0], at[0])
+    own = jax.eval_shape(lambda: objective.payoffs(at, at[0], at[0]))
     return ["first", "second", "ruin", *own, *["reward", "spending"] * objective.rewards_spending]
 
 

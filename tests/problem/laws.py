@@ -34,7 +34,7 @@ class KouByExponent(jaxmv.Model):
 
 
 class Crash(Model):
-    """Jumps of one size, written against the first release: it must never need an edit."""
+    """Jumps of one size, with a density and a sampler of its own."""
 
     lam: float
     size: float

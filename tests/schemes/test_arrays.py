@@ -3,9 +3,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier, log
 from jaxmv.frontiers.execution import in_chunks
-from jaxmv.schemes.arrays import log, with_tangent
+from jaxmv.schemes.arrays import with_tangent
 
 
 def test_log_matches_numpy_over_the_whole_range():

@@ -84,7 +84,11 @@ class Objective(eqx.Module):
     BENDS: ClassVar[bool] = False
     """Whether its payoff has a kink or a jump at its target."""
     NEEDS_POSITIVE_WEALTH: ClassVar[bool] = False
-    """Whether its payoff is concave and falls without limit, or ever faster, toward zero wealth."""
+    """Whether it is a utility that falls without limit, or ever faster, toward zero wealth.
+
+    No polynomial follows that. Its payoff "equivalent" is then a sure amount of wealth, which is
+    nearly linear, and each date weighs the next by `certainty_equivalent`.
+    """
     LINEAR_SCORE: ClassVar[bool] = True
     """Whether the score is a sum of multiples of expectations, and so is an expectation too."""
     LINEAR_REWARD: ClassVar[bool] = False
@@ -137,10 +141,6 @@ class Objective(eqx.Module):
         """The final wealth at which the payoff bends, unless the solver must search for it."""
         return 0.0
 
-    def deepest_debt(self, later_payments: Array) -> Array | float:
-        """A debt past which the score may be taken as level, given what is still to be paid in."""
-        return math.inf
-
     def reachable(self, wealth: Array, least: Array, most: Array) -> Array:
         """Where to evaluate the payoffs for `wealth`, if no path ends beyond `least` or `most`."""
         return wealth
@@ -148,6 +148,10 @@ class Objective(eqx.Module):
     def payoffs(self, wealth: Array, target: Array, scale: Array) -> Expectations:
         """What the score needs of final wealth, beyond its two moments."""
         return {}
+
+    def certainty_equivalent(self, amounts: Array, probabilities: Array) -> Array:
+        """The sure amount that is as good as some uncertain ones, along their last axis."""
+        return jnp.sum(probabilities * amounts, axis=-1)
 
     def reward(self, spent: Array, period: Array) -> Array:
         """The reward for spending an amount on a date. It must not fall as the amount rises."""

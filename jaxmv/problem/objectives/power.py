@@ -5,16 +5,18 @@ from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array
 
+from jaxmv._xla import log
 from jaxmv.problem.objectives.base import Estimate, Expectations, Objective, Paths
 from jaxmv.problem.objectives.reach import LEAST_WEALTH
 from jaxmv.problem.rules import Parameter, Rule, rule
 
-# In debt, marginal utility is followed up to the exponential of this times what it is at no wealth.
-_DEEPEST_FALL = 4.0
-# Nearer 1 than this, a power has no digits left in float32, and its series takes over.
-_NEAR_LOG = 1e-2
+# Under this size, exp(y) - 1 has too few digits left in float32, and its series takes over.
+_SMALL = 0.03
+# The outcomes that can set the scale of a sum have at least this chance.
+_LEAST_CHANCE = 1e-12
 
 
 class PowerUtility(Objective):
@@ -36,29 +38,31 @@ class PowerUtility(Objective):
         rule("risk_aversion", lambda a: (a > 0) & (a <= 100), "must be above 0 and at most 100"),
     )
 
-    def deepest_debt(self, later_payments: Array) -> Array:
-        # Utility has a pole where a debt takes all later payments, and no cubic can follow that.
-        # The strategy risks a share of about 1 / a, so it stays well short of this.
-        return -jnp.expm1(-_DEEPEST_FALL / self.risk_aversion) * later_payments
-
     def payoffs(self, wealth: Array, target: Array, scale: Array) -> Expectations:
-        x, power = jnp.log(jnp.maximum(wealth / scale, LEAST_WEALTH)), 1 - self.risk_aversion
-        near_log = jnp.abs(power) < _NEAR_LOG
-        most = 0.7 * float(np.log(jnp.finfo(x.dtype).max))
-        series = x * (1 + power * x / 2 * (1 + power * x / 3))  # of (W^power - 1) / power
-        exact = jnp.exp(jnp.minimum(power * x, most)) / jnp.where(near_log, 1, power)
-        return {"utility": jnp.where(near_log, series, exact)}
+        return {"equivalent": wealth / scale}
+
+    def certainty_equivalent(self, amounts: Array, probabilities: Array) -> Array:
+        """(E[x^p])^(1 / p) with p = 1 - a, summed in logs so that no power overflows."""
+        amounts, power = jnp.maximum(amounts, LEAST_WEALTH), 1 - self.risk_aversion
+        mean = lax.stop_gradient(jnp.sum(probabilities * amounts, -1, keepdims=True))
+        x, divisor = log(amounts / mean), jnp.where(power == 0, 1, power)
+        sizes = power * x + jnp.log(jnp.maximum(probabilities, _LEAST_CHANCE))
+        shift = lax.stop_gradient(jnp.maximum(sizes.max(-1, keepdims=True), 0) / divisor)
+
+        x -= shift
+        y = power * x
+        series = x * (1 + y / 2 * (1 + y / 3 * (1 + y / 4 * (1 + y / 5))))
+        terms = jnp.where(jnp.abs(y) < _SMALL, series, (jnp.exp(y) - 1) / divisor)
+        utility = jnp.sum(probabilities * terms, -1)  # E[(x^p - 1) / p]
+        near_log = utility * (1 - power * utility / 2)
+        logs = jnp.where(power == 0, near_log, jnp.log1p(power * utility) / divisor)
+        return mean[..., 0] * jnp.exp(shift[..., 0] + logs)
 
     def score(self, expected: Expectations, scale: Array) -> Array:
-        return expected["utility"]
+        return expected["equivalent"]
 
     def figures(self, expected: Expectations, target: Array, scale: Array) -> dict[str, Array]:
-        u, power = expected["utility"], 1 - self.risk_aversion
-        near_log = jnp.abs(power) < _NEAR_LOG
-        small = jnp.where(near_log, power * u, 0)
-        exact = jnp.log(jnp.where(near_log, 1, power * u)) / jnp.where(near_log, 1, power)
-        series = u * (1 - small / 2 + small**2 / 3)
-        return {"value": scale * jnp.exp(jnp.where(near_log, series, exact))}
+        return {"value": scale * expected["equivalent"]}
 
     def estimates(self, paths: Paths) -> list[Estimate]:
         return [Estimate("value", "certainty equivalent", self._equivalent(paths.wealth))]

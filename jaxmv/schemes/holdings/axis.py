@@ -15,9 +15,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier, log
 from jaxmv.problem.padding import Scalar
-from jaxmv.schemes.arrays import divide, index, log, runs, take, with_tangent
+from jaxmv.schemes.arrays import divide, index, runs, take, with_tangent
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.domain import DEEPEST_DEBT, MOST_SURPLUS, Domain
 from jaxmv.schemes.holdings.fields import VALUE, Fields, powers

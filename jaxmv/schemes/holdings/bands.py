@@ -14,9 +14,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv import _loops
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier, log
 from jaxmv.problem.padding import Scalar
-from jaxmv.schemes.arrays import between, divide, log
+from jaxmv.schemes.arrays import between, divide
 from jaxmv.schemes.holdings.columns import Columns
 from jaxmv.schemes.holdings.discretisation import Discretisation
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.schemes.arrays import HUGE, divide, tangent_only
 from jaxmv.schemes.holdings.convolution import Window
 from jaxmv.schemes.holdings.fields import (

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier, log
 from jaxmv.problem.padding import Scalar
-from jaxmv.schemes.arrays import index, log
+from jaxmv.schemes.arrays import index
 from jaxmv.schemes.holdings.domain import Domain
 from jaxmv.schemes.holdings.fields import SHORTFALL_MEAN, Fields, is_field, powers
 from jaxmv.schemes.holdings.kernel import LONGEST, Kernel

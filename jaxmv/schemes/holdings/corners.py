@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxmv import _loops
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem.padding import Scalar
 from jaxmv.schemes.arrays import divide, take, tangent_only
 from jaxmv.schemes.holdings import bands

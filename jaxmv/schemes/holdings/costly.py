@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.schemes.arrays import HUGE
 from jaxmv.schemes.holdings import trading
 from jaxmv.schemes.holdings.control import CAP_TOLERANCE

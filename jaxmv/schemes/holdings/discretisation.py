@@ -5,7 +5,7 @@ from typing import NamedTuple
 import equinox as eqx
 from jaxtyping import Array, Float
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem import Model
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.calendar import Terms

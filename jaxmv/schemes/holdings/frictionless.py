@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxmv._barrier import fusion_barrier
-from jaxmv.schemes.arrays import index, log
+from jaxmv._xla import fusion_barrier, log
+from jaxmv.schemes.arrays import index
 from jaxmv.schemes.holdings import trading
 from jaxmv.schemes.holdings.control import CAP_TOLERANCE
 from jaxmv.schemes.holdings.dates import Date

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem import Model
 from jaxmv.problem.padding import Scalar
 from jaxmv.schemes.arrays import index

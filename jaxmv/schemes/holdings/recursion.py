@@ -16,7 +16,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxmv import _loops
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.schemes.dated_loop import on_date, with_date
 from jaxmv.schemes.holdings import corners, costly, frictionless, trading
 from jaxmv.schemes.holdings.columns import Columns

@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.schemes.arrays import HUGE, divide, index, runs
 from jaxmv.schemes.holdings.columns import Columns
 from jaxmv.schemes.holdings.convolution import Window, spline

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.schemes.arrays import divide, with_tangent
 
 Share = Callable[[Array], Array]

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxmv._barrier import fusion_barrier
 from jaxmv._jit import program
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem import Market
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes import calendar

@@ -10,8 +10,8 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv._barrier import fusion_barrier
 from jaxmv._jit import standard_promotion
+from jaxmv._xla import fusion_barrier
 from jaxmv.schemes.arrays import divide, runs, take
 from jaxmv.schemes.holdings.convolution import Window, spline
 from jaxmv.schemes.holdings.fields import VALUE, Fields

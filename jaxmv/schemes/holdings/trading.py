@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.schemes.arrays import HUGE, divide
 from jaxmv.schemes.holdings.axis import Polynomials, Spot
 from jaxmv.schemes.holdings.control import outcome, refined, with_kinks

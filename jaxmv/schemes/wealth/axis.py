@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.schemes.arrays import index, take
 from jaxmv.schemes.wealth.sizes import Sizes
 
@@ -96,11 +96,18 @@ class Axis:
         start, weights = self.stencil(wealth)
         if len(values) > 1:
             weights = list(fusion_barrier(jnp.stack(weights)))
-        terms = (
-            values.at[:, start + k].get(mode="promise_in_bounds", wrap_negative_indices=False) * w
-            for k, w in enumerate(weights)
-        )
-        return fusion_barrier(functools.reduce(jnp.add, terms))
+        return interpolated(values, start, weights)
+
+
+def interpolated(
+    values: Float[Array, "functions nodes"], start: Array, weights: list[Array]
+) -> Values:
+    """The value functions at the points that have this `Axis.stencil`."""
+    terms = (
+        values.at[:, start + k].get(mode="promise_in_bounds", wrap_negative_indices=False) * weight
+        for k, weight in enumerate(weights)
+    )
+    return fusion_barrier(functools.reduce(jnp.add, terms))
 
 
 def _spans(sizes: Sizes) -> tuple[float, float]:

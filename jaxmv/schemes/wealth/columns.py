@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.arrays import HUGE, divide, index
 from jaxmv.schemes.wealth.axis import Values
@@ -132,8 +132,8 @@ def columns(
             even = jnp.minimum(even, 0.5 * held / extent.volatility + extent.exposure / 50)
     elif method.bends and cash:
         even = 0.25 * gap / extent.volatility + 0.005 * held
-    else:
-        even = jnp.asarray(0.5 * held)
+    else:  # a high risk aversion holds a few percent
+        even = jnp.asarray((0.1 if method.positive else 0.5) * held)
 
     ends = [first, last]
     if method.borrows:

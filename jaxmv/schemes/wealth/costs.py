@@ -16,8 +16,9 @@ from jaxtyping import Array
 from jaxmv.problem.padding import PaddedPlan
 from jaxmv.schemes.arrays import divide, tangent_only, with_tangent
 from jaxmv.schemes.wealth.axis import Values
+from jaxmv.schemes.wealth.functions import Functions
 from jaxmv.schemes.wealth.laws import NextWealth, WithCash
-from jaxmv.schemes.wealth.recursion import Recursion, Row
+from jaxmv.schemes.wealth.recursion import Row
 
 # A trade of less than this share of the stock is rounding, as when all is in stock and stays so.
 _LEAST_TRADE = 1e-4
@@ -37,13 +38,13 @@ def paid(plan: PaddedPlan, held: Array, wanted: Array, final: Array | bool = Fal
 
 
 def next_trade(
-    recursion: Recursion, row: Row, arrived: Values, stock: Array, later_stock: Array
+    functions: Functions, row: Row, arrived: Values, stock: Array, later_stock: Array
 ) -> tuple[Values, Values]:
     """What the trade on a row's date does to E[g] at the earlier nodes, and to its slope in stock.
 
     On the first date, the slope also counts the cost of trading to more stock.
     """
-    plan, still = recursion.plan, lax.stop_gradient(recursion)
+    plan, still = functions.recursion.plan, lax.stop_gradient(functions.recursion)
     row, arrived, stock, later_stock = lax.stop_gradient((row, arrived, stock, later_stock))
     transition, date, earlier = still.transition, row.date, row.earlier
     law, grid, lend = transition.law, transition.axis, transition.terms.lend
@@ -59,7 +60,7 @@ def next_trade(
     held = (stock - less)[..., None] * law.growth * (lend * earlier.unit)
     cost = paid(plan, held, wanted, row.period == plan.count)
     reached = NextWealth(wealth - cost / (lend * earlier.unit), probabilities)
-    expected = transition.expected_at(arrived, reached)
+    expected = functions._replace(recursion=still).expected(arrived, reached)
     zero = 0 * (arrived[:, None] + less + plan.fixed_cost + plan.proportional_cost)
     change = with_tangent(zero, jnp.ones_like(zero), expected)
     return change[:, 0], divide(change[:, 0] - change[:, 1], less[1], less[1] > 0)

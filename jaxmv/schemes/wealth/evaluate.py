@@ -75,7 +75,7 @@ def _step(
         spent += _spending_response(functions, after, spent, spending)
     arrived = after(spent)
     arrived, today = arrived[:, :size], functions.named(arrived[:, size:])
-    at = functools.partial(transition.columns.interpolate, transition.expected(arrived))
+    at = functools.partial(transition.columns.interpolate, functions.expected(arrived))
 
     paid: Array | float = 0.0
     if bound is None:
@@ -85,7 +85,7 @@ def _step(
         invested, slopes = jax.jvp(at, (stock,), (jnp.ones_like(stock),))
         if marginal_costs:
             paid, steeper = costs.next_trade(
-                recursion, row, arrived, everywhere(stock), later.stock
+                functions, row, arrived, everywhere(stock), later.stock
             )
             slopes += steeper[:, investing]
         level = jax.jvp(functions.score, (invested,), (slopes,))[1]

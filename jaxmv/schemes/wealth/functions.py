@@ -5,9 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem.objectives import Expectations
 from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.dates import Date
+from jaxmv.schemes.wealth.laws import NextWealth
 from jaxmv.schemes.wealth.recursion import Recursion, Row
 
 
@@ -44,6 +46,19 @@ class Functions(NamedTuple):
     def before_flows(self, values: Values, row: Row, spent: Array) -> Values:
         """g at a row's points, from f at its date's nodes."""
         return self.rewarded(self.recursion.before_flows(values, row, spent), row, spent)
+
+    def expected(self, values: Values, reached: NextWealth | None = None) -> Values:
+        """Q from g: for each column of each investing node, or else for what is `reached`."""
+        transition, objective = self.recursion.transition, self.recursion.objective
+        means = transition.expected_at(values, reached) if reached else transition.expected(values)
+        if "equivalent" not in self.names:
+            return means
+        k = 0 if self.combined else self.names.index("equivalent")
+        outcomes = transition.outcomes(values[k])
+        if reached:
+            outcomes = transition.axis.read(values[k, None], reached.wealth)[0], reached[1]
+        equivalent = fusion_barrier(objective.certainty_equivalent(*outcomes))
+        return equivalent[None] if self.combined else means.at[k].set(equivalent)
 
     def with_ruin(self, values: Values, date: Date) -> Values:
         """The functions at a date's nodes, with ruin certain wherever the money has run out."""

@@ -10,8 +10,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmv._barrier import fusion_barrier
 from jaxmv._jit import program
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem import Market
 from jaxmv.problem.joint import joint_law
 from jaxmv.problem.padding import PaddedPlan, Scalar

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv import _loops
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem.objectives import Expectations
 from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.dated_loop import with_date
@@ -54,7 +54,7 @@ def optimise(
         spent = recursion.spent(row, spending)
         arrived = functions.before_flows(values, row, spent)
 
-        expected = transition.expected(arrived[:, : recursion.size])
+        expected = functions.expected(arrived[:, : recursion.size])
         allowed = recursion.stock_range(row.earlier, nodes)
         ties = objective.INDIFFERENCE, objective.NEEDS_POSITIVE_WEALTH
         holding, best = best_holding(score(expected), transition.columns, *allowed, *ties)

@@ -19,7 +19,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv._barrier import fusion_barrier
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem.objectives import Expectations, Objective, reach
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.arrays import divide
@@ -145,9 +145,6 @@ class Recursion(eqx.Module):
             for n in (period, jnp.maximum(period - 1, 0))
         )
         nodes = jnp.asarray(self.transition.axis.nodes)
-        if self.objective.NEEDS_POSITIVE_WEALTH:
-            deepest = self.objective.deepest_debt(jnp.maximum(-earlier.target, 0))
-            nodes = jnp.maximum(nodes, -deepest / earlier.unit)
         grown = self.transition.terms.interest(earlier.wealth(nodes))
         first = date.wealth(nodes) + date.least_spending - date.contribution  # has no earlier date
         grown = jnp.where(period == 0, first, grown)

@@ -50,6 +50,9 @@ def sizes(method: Method, cash: bool = True) -> Sizes:
     elif method.bends:  # where cash flows take the target near zero, wealth is thousands of it
         cells, scales = (48, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 500.0, 5000.0)
         columns, returns = 16, 128
+    elif method.positive:  # a certainty equivalent is nearly linear
+        cells, scales = (8, 16, 48, 24), (0.03, 1.0, 100.0, 300.0)
+        columns, returns = 18, 40
     else:
         cells, scales = (16, 32, 200, 140), (2e-3, 1.0, 100.0, 300.0)
         columns, returns = 12, 64

@@ -68,7 +68,10 @@ def evaluated(
 
     def one(found: Solution, wealth: Points, size: Array | float) -> dict[str, Array]:
         steps = Recursion(transition, plan, objective.at(found.swept), found.dates, wealth)
-        expected = expectations(steps, evaluate(steps, found.decisions, steps.payoffs()))
+        payoffs = steps.payoffs()
+        # A certainty equivalent is costly, and is the score that is already known.
+        known = {"equivalent": found.score} if payoffs.pop("equivalent", None) is not None else {}
+        expected = expectations(steps, evaluate(steps, found.decisions, payoffs)) | known
         expected["scale"] *= size
         return figures(expected, steps.objective, found.target, plan.periods)
 

@@ -14,14 +14,14 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmv._barrier import fusion_barrier
 from jaxmv._jit import program
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem import Market
 from jaxmv.problem.padding import PaddedPlan
 from jaxmv.schemes import calendar
 from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.wealth import laws
-from jaxmv.schemes.wealth.axis import BREAKS, STENCIL, Axis, Values, axis
+from jaxmv.schemes.wealth.axis import BREAKS, STENCIL, Axis, Values, axis, interpolated
 from jaxmv.schemes.wealth.columns import Columns, columns, layout
 from jaxmv.schemes.wealth.laws import NextWealth
 from jaxmv.schemes.wealth.sizes import Method, Sizes, sizes
@@ -34,6 +34,7 @@ class Transition(eqx.Module):
     law: laws.WithCash | laws.WithBond
     columns: Columns
     matrix: Float[Array, "nodes holdings"]
+    stencil: tuple[Array, list[Array], Array] | None  # of each return, with the probabilities
     method: Method = eqx.field(static=True)
     sizes: Sizes = eqx.field(static=True)
     investing: tuple[int, int] = eqx.field(static=True)
@@ -47,6 +48,12 @@ class Transition(eqx.Module):
     def expected(self, values: Values) -> Float[Array, "functions columns segments nodes"]:
         """E[values] from each column of each investing node."""
         return _product(values, self.matrix).reshape(len(values), *self.columns.places.shape)
+
+    def outcomes(self, values: Float[Array, " nodes"]) -> tuple[Array, Array]:
+        """One function after each return from each column (last axis), and the probabilities."""
+        assert self.stencil is not None
+        start, weights, probabilities = self.stencil
+        return interpolated(values[None], start, weights)[0], probabilities
 
     def expected_at(self, values: Values, reached: NextWealth) -> Values:
         """The same without the matrix, from holdings that are used only once."""
@@ -73,8 +80,14 @@ def transition(period: laws.Law, plan: PaddedPlan, method: Method) -> Transition
         shares = tried.stock[:, 0, -1] / nodes[-1]
         law = fusion_barrier(laws.with_bond(period, counts.returns, shares))
 
-    matrix = _tabulated(grid, law.next_wealth(jnp.asarray(nodes), tried.stock))
-    return Transition(period.terms, law, tried, matrix, method, counts, (start, start + nodes.size))
+    reached = law.next_wealth(jnp.asarray(nodes), tried.stock)
+    matrix = _tabulated(grid, reached)
+    stencil = (
+        fusion_barrier((*grid.stencil(reached.wealth), reached[1])) if method.positive else None
+    )
+    return Transition(
+        period.terms, law, tried, matrix, stencil, method, counts, (start, start + nodes.size)
+    )
 
 
 def laws_of(market: Market, plan: PaddedPlan, *methods: Method) -> list[laws.Law]:
