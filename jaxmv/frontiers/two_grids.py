@@ -49,7 +49,9 @@ class TwoGrids(abc.ABC):
     @property
     def noise(self) -> float:
         """The share of a figure by which both grids may be off together."""
-        return richardson.noise(self.method.level)
+        return richardson.noise(self.method.level) * (
+            richardson.UNCAPPED if self.known.uncapped else 1
+        )
 
 
 def two_grids(problem: Problem, known: Traits, method: Method) -> TwoGrids:

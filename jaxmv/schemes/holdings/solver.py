@@ -148,6 +148,9 @@ def moments(
     rounded = jnp.hypot(std, final * jnp.sqrt(rounding)) - std
     hidden = jnp.where((stock_weight > 0) | (std > 0), rounded, 0)
     hidden += _unresolved(market, plan, guide, grid, gamma, mean, std)
+    if method.costs:
+        narrow = _narrow_breaks(market, plan, each.target.min() < 0, std)
+        hidden += jnp.where(std > 0, narrow * 4.0 ** (DEFAULT_LEVEL - method.level), 0)
     on_edge = jnp.broadcast_to(edges.any(), gamma.shape)
 
     size = (
@@ -193,3 +196,19 @@ def _unresolved(
         floor = divide(grid.window.stock[0] * gamma / 2, stock, stock > 0)
         bent += 0.02 * jnp.clip(floor, 0, 2) ** 3
     return lost * at_stake + (bent + excess_variance(market.stock, plan.dt, step)) * std
+
+
+def _narrow_breaks(market: Market, plan: PaddedPlan, owes: Array, std: Array) -> Array:
+    """With costs, the error at the default level from breaks that fall between both grids' nodes.
+
+    Each term is about the largest error that random plans of its kind showed beside finer grids.
+
+    * A fee makes V jump, which is worth a small part of a fee.
+    * Under a cap near 1 but not at it, the band beside each corner is narrower than a cell. A part
+      of a fee is then at stake on each withdrawal.
+    * If the plan ever `owes` its target, dear loans put corners among the few columns of debt.
+    """
+    near = jnp.where(plan.max_leverage == 1, 0, 2 - jnp.abs(plan.max_leverage - 1) / 0.02)
+    bands = 0.3 * jnp.clip(near, 0, 1) * jnp.sqrt(jnp.sum(plan.contribution[1:] < 0))
+    in_debt = owes & (market.loan_rate > market.rate)
+    return (0.005 + bands) * plan.fixed_cost + jnp.where(in_debt, 1e-3 * std, 0)
