@@ -67,6 +67,7 @@ def maximise_scalar(
     times their `size`.
     """
     xp = array_library((swept, places))
+    places = xp.asarray(places)
 
     def tried(swept: Any, place: Any) -> Figures:
         return evaluate(swept, place) | {"place": place}

@@ -145,7 +145,7 @@ def _by_wealth(
             marginal_costs,
         )
 
-        found = jax.tree.map(jnp.squeeze, solver.expectations(steps, today))
+        found = jax.tree.map(jnp.squeeze, solver.expectations(steps, today, payoffs))
         own = objective.figures(found, target, steps.scale)
         value = own.get("value", found["second"] * steps.scale**2)
         # In money, as a threshold's own part of the value must be counted with the rest.

@@ -78,12 +78,12 @@ class Axis:
         place = by_piece(firsts + cells * [1, 1, 0, 0]) + lax.select(in_debt, -passed, passed)
         return fusion_barrier(index(place, 0, self.nodes.size - 2))
 
-    def stencil(self, wealth: Array) -> tuple[Int[Array, "*points"], list[Array]]:
+    def stencil(self, wealth: Array, cell: Array | None = None) -> tuple[Array, list[Array]]:
         """The first of the four nodes that interpolate at `wealth`, and their weights.
 
         The outermost cells have a parabola instead, which also extrapolates.
         """
-        cell = self.cell(wealth)
+        cell = self.cell(wealth) if cell is None else cell
         facts = [take(jnp.asarray(row), cell) for row in self.lagrange]
         a, b, c, d = (wealth - node for node in facts[:STENCIL])
         a, d = jnp.where(cell == self.nodes.size - 2, 1, a), jnp.where(cell == 0, 1, d)

@@ -25,17 +25,24 @@ from jaxmv.schemes.wealth.functions import Functions
 from jaxmv.schemes.wealth.recursion import Decisions, Recursion, Spending
 
 
+class Trade(NamedTuple):
+    """What a date's trade does at each node."""
+
+    stock: Float[Array, " nodes"]  # that it leaves, in the date's unit
+    slopes: Values  # of the functions in that stock
+
+
 class Today(NamedTuple):
     """What follows from each amount of wealth today."""
 
     expected: Expectations  # with the rewards counted from those of the most spending
     place: Float[Array, " amounts"]  # of that wealth among the first date's nodes, after spending
-    stock: Float[Array, " nodes"]  # held at those nodes, in their unit
+    trade: Trade  # at those nodes
 
 
 class _State(NamedTuple):
-    values: Values  # f, at the nodes of the date whose trade was made last,
-    stock: Float[Array, " nodes"]  # and the stock that it leaves
+    values: Values  # f, at the nodes of the date whose trade was made last
+    trade: Trade
     today: Today
 
 
@@ -46,7 +53,8 @@ def evaluate(
 
     With `marginal_costs`, they have derivatives in the plan's trading costs, which must be zero.
     """
-    none, unknown = recursion.blank(recursion.size), recursion.blank(recursion.today.size)
+    none = Trade(recursion.blank(recursion.size), recursion.blank(len(payoffs), recursion.size))
+    unknown = recursion.blank(recursion.today.size)
     today = Today(dict.fromkeys(payoffs, unknown), unknown, none)
     horizon = _State(jnp.stack(list(payoffs.values())), none, today)
     step, plan = functools.partial(_step, tuple(payoffs), marginal_costs), recursion.plan
@@ -66,8 +74,8 @@ def _step(
     transition, size, investing = recursion.transition, recursion.size, recursion.investing
     functions, row = Functions(recursion, names), recursion.row(period)
 
-    def everywhere(stock: Array) -> Array:
-        return jnp.pad(stock, (investing.start, size - investing.stop))
+    def everywhere(x: Array) -> Array:
+        return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(investing.start, size - investing.stop)])
 
     spent = recursion.spent(row, spending)
     after = functools.partial(functions.before_flows, later.values, row)
@@ -76,16 +84,14 @@ def _step(
     arrived = after(spent)
     arrived, today = arrived[:, :size], functions.named(arrived[:, size:])
     at = functools.partial(transition.columns.interpolate, functions.expected(arrived))
+    invested, slopes = jax.jvp(at, (stock,), (jnp.ones_like(stock),))
 
     paid: Array | float = 0.0
-    if bound is None:
-        invested = at(stock)
-    else:
+    if bound is not None:
         least, most = recursion.stock_range(row.earlier, transition.axis.nodes[investing])
-        invested, slopes = jax.jvp(at, (stock,), (jnp.ones_like(stock),))
         if marginal_costs:
             paid, steeper = costs.next_trade(
-                functions, row, arrived, everywhere(stock), later.stock
+                functions, row, arrived, everywhere(stock), later.trade.stock
             )
             slopes += steeper[:, investing]
         level = jax.jvp(functions.score, (invested,), (slopes,))[1]
@@ -94,7 +100,8 @@ def _step(
 
     values = functions.with_ruin(recursion.before_trade(arrived, invested) + paid, row.earlier)
     place = recursion.left(row, spent)[size:]
-    return _State(values, everywhere(stock), Today(today, place, later.stock))
+    trade = Trade(everywhere(stock), everywhere(lax.stop_gradient(slopes)))
+    return _State(values, trade, Today(today, place, later.trade))
 
 
 def _spending_response(

@@ -1,5 +1,6 @@
 """Programs that `optimise` and `evaluate` several points side by side, and a point's policy."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from jaxmv.problem.objectives import Expectations, Objective
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.arrays import divide, take
 from jaxmv.schemes.decisions import Tabulated
+from jaxmv.schemes.wealth.axis import STENCIL, interpolated
 from jaxmv.schemes.wealth.dates import Date
 from jaxmv.schemes.wealth.evaluate import Today, evaluate
 from jaxmv.schemes.wealth.optimise import optimise
@@ -71,7 +73,7 @@ def evaluated(
         payoffs = steps.payoffs()
         # A certainty equivalent is costly, and is the score that is already known.
         known = {"equivalent": found.score} if payoffs.pop("equivalent", None) is not None else {}
-        expected = expectations(steps, evaluate(steps, found.decisions, payoffs)) | known
+        expected = expectations(steps, evaluate(steps, found.decisions, payoffs), payoffs) | known
         expected["scale"] *= size
         return figures(expected, steps.objective, found.target, plan.periods)
 
@@ -121,20 +123,32 @@ def true_shortfall(
     return jax.vmap(one)(solution)
 
 
-def expectations(steps: Recursion, today: Today) -> Expectations:
-    """Today's expectations with every reward counted, their `scale`, and the `stock_weight`."""
-    most, date, grid = steps.most_rewards(), Date(*steps.table[:, 0]), steps.transition.axis
-    expected = {name: x + most.get(name, 0) for name, x in today.expected.items()}
+def expectations(steps: Recursion, today: Today, names: Iterable[str]) -> Expectations:
+    """Today's expectations with every reward counted, their `scale`, and the `stock_weight`.
+
+    Where the cap ceases to bind, the stock S has a kink, and so has each expectation f. The cubic I
+    that gave today's values rounds both off, so there f = I[f] + (S - I[S]) I[df / dS].
+    """
+    date, grid, place = Date(*steps.table[:, 0]), steps.transition.axis, today.place
+    nodes, (held, slopes) = jnp.asarray(grid.nodes), today.trade
+    wealth = date.wealth(nodes) / date.unit
 
     # The stock is that of the policy: linear between nodes, and then within the bounds.
-    nodes, cell = jnp.asarray(grid.nodes), grid.cell(today.place)
-    stock = _past_the_cap(date.wealth(nodes) / date.unit, today.stock, date.most_share)
+    stock, cell = _past_the_cap(wealth, held, date.most_share), grid.cell(place)
     (low, high), (less, more) = ([take(x, cell + k) for k in (0, 1)] for x in (nodes, stock))
-    stock = less + (more - less) * (today.place - low) / (high - low)
-    least, cap = steps.stock_range(date, today.place)
+    stock = less + (more - less) * (place - low) / (high - low)
+    least, cap = steps.stock_range(date, place)
     stock = jnp.where(stock >= cap, cap, jnp.where(stock <= least, least, stock))
-    wealth = date.wealth(today.place)
-    share = divide(stock * date.unit, wealth, (stock > 0) & (wealth != 0))
+
+    start, weights = grid.stencil(place, cell)
+    cubic = interpolated(jnp.concatenate([held[None], slopes]), start, weights)
+    capped = _capped(wealth, held, date.most_share)
+    kink = take(capped, start) != take(capped, start + STENCIL - 1)
+    unrounded = dict(zip(names, jnp.where(kink, stock - cubic[0], 0) * cubic[1:], strict=True))
+    most = steps.most_rewards()
+    expected = {name: x + unrounded[name] + most.get(name, 0) for name, x in today.expected.items()}
+
+    share = divide(stock * date.unit, date.wealth(place), (stock > 0) & (date.wealth(place) != 0))
     return expected | {"stock_weight": share, "scale": jnp.broadcast_to(steps.scale, share.shape)}
 
 
@@ -158,12 +172,16 @@ def figures(
     return found | spending | objective.figures(expected, target, scale)
 
 
+def _capped(wealth: Array, stock: Array, share: Array) -> Array:
+    return (wealth > 0) & (stock >= 0.9999 * share * wealth)
+
+
 def _past_the_cap(wealth: Array, stock: Array, share: Array) -> Array:
     """The stock, continued in a line from the free nodes to a capped one before them (last axis).
 
     The cap is applied after interpolation, so its kink then falls where it should within the cell.
     """
-    capped = (wealth > 0) & (stock >= 0.9999 * share * wealth)
+    capped = _capped(wealth, stock, share)
     (near, far), (near_stock, far_stock), (near_capped, far_capped) = (
         [jnp.roll(x, -k, -1) for k in (1, 2)] for x in (wealth, stock, capped)
     )
