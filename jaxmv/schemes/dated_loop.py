@@ -81,7 +81,7 @@ def _backward(
     # The seeds start every sum, so that a `vmap` over them need not trace the loop again.
     zero = 0 * sum(jnp.ravel(x)[0] for x in jax.tree.leaves(seed))
     blank = jax.tree.map(
-        lambda x: jnp.broadcast_to(zero, jnp.shape(x)),
+        lambda x: jnp.full_like(x, zero),
         (moving, eqx.filter(final, eqx.is_inexact_array)),
     )
     start = blank[0], eqx.combine(seed, blank[1])
