@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import jaxmv
-from jaxmv.cli.flags import QUERY
+from jaxmv.cli import flags
 from jaxmv.cli.parsing import Given, listed, refuse
 from jaxmv.cli.wording import as_flag
 
@@ -18,7 +18,7 @@ _SHORTFALL = ("protect_worst", "expected_shortfall", "weight", "discount")
 def read_aim(given: Given) -> Given:
     """The arguments of `frontier` and `solve` that say what is wanted."""
     guards = [name for name in _SHORTFALL if name in given]
-    aims = [*QUERY.among(given), *(name for name in _SIMPLE if name in given)]
+    aims = [*flags.Query.among(given), *(name for name in _SIMPLE if name in given)]
     if len(asked := aims + guards[:1]) > 1:
         raise ValueError(f"{listed(asked)} were given together: ask for one of them at a time")
     if not aims:
@@ -29,7 +29,7 @@ def read_aim(given: Given) -> Given:
             "or give --spending a single amount"
         )
     if (name := aims[0]) not in _SIMPLE:
-        return QUERY.among(given)
+        return flags.Query.among(given)
     with as_flag(amount=name, risk_aversion=name):
         return {"objective": _SIMPLE[name](given[name])}
 

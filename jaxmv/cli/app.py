@@ -1,7 +1,6 @@
 """The program: it builds the commands from their flags, runs one, and reports what went wrong."""
 
 import contextlib
-import functools
 import gc
 import importlib.metadata
 import inspect
@@ -16,11 +15,10 @@ from typing import Annotated, Any
 import typer
 
 from jaxmv import _process
-from jaxmv.cli import outputs, runtime, terminal
+from jaxmv.cli import flags, outputs, runtime, terminal
 from jaxmv.cli.commands import COMMANDS
-from jaxmv.cli.flags import OUTPUT, STOCK
-from jaxmv.cli.parsing import Flag, Given, read_flags, spelled
-from jaxmv.cli.wording import as_flags, in_plain_words
+from jaxmv.cli.parsing import Given, as_given, spelled
+from jaxmv.cli.wording import as_flags, explained
 from jaxmv.report.assumptions import market_cautions, money_basis
 
 FAILED, BAD_INPUT = 1, 2
@@ -42,8 +40,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.freeze()  # spares the collector JAX's many objects, which is much of the time to exit
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        return _app()(arguments, prog_name="jaxmv", standalone_mode=False) or 0
+        return _app()(arguments, prog_name="jaxmv", standalone_mode=False, obj=arguments) or 0
     except Exception as error:
+        if isinstance(error, typer.BadParameter) and error.param is not None:
+            terminal.say("error", f"{error.param.opts[0]} {error.message}")
+            return BAD_INPUT
         # Typer's usage errors have no public base class in all of its versions.
         if usage := getattr(error, "format_message", None):
             terminal.say("error", usage())
@@ -53,28 +54,30 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return FAILED
 
 
-def _run(command: ModuleType, **typed: Any) -> int:
-    flags = [flag for group in command.FLAGS for flag in group.flags]
+def _run(command: ModuleType, context: typer.Context, file: str | None, parsed: Given) -> int:
     given: Given = {}
     with _collected_warnings() as caught:
         try:
-            given = read_flags(flags, typed)
-            if typed.get("file") is not None:
-                if (name := command.ARGUMENT.name) in given:
+            given = as_given(context, parsed)
+            if file is not None:
+                if (name := command.ARGUMENT[0]) in given:
                     raise ValueError(f"{spelled(name)} was given 2 times: keep one")
-                given[name] = typed["file"]
+                given[name] = file
             outputs.check(given)
             with runtime.configured(given, getattr(command, "CACHES", True)):
                 result = command.run(given)
-                cautions = [_reworded(message, flags, given) for message in caught()]
+                known = _flag_names(parsed, given), outputs.inputs(given)
+                cautions = [as_flags(message, *known) for message in caught()]
                 with terminal.working("Writing"):
                     contents = outputs.render(result, given, cautions)
             outputs.write(contents, given)
         except (ValueError, TypeError) as error:
-            terminal.say("error", _reworded(str(error), flags, given))
+            terminal.say(
+                "error", explained(error, _flag_names(parsed, given), outputs.inputs(given))
+            )
             return BAD_INPUT
     if not outputs.takes_stdout(given):
-        written = ", ".join(OUTPUT.among(given).values())
+        written = ", ".join(flags.Output.among(given).values())
         terminal.show([*result.blocks, *([f"Wrote {written}"] if written else [])])
     elif result.market is not None and outputs.takes_stdout(given) == ["csv"]:
         # A table has no room for these, and the text that gives them is not shown.
@@ -87,12 +90,10 @@ def _run(command: ModuleType, **typed: Any) -> int:
     return FAILED if result.failure else 0
 
 
-def _reworded(message: str, flags: list[Flag], given: Given) -> str:
-    if message.startswith("cannot load"):  # about the fields of a file, which are not flags
-        return in_plain_words(message)
-    if "history" in given:  # a fitted value is not one that the user typed
-        flags = [flag for flag in flags if flag not in STOCK.flags or flag.name in given]
-    return as_flags(message, flags, outputs.inputs(given))
+def _flag_names(parsed: Given, given: Given) -> set[str]:
+    """The arguments that the user could have typed. A fitted value is not one of them."""
+    fitted = set(flags.Stock.names()) - given.keys() if "history" in given else set()
+    return parsed.keys() - fitted
 
 
 @contextlib.contextmanager
@@ -141,30 +142,15 @@ def _top(
 
 
 def _callback(command: ModuleType) -> Callable[..., int]:
-    """`_run` with the signature from which Typer makes the command's options."""
-    parameters = []
+    """`_run`, with the command's options in its signature, where Typer looks for them."""
 
-    def add(name: str, kind: Any, default: Any) -> None:
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        parameters.append(inspect.Parameter(name, keyword, default=default, annotation=kind))
+    def callback(context: typer.Context, file: str | None = None, **parsed: Any) -> int:
+        return _run(command, context, file, parsed)
 
+    context, file, _ = inspect.signature(callback).parameters.values()
+    first = [context]
     if hasattr(command, "ARGUMENT"):
-        add("file", str | None, typer.Argument(None, metavar="FILE", help=command.ARGUMENT.help))
-    for group in command.FLAGS:
-        option = functools.partial(typer.Option, rich_help_panel=group.title, show_default=False)
-        for flag in group.flags:
-            name = spelled(flag.name)
-            if flag.metavar:  # a list, so that a repeat is seen and not overwritten
-                text = option(None, name, metavar=flag.metavar, help=flag.help)
-                add(flag.name, list[str] | None, text)
-            else:
-                add(flag.name, bool, option(False, name, metavar="", help=flag.help))
-            if flag.off:
-                opposite = f"The opposite of {name}."
-                add(flag.off, bool, option(False, spelled(flag.off), metavar="", help=opposite))
-
-    def callback(**typed: Any) -> int:
-        return _run(command, **typed)
-
-    callback.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        argument = typer.Argument(None, metavar="FILE", help=command.ARGUMENT[1])
+        first.append(file.replace(default=argument))
+    callback.__signature__ = inspect.Signature([*first, *command.OPTIONS])  # type: ignore[attr-defined]
     return callback

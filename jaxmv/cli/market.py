@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import jaxmv
-from jaxmv.cli import terminal
-from jaxmv.cli.flags import BOND, HISTORY, MARKET, READING, STOCK
-from jaxmv.cli.parsing import Given, listed, refuse, spelled
+from jaxmv.cli import flags, terminal
+from jaxmv.cli.parsing import Given, listed, picked, refuse, spelled
 from jaxmv.cli.wording import as_flag, as_flags
 from jaxmv.history.deflation import CPI_ARGUMENTS
 from jaxmv.history.fitted import METHOD_NAMES
@@ -86,10 +85,14 @@ def read_market(given: Given, back_tests: bool = False) -> Source:
     elif len(sources) > 1:
         raise ValueError(f"{listed(sources)} each give a market: keep one")
     if "history" not in given:
-        refuse(given, [*HISTORY.among(given), *READING.among(given)], "needs --history FILE")
+        refuse(
+            given,
+            [*flags.History.among(given), *flags.Reading.among(given)],
+            "needs --history FILE",
+        )
     if sources == ["history"]:
         _require_parameters_of(given.get("model", "kou"), given)
-        return _changed(fitted(given), STOCK.among(given) | BOND.among(given))
+        return _changed(fitted(given), flags.Stock.among(given) | flags.Bond.among(given))
 
     source = _ready_made(given)
     model = model_name(source.market.stock)
@@ -99,8 +102,8 @@ def read_market(given: Given, back_tests: bool = False) -> Source:
             f"{model}: keep one"
         )
     _require_parameters_of(model, given)
-    rates = MARKET.only("rate", "borrow_rate").among(given)
-    source = _changed(source, STOCK.among(given) | BOND.among(given) | rates)
+    rates = picked(given, ["rate", "borrow_rate"])
+    source = _changed(source, flags.Stock.among(given) | flags.Bond.among(given) | rates)
     if "sigma" in given and not (sources or "model" in given):
         note = "jumps come on top of --sigma; for a stock without them add --model gbm"
         source = dataclasses.replace(source, notes=(note,))
@@ -196,7 +199,7 @@ def history_record(history: jaxmv.History) -> dict[str, Any]:
 
 def about_history(note: str) -> str:
     """A note of the reader or the fit, with flags for arguments."""
-    return as_flags(note, (*MARKET.flags, *HISTORY.flags, *READING.flags))
+    return as_flags(note, [*flags.Market.names(), *flags.History.names(), *flags.Reading.names()])
 
 
 def _history(given: Given) -> jaxmv.History:
@@ -206,7 +209,7 @@ def _history(given: Given) -> jaxmv.History:
         )
     if "cpi" not in given:
         refuse(given, CPI_ARGUMENTS, "needs --cpi FILE")
-    options = READING.among(given) | HISTORY.only("bond").among(given)
+    options = flags.Reading.among(given) | picked(given, ["bond"])
     of_cpi = {name: options.pop(name) for name in CPI_ARGUMENTS if name in options}
     with terminal.working("Reading"):
         history = jaxmv.read_history(given["history"], real=given.get("real"), **options)
@@ -236,7 +239,7 @@ def _ready_made(given: Given) -> Source:
 
 
 def _require_parameters_of(model: str, given: Given) -> None:
-    for name in STOCK.among(given):
+    for name in flags.Stock.among(given):
         owners = [key for key, kind in MODELS.items() if name in kind.__dataclass_fields__]
         if model not in owners and name not in ("mu", "sigma"):
             raise ValueError(
@@ -264,7 +267,7 @@ def _changed(source: Source, changes: Given) -> Source:
     other |= {
         name: changes[name] for name in ("rate", "borrow_rate", "correlation") if name in changes
     }
-    stock = dataclasses.replace(market.stock, **STOCK.among(changes))
+    stock = dataclasses.replace(market.stock, **flags.Stock.among(changes))
     market = dataclasses.replace(market, stock=stock, **other)
     if changes.keys() >= market.parameters.keys() - {"correlation"}:
         return dataclasses.replace(source, market=market.without_provenance(), origin="as given")

@@ -19,7 +19,7 @@ import numpy as np
 
 from jaxmv import _process
 from jaxmv._files import as_text, atomic_write
-from jaxmv.cli.flags import OUTPUT
+from jaxmv.cli import flags
 from jaxmv.cli.parsing import Given, listed, spelled
 from jaxmv.cli.result import Result
 from jaxmv.report.assumptions import money_basis
@@ -39,7 +39,7 @@ class _Rehearsal(Exception):
 
 def takes_stdout(given: Given) -> list[str]:
     """The outputs that go to standard output."""
-    return [name for name, path in OUTPUT.among(given).items() if path in _STDOUT]
+    return [name for name, path in flags.Output.among(given).items() if path in _STDOUT]
 
 
 def inputs(given: Given) -> list[str]:
@@ -52,12 +52,12 @@ def check(given: Given) -> None:
     """Raise ValueError for an output that cannot be written or would replace another file here."""
     if len(streamed := takes_stdout(given)) > 1:
         raise ValueError(f"{listed(streamed)} cannot share standard output: name a file")
-    if sys.stdout is None and (streamed or not OUTPUT.among(given)):
+    if sys.stdout is None and (streamed or not flags.Output.among(given)):
         raise ValueError("standard output is closed: name a file, as in --json results.json")
     if streamed == ["plot"] and sys.stdout.isatty():
         raise ValueError("--plot - would send a picture to the terminal: name a file")
     taken = dict.fromkeys(inputs(given), "is read by this run")
-    for name, path in OUTPUT.among(given).items():
+    for name, path in flags.Output.among(given).items():
         if name in streamed:
             continue
         if name == "plot" and _picture_format(path) not in _PICTURES:
@@ -89,7 +89,7 @@ def render(result: Result, given: Given, cautions: Sequence[str]) -> dict[str, b
         import matplotlib
 
         matplotlib.use("Agg")  # which needs no display
-    return {name: makers[name]() for name in OUTPUT.among(given)}
+    return {name: makers[name]() for name in flags.Output.among(given)}
 
 
 def write(contents: dict[str, bytes], given: Given) -> None:

@@ -1,9 +1,12 @@
-"""What a flag is, and the reading of those that were typed."""
+"""Groups of Typer options, and the checks of what was typed that Typer does not make."""
 
-import dataclasses
+import copy
+import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
+
+import typer
 
 from jaxmv.cli import values
 from jaxmv.problem.rules import shown
@@ -11,38 +14,52 @@ from jaxmv.problem.rules import shown
 Given = dict[str, Any]
 """The flags that were typed, by the name of the Python argument. Defaults are not in it."""
 
-
-@dataclasses.dataclass(frozen=True)
-class Flag:
-    """`--some-name` for the argument `some_name`.
-
-    A flag with no `metavar` is a switch, and `off` names its opposite. With `many`, `read` returns
-    a list and the flag may be repeated.
-    """
-
-    name: str
-    metavar: str
-    help: str
-    read: Callable[[str], Any] = str
-    many: bool = False
-    off: str = ""
-    own_money: bool = False
+# Targets are often copied from a table with three decimals; a person's own money is not.
+_TARGETS = ("mean", "std", "gamma", "goal", "expected_shortfall", "below")
 
 
-@dataclasses.dataclass(frozen=True)
 class Group:
-    """Flags that the help shows under one title."""
+    """Typer options that several commands share, written as a function's parameters would be."""
 
-    title: str
-    flags: tuple[Flag, ...]
+    @classmethod
+    def names(cls) -> list[str]:
+        """The Python names of its flags."""
+        return list(inspect.get_annotations(cls))
 
-    def only(self, *names: str) -> "Group":
-        """The part of the group that a command needs."""
-        return Group(self.title, tuple(flag for flag in self.flags if flag.name in names))
+    @classmethod
+    def among(cls, given: Given) -> Given:
+        """Those of its flags that were typed."""
+        return picked(given, cls.names())
 
-    def among(self, given: Given) -> Given:
-        """The flags of this group that were typed."""
-        return {flag.name: given[flag.name] for flag in self.flags if flag.name in given}
+    @classmethod
+    def options(cls, *names: str) -> list[inspect.Parameter]:
+        """Some of its options, or all, as parameters for a command's signature."""
+        kinds, found = inspect.get_annotations(cls), []
+        for name in names or kinds:
+            option = copy.copy(getattr(cls, name))
+            option.rich_help_panel, option.show_default = cls.__doc__, False
+            option.param_decls = option.param_decls or (spelled(name),)
+            option.parser = option.parser and _explaining(option.parser)
+            keyword = inspect.Parameter.KEYWORD_ONLY
+            found.append(inspect.Parameter(name, keyword, default=option, annotation=kinds[name]))
+        return found
+
+
+def _explaining(parser: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Typer drops the message of a parser's ValueError, and keeps that of a BadParameter."""
+
+    def parse(text: str) -> Any:
+        try:
+            return parser(text)
+        except ValueError as error:
+            raise typer.BadParameter(f"{shown(text)} {error}") from None
+
+    return parse
+
+
+def picked(given: Given, names: Iterable[str]) -> Given:
+    """Those of these flags that were typed."""
+    return {name: given[name] for name in names if name in given}
 
 
 def spelled(name: str) -> str:
@@ -63,51 +80,53 @@ def refuse(given: Given, names: Iterable[str], reason: str) -> None:
             raise ValueError(f"{spelled(name)} {reason}")
 
 
-def read_flags(flags: Iterable[Flag], typed: dict[str, Any]) -> Given:
-    """Turn the text after each flag into its value."""
-    given: Given = {}
+def as_given(context: typer.Context, parsed: dict[str, Any]) -> Given:
+    """The values that Typer read, less those left out, and with repeated lists joined.
+
+    The amounts' currency sign, if they have one, is under "currency".
+    """
+    given = {name: value for name, value in parsed.items() if value is not None and value != []}
     signs: set[str] = set()
-    for flag in flags:
-        texts = typed[flag.name]
-        if flag.off and typed[flag.off]:
-            if texts:
-                raise ValueError(f"{listed([flag.name, flag.off])} conflict: keep one")
-            given[flag.name] = False
-        elif texts is True:
-            given[flag.name] = True
-        elif texts:
-            if len(texts) > 1 and not flag.many:
-                raise ValueError(f"{spelled(flag.name)} was given {len(texts)} times: keep one")
-            found = [_read(flag, text) for text in texts]
-            given[flag.name] = [x for part in found for x in part] if flag.many else found[0]
-            if flag.metavar == "AMOUNT" or flag.own_money:
-                signs |= values.currencies("".join(texts))
-    if len(given.get("contribution", ())) == 1:
-        dates = given.get("periods", given.get("horizon"))
-        given["contribution"] = _contribution(typed["contribution"][0], dates)
+    for option in context.command.params:
+        if not (typed := _typed(context.obj, [*option.opts, *option.secondary_opts])):
+            continue
+        name, (flags, texts) = str(option.name), zip(*typed, strict=True)
+        if len(set(flags)) > 1:
+            raise ValueError(f"{flags[0]} and {flags[-1]} conflict: keep one")
+        if len(flags) > 1 and not option.multiple:
+            raise ValueError(f"{flags[0]} was given {len(flags)} times: keep one")
+        if option.metavar and (bad := [x for x in texts if not x or x.startswith("--")]):
+            raise ValueError(f"{flags[0]} needs a value after it, but got {shown(bad[0])}")
+        if option.multiple and isinstance(given[name][0], list):
+            given[name] = [item for part in given[name] for item in part]
+        if option.metavar in ("AMOUNT", "RANGE"):
+            signs |= values.currencies("".join(texts))
+            for text in filter(values.may_be_thousands, () if name in _TARGETS else texts):
+                doubt = f"was read as a decimal; for thousands write {text.replace('.', '')}"
+                warnings.warn(f"{flags[0]} {text} {doubt}", stacklevel=1)
+        if name == "contribution" and len(given[name]) == 1:
+            given[name] = _contribution(texts[0], given.get("periods", given.get("horizon")))
     if len(signs) > 1:
         raise ValueError(f"the amounts are in {' and '.join(sorted(signs))}: use one currency")
-    return given
+    return given | {"currency": signs.pop()} if signs else given
+
+
+def _typed(words: Sequence[str], flags: Sequence[str]) -> list[tuple[str, str]]:
+    """Each use of one of these flags on the command line, with the text that follows it."""
+    uses = zip((word.partition("=") for word in words), [*words[1:], ""], strict=True)
+    return [
+        (flag, text if equals else following)
+        for (flag, equals, text), following in uses
+        if flag in flags and flag.startswith("--")
+    ]
 
 
 def _contribution(text: str, dates: float | None) -> float | list[float]:
     """One amount is paid on every date, unless it is written as a schedule of one date: 5kx1."""
     if dates == 2:  # then 100,200 could be a whole schedule
-        _read(Flag("contribution", "", "", values.amounts), text)
+        try:
+            values.amounts(text)
+        except ValueError as error:
+            raise ValueError(f"--contribution {shown(text)} {error}") from None
     found = values.schedule(text)
     return found if values.has_count(text) else found[0]
-
-
-def _read(flag: Flag, text: str) -> Any:
-    name = spelled(flag.name)
-    if not text or text.startswith("--"):
-        raise ValueError(f"{name} needs a value after it, but got {shown(text)}")
-    try:
-        value = flag.read(text)
-    except ValueError as error:
-        raise ValueError(f"{name} {shown(text)} {error}") from None
-    # Targets are often copied from a table with three decimals; a person's own money is not.
-    if flag.own_money and values.may_be_thousands(text):
-        doubt = f"{name} {text} was read as a decimal; for thousands write {text.replace('.', '')}"
-        warnings.warn(doubt, stacklevel=1)
-    return value

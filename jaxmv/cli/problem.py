@@ -3,11 +3,10 @@
 import dataclasses
 from typing import Any
 
-from jaxmv.cli import runtime
+from jaxmv.cli import flags, runtime
 from jaxmv.cli.aim import read_aim
-from jaxmv.cli.flags import COMPUTING, PLAN, QUERY
 from jaxmv.cli.market import Source, about_history, read_market
-from jaxmv.cli.parsing import Given
+from jaxmv.cli.parsing import Given, picked
 from jaxmv.cli.schedules import scheduled
 from jaxmv.frontiers.grid import Grid
 from jaxmv.problem import Market, Plan
@@ -55,8 +54,8 @@ class Problem:
 def read_problem(given: Given, back_tests: bool = False) -> Problem:
     """Check the quick things first: a history may take seconds to read and fit."""
     query = read_aim(given)
-    grid = Grid(**COMPUTING.only("level", "rtol", "scheme").among(given))
-    chosen = PLAN.among(given)
+    grid = Grid(**picked(given, ["level", "rtol", "scheme"]))
+    chosen = flags.Plan.among(given)
     defaults = OWN_PLAN if chosen.keys() & {"wealth", "contribution", "spending"} else PAPER_PLAN
     plan = Plan(**scheduled(defaults | chosen, given))
     source = read_market(given, back_tests)
@@ -77,7 +76,9 @@ def what_was_read(source: Source) -> list[Block]:
 
 def paper_case(given: Given) -> list[Block]:
     """A sentence that says so, if the flags leave the whole problem to us."""
-    about_the_problem = given.keys() - QUERY.among(given).keys() - COMPUTING.among(given).keys()
-    if about_the_problem - {"csv", "json", "plot"}:
+    about_the_problem = (
+        given.keys() - flags.Query.among(given).keys() - flags.Computing.among(given).keys()
+    )
+    if about_the_problem - {"csv", "json", "plot", "currency"}:
         return []
     return ["This is the Kou case of Zhang and Dang's paper. For your own, see --help."]

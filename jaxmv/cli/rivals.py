@@ -6,14 +6,14 @@ from pathlib import Path
 
 import jaxmv
 from jaxmv.cli import ranges, values
+from jaxmv.history.tables.grid import Percent
+from jaxmv.history.tables.sources import read_grid
 from jaxmv.problem import Market, Plan
-from jaxmv.problem.plan import MAX_PERIODS
-from jaxmv.problem.rules import shown
+from jaxmv.problem.rules import ArgumentError, shown
 from jaxmv.report.words import printable
 from jaxmv.strategies.outcome import Strategy
 from jaxmv.strategies.spending import SpendingRule, has_choice
 
-_MOST_BYTES = 200 * MAX_PERIODS
 _FORMS = "give a mix such as 60%, a glide path such as 90%:30%, or a file with a share a line"
 
 
@@ -27,9 +27,11 @@ def read_rivals(texts: list[str], market: Market, plan: Plan) -> list[Strategy]:
     for text in texts:
         try:
             rivals += _rivals(text, market, plan, rules)
-        except ValueError as error:
-            reason = re.sub(r"^(weight|start|end|shares)=", "the share ", str(error))
+        except ArgumentError as error:
+            reason = f"the share {' '.join(error.arguments.values())} {error.demand}"
             raise ValueError(f"--against {shown(text)}: {reason}") from None
+        except ValueError as error:
+            raise ValueError(f"--against {shown(text)}: {error}") from None
     return rivals
 
 
@@ -60,17 +62,11 @@ def _rivals(
 
 def _shares_in(path: str) -> list[float]:
     """One share a line, alone or after a label such as the age. The first line may be a header."""
-    try:
-        with open(path, "rb") as file:
-            content = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"cannot read it: {error.strerror}") from None
-    if len(content) > _MOST_BYTES:
-        raise ValueError(f"it is over {_MOST_BYTES // 10**6} MB, so no list of shares")
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    lines = [line for line in content.decode(encoding, "replace").splitlines() if line.strip()]
-    mark = next((mark for mark in ";\t," if any(mark in line for line in lines)), ",")
-    rows = [[cell.strip(' "') for cell in line.split(mark)] for line in lines]
+    grid = read_grid(path, lambda sheet: bool(sheet.rows))
+    rows = [
+        [f"{cell}%" if isinstance(cell, Percent) else str(cell) for cell in row.cells]
+        for row in grid.rows
+    ]
     if rows and re.search(r"[^\W\d_eE]", rows[0][-1]):
         rows = rows[1:]
     if any(len(row) > 2 for row in rows):

@@ -1,66 +1,39 @@
-"""The library's messages, in the words of the command line."""
+"""The library's arguments, as the command line spells them."""
 
 import contextlib
-import re
-from collections.abc import Collection, Iterable, Iterator
+import shlex
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from jaxmv.cli.parsing import Flag, spelled
-from jaxmv.report.words import without_exponents
+from jaxmv.cli.parsing import spelled
+from jaxmv.problem.rules import ArgumentError
 
-_OBJECTIVE = r"(?:objective=)?(?:jaxmv\.)?\b"
-_PHRASES = {
-    r"pass a Grid with a higher level": "pass a higher --level",
-    r"use float64 \(.*?\)\)": "use --precision float64",
-    r"(?:grid=)?Grid\((\w+=[^)]*)\)": r"\1",
-    r", or a History from read_history": "",
-    r" or jaxmv\.save_market": "",
-    r"\bNone for no cap": "none for no cap",
-    r"^(rate|periods) (?=is needed|must be given)": r"--\1 ",
-    r"^(?:history|cpi): ": "",
-    r"^(contribution|discount) has": r"--\1 has",
-    _OBJECTIVE + r"Goal\((\d+)\)": r"--goal \1",
-    _OBJECTIVE + r"(?:Mean|Spending)Shortfall(?:\(\))?": "--protect-worst",
-    r"--protect-worst(?= guards)": "--protect-worst 5%",
-    r"(?:objective=|jaxmv\.)+Goal\b": "--goal",
-    _OBJECTIVE + "PowerUtility": "--power-utility",
-    _OBJECTIVE + "TimeConsistent": "--time-consistent",
-    r"leave it False|leave scheme out": "leave it out",
-    r"(spending|stock_bounds)=\(least, most\)": r"\1=LEAST:MOST",
-    r"\b(spending|stock_bounds)\[0\]": r"\1=(least)",
-    r"\b(spending|stock_bounds)\[1\]": r"\1=(most)",
-    r"\((least|most)\)=": r"(\1) ",
-    r"give shares as fractions, \(0.2, 0.8\) for 20% to 80%": "write it as 20%:80%",
-    r"read the history with its bond column, or give market=.*": "name its column with --bond",
+_BOUNDS = {"[0]": " (least)", "[1]": " (most)"}
+_OPPOSITES = {
+    "real": "nominal",
+    "solvency": "no_solvency",
+    "averaged": "not_averaged",
+    "day_first": "month_first",
+    "cpi_day_first": "cpi_month_first",
 }
-_QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
+_OBJECTIVES = {
+    "Goal": "goal",
+    "MeanShortfall": "protect_worst",
+    "SpendingShortfall": "spending",
+    "PowerUtility": "power_utility",
+    "TimeConsistent": "time_consistent",
+}
+_QUOTES, _PUNCTUATION = ("'", '"'), ",;:.)"
 
 
-def as_flags(message: str, flags: Iterable[Flag], files: Collection[str] = ()) -> str:
-    """Rewrite Python arguments as flags: `day_first=True` becomes `--day-first`.
-
-    Quoted text and the names of `files` are the user's own, and stay as they are.
-    """
-    message = in_plain_words(message)
-    known = {flag.name: flag for flag in flags}
-    own = [rf"(?<!\w){re.escape(Path(file).name)}(?![\w=])" for file in files if Path(file).name]
-    argument = rf"(?<![\w./-])(?P<name>{'|'.join(known)})"
-    ending = rf"(?:(?P<equals>=)(?P<value>{_QUOTED}|True|False|(?=[^\s,;:)]))?|(?![\w/-]|\.\w))"
-
-    def rewrite(match: re.Match[str]) -> str:
-        name, value = match["name"], match["value"]
-        if not name or not (match["equals"] or "_" in name):
-            return match[0]
-        if value in ("True", "False"):
-            return spelled(name if value == "True" else known[name].off or name)
-        if value is None:
-            return spelled(name)
-        # Quotes stay where a shell needs them.
-        return (
-            f"{spelled(name)} {value[1:-1] if re.fullmatch(r'.[A-Za-z0-9_+-]+.', value) else value}"
-        )
-
-    return re.sub("|".join([*own, _QUOTED, argument + ending]), rewrite, message)
+def explained(error: Exception, names: Collection[str], files: Collection[str] = ()) -> str:
+    """An error's message, for a command that has flags of these `names` and reads these `files`."""
+    if isinstance(error, ArgumentError):
+        culprits = (_flag(name, value, names) for name, value in error.arguments.items())
+        return f"{' with '.join(culprits)} {as_flags(error.demand, names, files)}"
+    if isinstance(error.__cause__, ArgumentError):  # about a field of a file, which is no flag
+        return str(error)
+    return as_flags(str(error), names, files)
 
 
 @contextlib.contextmanager
@@ -68,13 +41,44 @@ def as_flag(**flags: str) -> Iterator[None]:
     """Within the block, an error about one of these arguments is about the flag given for it."""
     try:
         yield
-    except ValueError as error:
-        name, equals, rest = str(error).partition("=")
-        raise ValueError(flags.get(name, name) + equals + rest) from None
+    except ArgumentError as error:
+        arguments = {flags.get(name, name): value for name, value in error.arguments.items()}
+        raise ArgumentError(arguments, error.demand) from None
 
 
-def in_plain_words(message: str) -> str:
-    """A message without the advice that only Python can follow."""
-    for phrase, replacement in _PHRASES.items():
-        message = re.sub(phrase, replacement, message)
-    return without_exponents(message)
+def as_flags(advice: str, names: Collection[str], files: Collection[str] = ()) -> str:
+    """A remedy or a note, in which the library writes each argument as one word, `name=value`.
+
+    Notes are also kept in markets' files, so they are plain text. Quotations and the names of
+    `files` are the user's own words, and stay as they are.
+    """
+    own = {word for file in files for word in Path(file).name.split(" ")}
+    words, closing = advice.split(" "), ""
+    for index, word in enumerate(words):
+        core = word.lstrip("(").rstrip(_PUNCTUATION)
+        name, equals, value = core.partition("=")
+        if closing or core.startswith(_QUOTES):
+            closing = closing or core[0]
+        else:
+            closing = value[:1] if value.startswith(_QUOTES) else ""
+            if core not in own and (equals or "_" in name):
+                flag = _flag(name, value, names)
+                words[index] = word.replace(core, flag) if flag.startswith("--") else word
+        if core.endswith(closing):
+            closing = ""
+    return " ".join(words)
+
+
+def _flag(name: str, value: str, names: Collection[str]) -> str:
+    """`--day-first` for day_first=True. An argument that has no flag stays as Python has it."""
+    bound = _BOUNDS.get(name[-3:], "")
+    if name == "objective" and value in _OBJECTIVES:
+        return spelled(_OBJECTIVES[value])
+    if (bare := name[:-3] if bound else name) not in names:
+        return f"{name}={value}" if value else name
+    if value in ("True", "False"):
+        return spelled(bare if value == "True" else _OPPOSITES.get(bare, bare))
+    inside = value[1:-1]
+    if value == repr(inside) and inside == shlex.quote(inside) and inside[:1].isalnum():
+        value = inside  # quotes stay only where a shell or a reader needs them
+    return f"{spelled(bare)}{bound} {value}".rstrip()

@@ -229,5 +229,5 @@ def warn_if_apart(found: Figures, std: np.ndarray, level: int) -> None:
     if np.any(np.abs(std - found["std"]) > _AGREEMENT * size):
         status.warn(
             f"the derivatives may be off by more than {_AGREEMENT:.0%}, as their grid at level "
-            f"{level} misses the std by that much: pass a Grid with a higher level"
+            f"{level} misses the std by that much: use a grid with a higher level="
         )

@@ -13,6 +13,7 @@ from jaxmv.frontiers.query import Kind, Query, as_arrays
 from jaxmv.frontiers.status import LOST, Status
 from jaxmv.frontiers.two_grids import SHARED_CHUNK
 from jaxmv.problem import Market, Plan
+from jaxmv.problem.rules import written
 from jaxmv.schemes import holdings
 
 Progress = Callable[[int, int], Any]
@@ -125,13 +126,13 @@ def _out_of_reach(problem: Arguments, query: Query, found: Figures, setting: Set
     if found["status"][failed] & Status.NO_PREMIUM:
         return (
             f"{name}={value:.10g} is out of reach: mu is not above rate, so only all cash, "
-            f"with {name}={low:.7g}, is efficient"
+            f"with {name}={written(low)}, is efficient"
         )
     start = " (all cash)" if setting.known.riskless else ""
-    reach = f"this plan can reach {name} from {low:.7g}{start} to {high:.6g}"
+    reach = f"this plan can reach {name} from {written(low)}{start} to {written(high, 6)}"
     if not low < value < high:
         return f"{name}={value:.10g} is out of reach: {reach}"
     return (
         f"{name}={value:.10g} falls in a gap of the frontier{cause}: "
-        f"one end of the gap is at {name}={found[name][failed]:.7g}, and {reach}"
+        f"one end of the gap is at {name}={written(found[name][failed])}, and {reach}"
     )

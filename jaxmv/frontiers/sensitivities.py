@@ -221,7 +221,7 @@ def sensitivities(
         cause = "trading costs make" if tried[0].known.costs else "the grid leaves"
         status.warn(
             f"{cause} the derivatives in {', '.join(rough)} uncertain by over 3% at level "
-            f"{tried[0].level}; read the notes, or pass a Grid with a higher level"
+            f"{tried[0].level}; read the notes, or use a grid with a higher level="
         )
     return result
 

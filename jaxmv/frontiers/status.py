@@ -94,9 +94,9 @@ def warn_of(
             "adds risk for no gain and the best strategy is all cash"
         )
     if np.any(poor := status & Status.INACCURATE):
-        remedy = "pass a Grid with a higher level"
+        remedy = "use a grid with a higher level="
         if error.dtype == np.float32:
-            remedy += ", or use float64 (jax.config.update('jax_enable_x64', True))"
+            remedy += ", or use float64 (in Python, JAX's jax_enable_x64)"
         if rough:
             remedy = (
                 "the market has so few different returns that a chance moves in steps, which no "

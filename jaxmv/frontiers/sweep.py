@@ -38,7 +38,7 @@ _TROUBLES = {
     Status.OUT_OF_REACH: "cannot reach the {query} asked for, so those points are NaN",
     Status.INVALID: "break a rule once rounded to the working precision, so they are NaN",
     Status.NO_PREMIUM: "have mu not above rate, so their best strategy is all cash",
-    Status.INACCURATE: "have an estimated error above {aim}; pass a Grid with a higher level",
+    Status.INACCURATE: "have an estimated error above {aim}; use a grid with a higher level=",
     Status.ON_EDGE: "borrow as much as the grid allows, so they may be biased; lower max_leverage",
 }
 

@@ -16,7 +16,7 @@ from jaxmv.history.periods import Floats
 from jaxmv.history.threshold import TooFewJumpsError
 from jaxmv.problem import GBM, Market, Provenance
 from jaxmv.problem.presets import MODELS
-from jaxmv.problem.rules import as_parameter, shown
+from jaxmv.problem.rules import ArgumentError, as_parameter, shown
 
 MODEL_NAMES = (*MODELS, "empirical")
 METHODS = ("moments", "threshold", "mle")
@@ -264,9 +264,10 @@ def _rates(
 ) -> tuple[float, float | None]:
     if rate is None:
         if history.cash_log_returns is None:
-            raise ValueError(
-                f"rate is needed, as {history.source} has no cash returns: "
-                "give what cash earns, such as rate=0.02 for 2% a year"
+            raise ArgumentError(
+                {"rate": ""},
+                f"is needed, as {history.source} has no cash returns: "
+                "give what cash earns, such as rate=0.02 for 2% a year",
             )
         rate = float(history.cash_log_returns.mean()) * history.periods_per_year
     rates = (

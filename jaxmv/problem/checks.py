@@ -59,7 +59,8 @@ def check_problem(market: Market, plan: Plan) -> None:
             _check_part(market.bond)
             enforce(_dated(market.bond, plan), _SERIES_RULES)
         except (TypeError, ValueError) as error:
-            raise type(error)(f"the bond's {error}") from None
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"the bond's {error}") from None
 
 
 def is_valid(market: Market, plan: Plan) -> Bool[Array, ""]:

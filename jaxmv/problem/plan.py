@@ -11,8 +11,10 @@ from jaxtyping import Array, Float
 
 from jaxmv.problem import ranges
 from jaxmv.problem.rules import (
+    ArgumentError,
     Parameter,
     Rule,
+    array_library,
     as_parameter,
     enforce,
     finite,
@@ -163,21 +165,21 @@ class Plan(eqx.Module):
         return max((self.periods, *(ranges.length(bound) for bound in self.spending)))
 
     @property
-    def spending_range(self) -> tuple[Float[Array, " dates"], Float[Array, " dates"]]:
-        """The least and the most spending on each date and at the horizon; zero where none is."""
-        dates = self.spending_dates
-        least, most = (
-            jnp.pad(_by_date(bound, dates), (0, self.periods + 1 - dates))
-            for bound in self.spending or (0.0, 0.0)
-        )
-        return least, most
+    def spending_range(self) -> Any:
+        """Two rows: the least and the most spending on each date and at the horizon, or zero.
+
+        For a concrete plan this and `share_range` are NumPy arrays, with all their digits.
+        """
+        xp, dates = array_library(self.spending), self.spending_dates
+        bounds = [_by_date(bound, dates) for bound in self.spending or (0.0, 0.0)]
+        return xp.pad(xp.stack(bounds), ((0, 0), (0, self.periods + 1 - dates)))
 
     @property
-    def share_range(self) -> tuple[Float[Array, " periods"], Float[Array, " periods"]]:
-        """The least and the most share in stock on each date, under the bounds and the cap."""
-        least, most = self.stock_bounds or (0.0, math.inf)
-        most = jnp.where(most < self.max_leverage, most, self.max_leverage)
-        return _by_date(least, self.periods), _by_date(most, self.periods)
+    def share_range(self) -> Any:
+        """Two rows: the least and the most share in stock on each date, within the cap."""
+        xp = array_library((self.stock_bounds, self.max_leverage))
+        bounds = [_by_date(bound, self.periods) for bound in self.stock_bounds or (0.0, math.inf)]
+        return xp.minimum(xp.stack(bounds), xp.asarray(self.max_leverage))
 
     def require_shapes(self) -> None:
         """Raise TypeError or ValueError unless this is one plan, with schedules that fit it."""
@@ -190,8 +192,9 @@ class Plan(eqx.Module):
         require_schedule_length(self)
 
 
-def _by_date(value: Parameter, dates: int) -> Array:
-    return jnp.broadcast_to(jnp.asarray(value, float), (dates,))
+def _by_date(value: Parameter, dates: int) -> Any:
+    xp = array_library(value)
+    return xp.broadcast_to(xp.asarray(value, float), (dates,))
 
 
 def _require_single(name: str, value: Any) -> None:
@@ -210,9 +213,10 @@ def require_schedule_length(plan: Plan) -> None:
     """Raise ValueError unless every schedule is a scalar or has one value a date."""
     shape = getattr(plan.contribution, "shape", ())
     if shape and shape[-1] != plan.periods:
-        raise ValueError(
-            f"contribution has {shape[-1]} amounts but periods={plan.periods}: "
-            "give one amount a date, or a single number"
+        raise ArgumentError(
+            {"contribution": ""},
+            f"has {shape[-1]} amounts but periods={plan.periods}: "
+            "give one amount a date, or a single number",
         )
     ranges.require_lengths("spending", plan.spending, plan.periods, at_horizon=True)
     ranges.require_lengths("stock_bounds", plan.stock_bounds, plan.periods, at_horizon=False)
@@ -223,9 +227,10 @@ def _one_a_year(horizon: Parameter) -> int:
         raise ValueError("periods must be given when horizon is traced: it sets array sizes")
     years = np.unique(horizon)
     if years.size != 1 or not math.isclose(years[0], round(years[0]), rel_tol=1e-9):
-        raise ValueError(
-            f"periods must be given, as horizon={shown(np.asarray(horizon).tolist())} "
-            "is not one whole number of years"
+        raise ArgumentError(
+            {"periods": ""},
+            f"must be given, as horizon={shown(np.asarray(horizon).tolist())} "
+            "is not one whole number of years",
         )
     return round(years[0])
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmv.problem.rules import Parameter, Rule, as_parameter, finite, rule, shown
+from jaxmv.problem.rules import ArgumentError, Parameter, Rule, as_parameter, finite, rule, shown
 
 _PERCENT = 5.0
 """A share this large was typed in percent, unless a finite `max_leverage` allows it."""
@@ -36,7 +36,7 @@ def _ordered(name: str) -> Rule:
     return Rule(
         (f"{name}[0]", f"{name}[1]"),
         lambda least, most: least <= most * _ROUNDING,
-        f"puts the least above the most: give {name}=(least, most)",
+        "puts the least above the most: give the least first",
     )
 
 
@@ -61,7 +61,7 @@ RULES = (
         Rule(
             (name, "max_leverage"),
             _is_fraction,
-            "looks like a percentage: give shares as fractions, (0.2, 0.8) for 20% to 80%",
+            "looks like a percentage: give shares as fractions, 0.2 for 20%",
         )
         for name in ("stock_bounds[0]", "stock_bounds[1]")
     ),
@@ -107,9 +107,10 @@ def require_lengths(name: str, pair: Any, periods: int, *, at_horizon: bool) -> 
     for k, count in lengths.items():
         if not periods <= count <= periods + at_horizon:
             extra = f" ({periods + 1} to spend at the horizon too)" * at_horizon
-            raise ValueError(
-                f"{name}[{k}] has {count} values but periods={periods}: "
-                f"give one value a date{extra}, or a single number"
+            raise ArgumentError(
+                {f"{name}[{k}]": ""},
+                f"has {count} values but periods={periods}: "
+                f"give one value a date{extra}, or a single number",
             )
     if len(set(lengths.values())) > 1:
         raise ValueError(

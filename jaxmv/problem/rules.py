@@ -18,6 +18,23 @@ Parameter: TypeAlias = Any
 """A Python float, an array of floats (a batch, for `vmap`) or a tracer."""
 
 
+class ArgumentError(ValueError):
+    """Bad input, with the names of the arguments at fault, so that a caller can use its own.
+
+    Args:
+        arguments: each name, with its value as text, or with "" if the value does not matter.
+        demand: the rest of the sentence. It writes any other argument as `name=value`.
+    """
+
+    def __init__(self, arguments: dict[str, str], demand: str) -> None:
+        super().__init__(arguments, demand)
+        self.arguments, self.demand = arguments, demand
+
+    def __str__(self) -> str:
+        named = (f"{name}={value}" if value else name for name, value in self.arguments.items())
+        return f"{' with '.join(named)} {self.demand}"
+
+
 class Rule(NamedTuple):
     """`holds(*values)` must be true of the attributes `names`; `demand` tells a user so."""
 
@@ -45,6 +62,12 @@ def fraction(name: str, limit: float, example: str) -> tuple[Rule, Rule]:
 def shown(value: Any) -> str:
     """A value as one short line, for an error message."""
     return " ".join(reprlib.repr(value).split())
+
+
+def written(number: Any, digits: int = 7) -> str:
+    """A number to so many digits, and with no exponent if it could be a sum of money."""
+    short = f"{float(number):.{digits}g}"
+    return f"{float(short):.0f}" if "e+" in short and abs(number) < 1e15 else short
 
 
 def as_parameter(name: str, value: Any) -> Parameter:
@@ -114,7 +137,7 @@ def enforce(owner: Any, rules: Iterable[Rule]) -> None:
                 shapes = " and ".join(f"{n} {np.shape(parameter(owner, n))}" for n in names)
                 raise ValueError(f"the batch shapes of {shapes} must agree") from None
             if verdict is not True and not np.all(verdict):
-                raise ValueError(f"{_culprits(names, values, verdict)} {demand}")
+                raise ArgumentError(_culprits(names, values, verdict), demand)
 
 
 def all_hold(owner: Any, rules: Iterable[Rule]) -> jax.Array:
@@ -127,15 +150,15 @@ def all_hold(owner: Any, rules: Iterable[Rule]) -> jax.Array:
     return verdict
 
 
-def _culprits(names: tuple[str, ...], values: list[Any], verdict: Any) -> str:
-    """The offending values as `name=value`, with the index of the first bad one in a batch."""
+def _culprits(names: tuple[str, ...], values: list[Any], verdict: Any) -> dict[str, str]:
+    """The offending values by name, with the index of the first bad one in a batch."""
     index = tuple(int(i) for i in np.argwhere(~np.asarray(verdict))[0])
-    parts = []
+    found = {}
     for name, value in zip(names, values, strict=True):
         if np.ndim(value) == 0:
-            parts.append(f"{name}={float(value):.10g}")
+            found[name] = f"{float(value):.10g}"
         elif np.shape(value) == np.shape(verdict):
-            parts.append(f"{name}={value[index]:.10g} (at index {', '.join(map(str, index))})")
+            found[name] = f"{value[index]:.10g} (at index {', '.join(map(str, index))})"
         else:
-            parts.append(f"{name}={shown(value.tolist())}")
-    return " with ".join(parts)
+            found[name] = shown(value.tolist())
+    return found

@@ -24,7 +24,6 @@ from jaxmv.report.words import (
     payment,
     rounded,
     when,
-    without_exponents,
 )
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.outcome import Outcome, as_number, clock
@@ -113,7 +112,7 @@ def account(
     title = f"plan for {counted(plan.horizon, 'year')}"
     year = when(now.period * float(plan.dt), age)
     spends = " and spend" * (plan.spending is not None)
-    about_rivals = [without_exponents(note) for note in (*simulated.notes, *notes)]
+    about_rivals = [*simulated.notes, *notes]
     blocks: list[Block] = [
         Heading(f"A {title}" if review is None else f"A review at {year} of a {title}"),
         _lead(policy, now, ours, age, review),

@@ -4,13 +4,6 @@ import math
 import re
 from typing import Any
 
-_LARGE = r"(?<=[ =-])\d(?:\.\d+)?e\+(?:0\d|1[0-2])\b"
-
-
-def without_exponents(message: str) -> str:
-    """A message with 1.5e+06 written as 1,500,000."""
-    return re.sub(_LARGE, lambda match: f"{float(match[0]):,.0f}", message)
-
 
 def printable(text: str) -> str:
     """One line, with control characters and undecodable bytes shown as escapes."""

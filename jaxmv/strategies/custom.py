@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxmv.problem import Market, Plan, check_problem
-from jaxmv.problem.rules import as_parameter, shown
+from jaxmv.problem.rules import ArgumentError, as_parameter, shown
 from jaxmv.strategies.policy import require_concrete
 from jaxmv.strategies.spending import SpendingRule, check_rule
 
@@ -61,9 +61,10 @@ def _as_shares(value: Any, plan: Plan) -> np.ndarray:
             "or a function of (period, wealth). For a single share, use jaxmv.ConstantMix"
         )
     if not (sound := (shares >= 0) & (shares <= cap) & (shares < np.inf)).all():
-        raise ValueError(
-            f"shares={shares[~sound][0]:g} (on date {sound.argmin()}) must be a finite share from "
-            f"0 to the plan's max_leverage={cap:g} (0.6 for 60% in stock)"
+        raise ArgumentError(
+            {"shares": f"{shares[~sound][0]:g} (on date {sound.argmin()})"},
+            f"must be a finite share from 0 to the plan's max_leverage={cap:g} "
+            "(0.6 for 60% in stock)",
         )
     shares.flags.writeable = False
     return shares

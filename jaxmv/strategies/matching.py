@@ -20,6 +20,7 @@ from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
 from jaxmv._jit import program
+from jaxmv.frontiers.wording import amount
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.padding import by_date, capacity
 from jaxmv.strategies import accounts, returns
@@ -70,8 +71,8 @@ def with_mean(
     slack = _ROUNDING * max(abs(wanted), abs(plan.wealth)) + float(policy.mean_error)
     if not reached[0] - slack <= wanted <= reached.max() + slack:
         raise ValueError(
-            f"no {name} has the policy's mean of {wanted:,.6g}: with up to {np.max(route):.0%} in "
-            f"stock, their means run from {reached[0]:,.6g} to {reached.max():,.6g}"
+            f"no {name} has the policy's mean of {amount(wanted)}: with up to {np.max(route):.0%} "
+            f"in stock, their means run from {amount(reached[0])} to {amount(reached.max())}"
         )
     if wanted <= reached[0] + slack:
         found = along[0]

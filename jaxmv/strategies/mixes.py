@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxmv.problem import Market, Plan, check_problem
-from jaxmv.problem.rules import as_parameter, shown
+from jaxmv.problem.rules import ArgumentError, as_parameter, shown
 from jaxmv.strategies.books import share_range
 from jaxmv.strategies.matching import with_mean
 from jaxmv.strategies.policy import Policy, require_concrete
@@ -131,8 +131,9 @@ def _as_weight(name: str, value: Any, plan: Plan) -> float:
         raise TypeError(f"{name}={shown(value)} must be one number, such as 0.6 for 60% in stock")
     cap = float(plan.max_leverage)
     if not (0 <= weight <= cap and weight < np.inf):
-        raise ValueError(
-            f"{name}={weight:g} must be a finite share from 0 to the plan's max_leverage={cap:g} "
-            "(0.6 for 60% in stock)"
+        raise ArgumentError(
+            {name: f"{weight:g}"},
+            f"must be a finite share from 0 to the plan's max_leverage={cap:g} "
+            "(0.6 for 60% in stock)",
         )
     return weight

@@ -141,7 +141,7 @@ def _other_asset(
         if history.bond_log_returns is None:
             raise ValueError(
                 "history has no bond returns, but the market holds a bond: "
-                "read the history with its bond column, or give market= a market with cash"
+                "name its column with bond= when reading it, or use a market with cash"
             )
         return history.bond_log_returns, 0.0
     cash, (rate, loan_rate) = history.cash_log_returns, rates(market)

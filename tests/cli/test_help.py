@@ -18,8 +18,7 @@ def test_version(run):
 def test_help_shows_every_flag_and_each_example_on_one_line(run, name):
     assert name in run("").text
     found = run(f"{name} --help")
-    for group in COMMANDS[name].FLAGS:
-        assert all(parsing.spelled(flag.name) in found.out for flag in group.flags)
+    assert all(parsing.spelled(option.name) in found.out for option in COMMANDS[name].OPTIONS)
     assert all(example in found.out for example in COMMANDS[name].EXAMPLES)
 
 

@@ -141,7 +141,7 @@ def test_a_back_test_on_known_returns(run):
     [
         ("", "needs --wealth or --contribution; and --horizon; and a target"),
         ("--wealth 1 --horizon 20", "needs a target"),
-        ("--wealth 1 --horizon 20 --mean 2,3,4", "is not an amount"),
+        ("--wealth 1 --horizon 20 --mean 2,3,4", "--mean has 3 values, but a plan is for one"),
         ("--wealth 1 --horizon 20 --mean 2 --paths 1", "--paths 1 must be"),
         ("--wealth 1 --horizon 20 --mean 2 --seed -1", "--seed -1 must be"),
         ("--wealth 1 --horizon 20 --mean 2 --block-years 1", "needs --history"),

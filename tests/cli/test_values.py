@@ -99,13 +99,12 @@ def test_a_printed_amount_can_be_typed_back(value):
             "mu=-8 with model='gbm'; lower max_leverage",
             "--mu -8 with --model gbm; lower --max-leverage",
         ),
-        ("mean=1.5e+06 is out of reach", "mean=1,500,000 is out of reach"),
-        ("use grid=Grid(level=2)", "use --level 2"),
-        ("use float64 (jax.config.update('jax_enable_x64', True))", "use --precision float64"),
+        ("use a grid with a higher level=", "use a grid with a higher --level"),
+        ("cannot go with objective=Goal, so", "cannot go with --goal, so"),
         ("rate=1.csv: 'eta_up' is in p_up.csv", "rate=1.csv: 'eta_up' is in p_up.csv"),
     ],
 )
 def test_python_arguments_become_flags(message, meant):
-    groups = (flags.READING, flags.STOCK, flags.MARKET, flags.PLAN, flags.COMPUTING)
-    known = [flag for group in groups for flag in group.flags]
+    groups = (flags.Reading, flags.Stock, flags.Market, flags.Plan, flags.Computing)
+    known = [name for group in groups for name in group.names()]
     assert wording.as_flags(message, known, ["data/rate=1.csv"]) == meant

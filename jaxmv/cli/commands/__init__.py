@@ -1,6 +1,7 @@
-"""The commands. Each module has `HELP`, `EXAMPLES`, `FLAGS` and `run(given) -> Result`.
+"""The commands. Each module has `HELP`, `EXAMPLES`, `OPTIONS` and `run(given) -> Result`.
 
-`ARGUMENT` is a file that is named with no flag, and `CACHES = False` keeps the cache out.
+`ARGUMENT` is the name and the help of a file that is given with no flag. `CACHES = False` keeps the
+cache out.
 """
 
 from jaxmv.cli.commands import calibrate, check, frontier, plan, review, sensitivity

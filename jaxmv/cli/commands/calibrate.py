@@ -6,7 +6,7 @@ from typing import Any
 
 import jaxmv
 from jaxmv.cli import flags, market
-from jaxmv.cli.parsing import Flag, Given
+from jaxmv.cli.parsing import Given
 from jaxmv.cli.problem import what_was_read
 from jaxmv.cli.result import Result
 from jaxmv.report.assumptions import market_cautions, money_basis
@@ -19,19 +19,19 @@ unless the file has cash returns, or a bond's column is named with --bond. \
 With --market it fits that market's model, and shows the saved \
 values beside the new ones.
 """
-ARGUMENT = Flag("history", "FILE", "The history: a CSV file or a workbook, as downloaded.")
+ARGUMENT = "history", "The history: a CSV file or a workbook, as downloaded."
 EXAMPLES = (
     "jaxmv calibrate prices.csv --rate 2% --save market.json",
     "jaxmv calibrate prices.csv --rate 2% --model merton --plot fit.png",
     "jaxmv calibrate prices.csv --rate 0.5% --cpi cpi.csv --end 2014-12",
 )
-FLAGS = (
-    flags.MARKET.only("model", "rate", "borrow_rate", "real", "market"),
-    flags.HISTORY,
-    flags.OUTPUT.only("save", "csv", "json", "plot"),
-    flags.SAMPLING.only("resamples", "seed"),
-    flags.READING,
-    flags.COMPUTING.only("device"),
+OPTIONS = (
+    *flags.Market.options("model", "rate", "borrow_rate", "real", "market"),
+    *flags.History.options(),
+    *flags.Output.options("save", "csv", "json", "plot"),
+    *flags.Sampling.options("resamples", "seed"),
+    *flags.Reading.options(),
+    *flags.Computing.options("device"),
 )
 
 _MEANINGS = {

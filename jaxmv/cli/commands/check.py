@@ -12,7 +12,7 @@ HELP = """Check accuracy and speed on this machine.
 It solves problems with known answers, compiling each afresh, and fails if one is out of tolerance.
 """
 EXAMPLES = ("jaxmv check", "jaxmv check --precision float32 --json check.json")
-FLAGS = (flags.COMPUTING.only("device", "precision"), flags.OUTPUT.only("csv", "json"))
+OPTIONS = (*flags.Computing.options("device", "precision"), *flags.Output.options("csv", "json"))
 CACHES = False
 """The time of a first call is meant to include its compilation."""
 

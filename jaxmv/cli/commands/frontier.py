@@ -23,18 +23,18 @@ EXAMPLES = (
     "jaxmv frontier --mean 20,30,40 --max-leverage 2 --csv -",
     "jaxmv frontier --wealth 1m --horizon 30 --spending 35k:60k",
 )
-FLAGS = (
-    flags.PLAN,
-    flags.LIFE,
-    flags.QUERY,
-    flags.AIM,
-    flags.MARKET,
-    flags.STOCK,
-    flags.BOND,
-    flags.OUTPUT.only("csv", "json", "plot"),
-    flags.COMPUTING,
-    flags.HISTORY,
-    flags.READING,
+OPTIONS = (
+    *flags.Plan.options(),
+    *flags.Life.options(),
+    *flags.Query.options(),
+    *flags.Aim.options(),
+    *flags.Market.options(),
+    *flags.Stock.options(),
+    *flags.Bond.options(),
+    *flags.Output.options("csv", "json", "plot"),
+    *flags.Computing.options(),
+    *flags.History.options(),
+    *flags.Reading.options(),
 )
 
 _TITLES = {

@@ -2,7 +2,7 @@
 
 import jaxmv
 from jaxmv.cli import flags, following, terminal
-from jaxmv.cli.parsing import Given
+from jaxmv.cli.parsing import Given, picked, spelled
 from jaxmv.cli.problem import read_problem
 from jaxmv.cli.result import Result
 from jaxmv.report import steps
@@ -23,23 +23,23 @@ EXAMPLES = (
     "jaxmv plan --wealth 1m --horizon 30 --age 65 --spending 35k:60k",
     "jaxmv plan --history prices.csv --rate 2% --wealth 1m --horizon 20 --std 1m",
 )
-FLAGS = (
-    flags.PLAN,
-    flags.LIFE,
-    flags.ONE_QUERY,
-    flags.ONE_AIM,
-    flags.MARKET,
-    flags.STOCK,
-    flags.BOND,
-    flags.OUTPUT,
-    flags.SAMPLING.only("against", "below", "paths", "seed", "block_years"),
-    flags.HISTORY,
-    flags.READING,
-    flags.COMPUTING,
+OPTIONS = (
+    *flags.Plan.options(),
+    *flags.Life.options(),
+    *flags.Query.options(),
+    *flags.Aim.options(),
+    *flags.Market.options(),
+    *flags.Stock.options(),
+    *flags.Bond.options(),
+    *flags.Output.options(),
+    *flags.Sampling.options("against", "below", "paths", "seed", "block_years"),
+    *flags.History.options(),
+    *flags.Reading.options(),
+    *flags.Computing.options(),
 )
 
 # The flags that pick one point of a frontier.
-_POINTS = {flag.name for flag in (*flags.QUERY.flags, *flags.AIM.flags) if flag.many}
+_POINTS = {*flags.Query.names(), *flags.Aim.names()} - {"protect_worst", "discount"}
 # Unless the user says otherwise, the worst outcomes count as much as the average.
 _WEIGHT = 1.0
 
@@ -47,6 +47,13 @@ _WEIGHT = 1.0
 def run(given: Given) -> Result:
     """Solve, simulate beside the rivals, and back-test if there is a history."""
     _require_basics(given)
+    for name, (first, *others) in picked(given, _POINTS).items():
+        if others:
+            raise ValueError(
+                f"{spelled(name)} has {1 + len(others)} values, but a plan is for one: keep one, "
+                "or use jaxmv frontier"
+            )
+        given = given | {name: first}
     following.check_sampling(given)
     more = []
     if not given.keys() & _POINTS:

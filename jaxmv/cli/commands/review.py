@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jaxmv
 from jaxmv.cli import flags, following, market, terminal
-from jaxmv.cli.parsing import Flag, Given, Group, refuse
+from jaxmv.cli.parsing import Given, refuse
 from jaxmv.cli.problem import what_was_read
 from jaxmv.cli.result import Result
 from jaxmv.report import aims, assumptions, steps
@@ -17,19 +17,19 @@ Give the file from jaxmv plan --save, the years since the plan started, and what
 today's contribution is in. It follows the plan that was made then: solving again for the same \
 target would give another strategy.
 """
-ARGUMENT = Flag("policy", "FILE", "A plan saved by jaxmv plan --save.")
+ARGUMENT = "policy", "A plan saved by jaxmv plan --save."
 EXAMPLES = (
     "jaxmv review plan.json --year 7 --stock 300k --cash 100k",
     "jaxmv review plan.json --year 7 --stock 0 --cash 400k --report review.html",
 )
-_REAL = flags.MARKET.only("real")
-FLAGS = (
-    flags.TODAY,
-    flags.OUTPUT.only("report", "csv", "json", "plot"),
-    flags.SAMPLING.only("against", "below", "paths", "seed", "block_years"),
-    Group("Back-test", flags.HISTORY.only("history", "cpi", "bond").flags + _REAL.flags),
-    flags.READING,
-    flags.COMPUTING.only("device", "precision"),
+OPTIONS = (
+    *flags.Today.options(),
+    *flags.Output.options("report", "csv", "json", "plot"),
+    *flags.Sampling.options("against", "below", "paths", "seed", "block_years"),
+    *flags.History.options("history", "cpi", "bond"),
+    *flags.Market.options("real"),
+    *flags.Reading.options(),
+    *flags.Computing.options("device", "precision"),
 )
 
 
@@ -45,7 +45,7 @@ def run(given: Given) -> Result:
         raise ValueError(f"a review needs {'; and '.join(missing)} (as in {EXAMPLES[0]})")
     following.check_sampling(given)
     if "history" not in given:
-        reading = [*flags.HISTORY.among(given), *flags.READING.among(given), "real"]
+        reading = [*flags.History.among(given), *flags.Reading.among(given), "real"]
         refuse(given, reading, "needs --history FILE")
 
     policy = jaxmv.load_policy(given["policy"])

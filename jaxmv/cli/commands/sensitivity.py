@@ -26,7 +26,7 @@ EXAMPLES = (
     "jaxmv sensitivity --wealth 250k --goal 600k",
     "jaxmv sensitivity --mean 20,30,40 --csv sensitivities.csv",
 )
-FLAGS = frontier.FLAGS
+OPTIONS = frontier.OPTIONS
 
 # Points that fit side by side in 80 columns. A query of up to this many shows each in full.
 _ACROSS = 4

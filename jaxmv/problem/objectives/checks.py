@@ -10,7 +10,7 @@ from jaxmv.problem.objectives.base import Objective
 from jaxmv.problem.objectives.reach import stays_positive
 from jaxmv.problem.padding import as_float, padded, padded_schedule
 from jaxmv.problem.plan import Plan
-from jaxmv.problem.rules import Rule, all_hold, enforce, is_traced, rule, shown
+from jaxmv.problem.rules import ArgumentError, Rule, all_hold, enforce, is_traced, rule, shown
 
 
 def beyond_holdings(market: Market, plan: Plan, objective: Objective) -> str | None:
@@ -52,22 +52,23 @@ def check_objective(market: Market, plan: Plan, objective: Objective) -> None:
     if plan.withdraw_surplus and (market.bond is not None or not objective.QUADRATIC):
         raise ValueError(
             f"withdraw_surplus=True cannot go with {beyond_holdings(market, plan, objective)}: "
-            "a surplus is what cash does not need to reach gamma/2, so leave it False"
+            "a surplus is what cash does not need to reach gamma/2, so leave it out"
         )
     if objective.rewards_spending and plan.spending is None:
         raise ValueError(f"{name} needs a range to choose from: give Plan(spending=(35, 60))")
     for schedule in objective.SCHEDULES:
         if (shape := np.shape(getattr(objective, schedule))) not in ((), (plan.spending_dates,)):
-            raise ValueError(
-                f"{schedule} has shape {shape}, but the plan spends on {plan.spending_dates} "
-                "dates: give one weight for each, or a single number"
+            raise ArgumentError(
+                {schedule: ""},
+                f"has shape {shape}, but the plan spends on {plan.spending_dates} "
+                "dates: give one weight for each, or a single number",
             )
     known = not is_traced(market, plan)
     if known and objective.NEEDS_POSITIVE_WEALTH and not stays_positive(market, padded(plan)):
         raise ValueError(
-            f"{name} needs final wealth above zero, but with contribution="
-            f"{shown(np.asarray(plan.contribution).tolist())} and wealth={plan.wealth:g} no "
-            "strategy is sure of that: withdraw less, or use Goal(0) or MeanShortfall"
+            f"objective={name} needs final wealth above zero, but with contribution="
+            f"{shown(np.asarray(plan.contribution).tolist())} and wealth={plan.wealth:.10g} no "
+            "strategy is sure of that: withdraw less, or aim at a goal of 0 or at the shortfall"
         )
     objective.check(market, plan)
 
