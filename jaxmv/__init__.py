@@ -26,10 +26,9 @@ from jaxmv.problem.schedules import growing
 from jaxmv.report.plan import write_report
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.custom import CustomStrategy
-from jaxmv.strategies.keeping.policy_file import load_policy
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.outcome import Outcome
-from jaxmv.strategies.policy import Policy
+from jaxmv.strategies.policy import Policy, load_policy
 from jaxmv.strategies.review import Review
 from jaxmv.strategies.simulation import simulate
 from jaxmv.strategies.solve import solve

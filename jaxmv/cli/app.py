@@ -1,7 +1,6 @@
 """The program: it builds the commands from their flags, runs one, and reports what went wrong."""
 
 import contextlib
-import gc
 import importlib.metadata
 import inspect
 import io
@@ -37,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot show
     if arguments is None:
         _process.take_over()
-        gc.freeze()  # spares the collector JAX's many objects, which is much of the time to exit
+        runtime.tune_process()
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         return _app()(arguments, prog_name="jaxmv", standalone_mode=False, obj=arguments) or 0
@@ -81,7 +80,7 @@ def _run(command: ModuleType, context: typer.Context, file: str | None, parsed: 
         terminal.show([*result.blocks, *([f"Wrote {written}"] if written else [])])
     elif result.market is not None and outputs.takes_stdout(given) == ["csv"]:
         # A table has no room for these, and the text that gives them is not shown.
-        for note in (money_basis(result.market), *market_cautions(result.market)):
+        for note in (result.money or money_basis(result.market), *market_cautions(result.market)):
             terminal.say("note", note)
     for caution in cautions:
         terminal.say("warning", caution)

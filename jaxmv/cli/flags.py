@@ -319,6 +319,12 @@ class Sampling(Group):
     below: float = Option(
         None, parser=amount, metavar="AMOUNT", help="Also give the chance of ending below this."
     )
+    stress: float = Option(
+        None,
+        parser=fraction,
+        metavar="RATE",
+        help="Also show the plan when stocks earn this much less a year, or 0. Default: 2%.",
+    )
     block_years: float = Option(
         None,
         parser=number,
@@ -345,6 +351,13 @@ class Output(Group):
     )
 
 
+class Report(Group):
+    """Heading"""
+
+    title: str = Option(None, metavar="TEXT", help="A title, such as the client's name.")
+    date: str = Option(None, metavar="DATE", help="The day of the plan or review. Default: today.")
+
+
 class Today(Group):
     """Today"""
 
@@ -359,11 +372,14 @@ class Today(Group):
         metavar="AMOUNT",
         help="Held in cash or bonds, after today's contribution and before spending.",
     )
-    age: float = Option(
+    inflation: float = Option(
         None,
-        parser=values.age,
-        metavar="YEARS",
-        help="Your age today, to give ages in place of years.",
+        parser=fraction,
+        metavar="RATE",
+        help="The yearly rise in prices since a real plan started: 3%. Or give --cpi FILE.",
+    )
+    age: float = Option(
+        None, parser=values.age, metavar="YEARS", help="Your age today, if the plan has none saved."
     )
 
 

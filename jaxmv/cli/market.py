@@ -35,10 +35,10 @@ class Source:
     fit: jaxmv.Fit | None = None
     notes: tuple[str, ...] = ()
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self, money: str = "") -> list[tuple[str, str]]:
         """The market in words."""
         return [
-            *assumptions.market_facts(self.market, self.origin),
+            *assumptions.market_facts(self.market, self.origin, money),
             *(("Caution", caution) for caution in assumptions.market_cautions(self.market)),
             *(("Note", note) for note in (self.doubt(), *self.notes) if note),
         ]

@@ -7,9 +7,7 @@ import io
 import json
 import math
 import os
-import secrets
 import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxmv import _process
 from jaxmv._files import as_text, atomic_write
 from jaxmv.cli import flags
 from jaxmv.cli.parsing import Given, listed, spelled
@@ -83,7 +80,7 @@ def render(result: Result, given: Given, cautions: Sequence[str]) -> dict[str, b
         "json": lambda: _json({**result.json, "warnings": cautions}),
         "plot": lambda: image(lambda: _plot(result), _picture_format(given["plot"])),
         "report": lambda: page(result.blocks, cautions).encode(),
-        "save": lambda: _saved(result),
+        "save": lambda: _saved(result, given["save"]),
     }
     if given.keys() & {"plot", "report"}:
         import matplotlib
@@ -109,7 +106,8 @@ def write(contents: dict[str, bytes], given: Given) -> None:
 def _plot(result: Result) -> "Figure":
     assert result.plot is not None and result.market is not None
     figure = result.plot()
-    figure.supxlabel(money_basis(result.market), fontsize="x-small", color="dimgrey", wrap=True)
+    words = result.money or money_basis(result.market)
+    figure.supxlabel(words, fontsize="x-small", color="dimgrey", wrap=True, parse_math=False)
     return figure
 
 
@@ -154,9 +152,9 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _saved(result: Result) -> bytes:
+def _saved(result: Result, path: str) -> bytes:
     assert result.save is not None
-    with _process.draft(path := Path(tempfile.gettempdir(), f"jaxmv-{secrets.token_hex(8)}")):
-        path.chmod(0o600)
-        result.save(path)
-        return path.read_bytes()
+    try:
+        return result.save().encode()
+    except ValueError as error:
+        raise ValueError(f"--save: cannot write {path!r}: {error}") from None

@@ -33,7 +33,7 @@ class Problem:
         """The market to solve in."""
         return self.source.market
 
-    def assumptions(self, *more: tuple[str, str]) -> list[Block]:
+    def facts(self) -> list[tuple[str, str]]:
         """Everything that the results rest on, in words."""
         grid, computing = self.grid, runtime.described()
         accuracy = "default grid" if grid.level is None else f"grid level {grid.level}"
@@ -42,8 +42,11 @@ class Problem:
         accuracy += f", {grid.scheme} scheme" if grid.scheme else ""
         plan = assumptions.plan_facts(self.plan, self.defaults)
         aim = ("Aim", aims.aim(self.query.get("objective")))
-        facts = Facts([*self.source.facts(), *plan, aim, ("Solver", accuracy), *more])
-        return [Heading("Assumptions"), facts, *what_was_read(self.source)]
+        return [*self.source.facts(), *plan, aim, ("Solver", accuracy)]
+
+    def assumptions(self, *more: tuple[str, str]) -> list[Block]:
+        """The same as a section of its own."""
+        return [Heading("Assumptions"), Facts([*self.facts(), *more]), *what_was_read(self.source)]
 
     def record(self) -> dict[str, Any]:
         """The same for JSON."""

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,9 +23,11 @@ class Result:
     json: dict[str, Any]
     csv: Callable[[], Sequence[dict[str, Any]]]
     plot: Callable[[], "Figure"] | None = None
-    save: Callable[[Path], None] | None = None
+    save: Callable[[], str] | None = None
     market: Market | None = None
     """Its kind of money and its cautions go with every output."""
+    money: str = ""
+    """Which money the amounts are in, if the market alone does not say."""
     failure: str = ""
     """If set, the results are written and the command then fails with this message."""
 

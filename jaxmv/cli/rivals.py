@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import jaxmv
@@ -11,18 +12,15 @@ from jaxmv.history.tables.sources import read_grid
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.rules import ArgumentError, shown
 from jaxmv.report.words import printable
-from jaxmv.strategies.outcome import Strategy
-from jaxmv.strategies.spending import SpendingRule, has_choice
+from jaxmv.strategies.sample import Strategy
+from jaxmv.strategies.spending import SpendingRule, has_choice, usual_rules
 
 _FORMS = "give a mix such as 60%, a glide path such as 90%:30%, or a file with a share a line"
 
 
 def read_rivals(texts: list[str], market: Market, plan: Plan) -> list[Strategy]:
     """One strategy for each text or, if spending is a choice, one for each of the usual rules."""
-    rules: list[SpendingRule | None] = [None]
-    if has_choice(plan):
-        kinds = "fixed", "share_of_wealth", "annuity", "guardrails"
-        rules = [getattr(SpendingRule, kind)() for kind in kinds]
+    rules: Sequence[SpendingRule | None] = usual_rules(market, plan) if has_choice(plan) else [None]
     rivals = []
     for text in texts:
         try:
@@ -36,7 +34,7 @@ def read_rivals(texts: list[str], market: Market, plan: Plan) -> list[Strategy]:
 
 
 def _rivals(
-    text: str, market: Market, plan: Plan, rules: list[SpendingRule | None]
+    text: str, market: Market, plan: Plan, rules: Sequence[SpendingRule | None]
 ) -> list[Strategy]:
     if not os.path.exists(path := os.path.expanduser(text)):
         try:

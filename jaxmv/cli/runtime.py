@@ -1,6 +1,7 @@
 """Setting JAX up for one run: the device, the precision and the cache of compiled code."""
 
 import contextlib
+import gc
 import os
 import warnings
 from collections.abc import Iterator
@@ -16,6 +17,14 @@ from jaxmv.cli.parsing import Given
 # Room for a few hundred programs. Those that were used longest ago make way.
 CACHE_BYTES = 256 * 2**20
 _EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
+
+
+def tune_process() -> None:
+    """Spare a process that is the command's own some work that no user of it would see."""
+    gc.freeze()
+    # Tracing makes millions of long-lived objects, which the collector would walk again and again.
+    gc.set_threshold(200_000, 50, 100)
+    jax.config.update("jax_traceback_in_locations_limit", 0)
 
 
 @contextlib.contextmanager

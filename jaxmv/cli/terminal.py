@@ -7,17 +7,18 @@ import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import TextIO
+from typing import Any, TextIO
 
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from jaxmv.report.blocks import Block, Facts, Heading, Picture, Table
+from jaxmv.report.blocks import Alert, Block, Facts, Heading, Picture, Table
 from jaxmv.report.words import printable
 
 # Prose is hard to read in longer lines, and falls apart in shorter ones.
 WIDEST, NARROWEST = 100, 40
+_LEAST_LABEL = 16
 # A log or a pipe gets a line of progress this often, so a short run leaves none.
 LOG_SECONDS = 10.0
 
@@ -47,7 +48,7 @@ def show(blocks: Iterable[Block]) -> None:
     width = max(NARROWEST, min(console.width, WIDEST))
     gap = False
     for block in blocks:
-        if isinstance(block, Picture):
+        if isinstance(block, Picture | Alert):
             continue
         if gap:
             console.line()
@@ -77,11 +78,17 @@ def _wrapped(text: str, width: int, label: str = "") -> str:
 
 def _show_table(block: Table, console: Console) -> None:
     table = RichTable(box=None, pad_edge=False)
-    for index, title in enumerate(block.header):
-        title = "\n".join(map(printable, title.split("\n")))
-        table.add_column(title, justify="left" if block.labelled and not index else "right")
-    for row in block.rows:
-        table.add_row(*map(printable, row))
+    titles = [[printable(line) for line in title.split("\n")] for title in block.header]
+    rows = [list(map(printable, row)) for row in block.rows]
+    widths = [max(map(len, (*lines, *cells))) for lines, *cells in zip(titles, *rows, strict=True)]
+    room = max(min(console.width, WIDEST) - sum(widths[1:]) - 2 * len(widths[1:]), _LEAST_LABEL)
+    for index, lines in enumerate(titles):
+        justify: Any = "left" if block.labelled and not index else "right"
+        table.add_column("\n".join(lines), justify=justify, vertical="bottom")
+    for label, *cells in rows:
+        table.add_row(
+            textwrap.fill(label, room, subsequent_indent=" ") if block.labelled else label, *cells
+        )
     # A table that is too wide runs over the edge, since a number that is cut short misleads.
     usual, console.width = console.width, 10 * WIDEST
     console.print(table)

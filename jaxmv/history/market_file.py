@@ -30,10 +30,16 @@ _VERSION_1 = Provenance(
 
 def save_market(market: Market, path: str | os.PathLike[str]) -> None:
     """Write `market` to a JSON file, from which `load_market` restores it exactly."""
+    text = market_as_text(market)
+    with atomic_write(path) as file:
+        file.write(text)
+
+
+def market_as_text(market: Market) -> str:
+    """The content of a market's file."""
     document = market_to_json(market)
     market_from_json(document)  # never write a file that would not load
-    with atomic_write(path) as file:
-        file.write(json.dumps(document, indent=2) + "\n")
+    return json.dumps(document, indent=2) + "\n"
 
 
 def load_market(path: str | os.PathLike[str]) -> Market:

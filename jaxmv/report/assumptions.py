@@ -6,11 +6,15 @@ import math
 from collections.abc import Callable
 from typing import Any, cast
 
+import jax
 import numpy as np
 
+from jaxmv._jit import program
 from jaxmv.history.history import History
 from jaxmv.problem import GBM, Market, Model, Plan
 from jaxmv.report.words import counted, exact, payment, percent, printable
+from jaxmv.strategies.returns import on_device
+from jaxmv.strategies.spending import income_by_date
 
 Rows = list[tuple[str, str]]
 
@@ -53,6 +57,17 @@ def volatility(model: Model) -> float:
     return math.sqrt(model.log_variance(1.0))
 
 
+def compound_growth(model: Model) -> float:
+    """The mean log return a year, which is what a typical future compounds at."""
+    with jax.set_mesh(None):
+        return float(np.asarray(_log_mean(on_device(model))))
+
+
+@program(optimise=False)
+def _log_mean(model: Model) -> Any:
+    return model.log_mean(1.0)
+
+
 def origin(market: Market) -> str:
     """Where the market came from, as far as it knows."""
     record = market.provenance
@@ -61,8 +76,8 @@ def origin(market: Market) -> str:
     return record.source + f", {record.first_date} to {record.last_date}" * bool(record.first_date)
 
 
-def market_facts(market: Market, source: str) -> Rows:
-    """The market's parameters, under its `source`."""
+def market_facts(market: Market, source: str, money: str = "") -> Rows:
+    """The market's parameters, under its `source`. A review says which `money` it is in."""
     if market.bond is None:
         loans = "the same" if market.borrow_rate is None else percent(market.borrow_rate)
         name, other = "Cash", f"earns {percent(market.rate)} a year and loans cost {loans}"
@@ -72,7 +87,7 @@ def market_facts(market: Market, source: str) -> Rows:
         ("Market", source),
         ("Stock", _model(market.stock)),
         (name, f"{other}; all rates compound continuously"),
-        ("Money", money_basis(market)),
+        ("Money", money or money_basis(market)),
     ]
 
 
@@ -82,12 +97,12 @@ def plan_facts(plan: Plan, defaults: frozenset[str] = frozenset()) -> Rows:
     def mark(name: str) -> str:
         return " (default)" if name in defaults else ""
 
-    wealth = f"{exact(plan.wealth)} at the start{mark('wealth')}"
+    wealth = f"{_given(plan.wealth)} at the start{mark('wealth')}"
     if plan.initial_stock:
-        wealth += f", of which {exact(plan.initial_stock)} is in stock"
+        wealth += f", of which {_given(plan.initial_stock)} is in stock"
     rhythm = _RHYTHMS.get(round(1 / float(plan.dt), 6))
     dates = counted(plan.periods, "rebalancing date") + (f", one {rhythm}" if rhythm else "")
-    fees = [f"{exact(plan.fixed_cost)} a trade"] * bool(plan.fixed_cost)
+    fees = [f"{_given(plan.fixed_cost)} a trade"] * bool(plan.fixed_cost)
     fees += [f"{percent(plan.proportional_cost)} of each trade"] * bool(plan.proportional_cost)
     fees += [f"{percent(plan.charge)} of the holdings a year"] * bool(plan.charge)
     rules = "no stock once wealth is gone" if plan.solvency else "trading goes on in debt"
@@ -136,6 +151,11 @@ def _model(model: Model) -> str:
     return f"{type(model).__name__}: {values}"
 
 
+def _given(amount: float) -> str:
+    """Whole cents, as an amount that was raised with prices has many digits."""
+    return exact(round(float(amount), 2) if abs(amount) >= 100 else float(f"{amount:.6g}"))
+
+
 def _leverage(cap: float) -> str:
     if math.isinf(cap):
         return "borrowing without a cap"
@@ -145,16 +165,16 @@ def _leverage(cap: float) -> str:
 
 
 def _payments(plan: Plan) -> str:
-    def words(amount: float) -> str:
-        direction = "paid in" if amount > 0 else "taken out"
+    def words(amount: float, income: float) -> str:
+        direction = "of income" if income else "paid in" if amount > 0 else "taken out"
         return f"{payment(abs(amount))} {direction}" if amount else "nothing"
 
     amounts = np.broadcast_to(plan.contribution, plan.periods)
     if not amounts.any():
         return "none"
-    totals = zip(("pays in", "takes out"), flows(plan), strict=True)
+    totals = zip(("brings in", "takes out"), flows(plan), strict=True)
     in_all = " and ".join(f"{verb} {payment(total)}" for verb, total in totals if total) + " in all"
-    return _by_date([words(amount) for amount in amounts], in_all)
+    return _by_date(list(map(words, amounts, income_by_date(plan))), in_all)
 
 
 def _range(pair: tuple[Any, Any], dates: int, show: Callable[[float], str]) -> str:

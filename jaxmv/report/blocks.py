@@ -39,7 +39,14 @@ class Picture:
     caption: str
 
 
-Block = str | Heading | Facts | Table | Picture
+@dataclasses.dataclass(frozen=True)
+class Alert:
+    """A danger in plain words, for a page. A terminal has the warning with its remedy instead."""
+
+    text: str
+
+
+Block = str | Heading | Alert | Facts | Table | Picture
 """A string is a paragraph."""
 
 

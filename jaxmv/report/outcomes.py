@@ -2,19 +2,16 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from jaxmv.history.history import History
-from jaxmv.report import income
-from jaxmv.report.blocks import Block, Heading, Picture, Table, figure_of
-from jaxmv.report.words import chance, counted, exact, percent, rounded
+from jaxmv.report import aims, income
+from jaxmv.report.blocks import Block, Picture, Table
+from jaxmv.report.words import Units, chance, percent, runs
+from jaxmv.strategies import charts
 from jaxmv.strategies.comparison import Comparison
-from jaxmv.strategies.outcome import Outcome, total
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from jaxmv.strategies.sample import Sample, named, total
 
 _RANKS = {
     0.95: "Very good: 1 in 20 ends above",
@@ -26,139 +23,121 @@ _RANKS = {
 }
 # Rivals that fit beside the plan in 80 columns. More get a row each.
 _ACROSS = 3
-# A spread smaller than this share of wealth is rounding.
-_ROUNDING = 1e-6
-# A smaller chance of ruin gets no panel of its own.
-_NOTABLE_RUIN = 0.01
 
 
-def outcomes(comparison: Comparison, below: float | None, explained: bool = True) -> list[Block]:
+def outcomes(comparison: Comparison, below: float | None, units: Units) -> list[Block]:
     """Final wealth under the plan and its rivals."""
     ours, *others = every = comparison.outcomes
     scale = max(abs(ours.mean), ours.std)
     beside = ours.income is None and len(others) <= _ACROSS
-    blocks: list[Block] = [_final_wealth(every if beside else [ours], scale, below)]
+    blocks = _final_wealth(every if beside else [ours], scale, below, units)
     if others and not beside:
-        blocks += ["Beside other strategies, on the same returns:", _in_rows(every, scale)]
+        blocks += ["Beside other strategies, on the same returns:", _in_rows(every, scale, units)]
     if ours.income is None:
-        blocks += [_against(ours, other, scale) for other in others]
-    if explained and ours.std > _ROUNDING * scale:
-        low, high = ours.mean_interval()
-        words = (
-            f"Chance may move the plan's simulated average by about {rounded((high - low) / 2, 1)}."
+        blocks += [_against(ours, other, scale, units) for other in others]
+    notes = []
+    if others and ours.income is not None:
+        notes.append(
+            "What is planned counts your least even after the money has run out. What is really "
+            "spent does not."
         )
-        if any(o.quantile(min(_RANKS)) < 0 for o in every):
-            words += " A negative amount is a debt: loans or withdrawals that were not covered."
-        if ours.surplus.any():
-            words += " Surplus, with its interest, comes on top of the other amounts."
-        blocks.append(words)
-    return blocks
+    if any(min(o.quantile(min(_RANKS)), o.expected_shortfall()) < 0 for o in every):
+        notes.append("A negative amount is a debt: loans or spending that were not covered.")
+    if ours.surplus.any():
+        notes.append("Surplus, with its interest, comes on top of the other amounts.")
+    return blocks + [" ".join(notes)] * bool(notes)
 
 
-def back_test(
-    tested: Comparison, history: History, block_years: float, below: float | None, age: float | None
-) -> list[Block]:
-    """The same strategies on resampled history."""
-    ours = tested.outcomes[0]
-    market, first, last = ours.strategy.market, str(history.dates[0]), str(history.dates[-1])
-    words = [
-        f"The same strategies on past returns from {history.source} ({history.column}, {first} to "
-        f"{last}), strung together at random in runs of {counted(block_years, 'year')} on average."
-    ]
-    if market.bond is not None:
-        words.append("Stock and bond returns come from the same rows.")
-    elif history.cash_log_returns is None:
-        words.append("Cash earns the market's rate.")
-    else:
-        words.append("Cash earns what it did at the time.")
-    fitted = market.provenance
-    if fitted and (fitted.first_date or last) < last and first < (fitted.last_date or first):
-        words.append("The plan was fitted to some of these years, so the test may flatter it.")
-    if len(history) < ours.strategy.plan.horizon * history.periods_per_year:
-        words.append("The history is shorter than the plan, so every future repeats parts of it.")
-    if ours.chance_of_ruin or ours.income is not None:
-        words += [income.to_expect(ours, age), income.running_out(ours, age)]
-    return [
-        Heading("Back-test"),
-        " ".join(filter(None, words)),
-        *outcomes(tested, below, explained=False),
-        picture(tested, "resampled", age),
-    ]
-
-
-def picture(comparison: Comparison, kind: str, age: float | None) -> Picture:
-    """The comparison's panels one above the other, to stay legible on a phone."""
+def picture(comparison: Comparison, kind: str, units: Units) -> Picture:
+    """The comparison's panels one above the other."""
     ours = comparison.outcomes[0]
-    ruin = max(outcome.chance_of_ruin for outcome in comparison.outcomes) >= _NOTABLE_RUIN
-    panels = 4 if ours.income is not None else 2 + ruin
 
-    def stacked() -> "Figure":
-        import matplotlib.pyplot as plt
+    def draw() -> Any:
+        from jaxmv.plot.outcome import plot_for_page
 
-        axes: Any = plt.subplots(panels, 1, figsize=(6.8, 4.3 * panels), layout="constrained")[1]
-        comparison.plot(axes[[2, 3, 1, 0]] if panels == 4 else axes, start_age)
-        for ax in axes:  # where it cannot cover a tail
-            ax.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
-        return figure_of(axes)
+        _, *rivals = named(comparison.outcomes).items()
+        age = None if units.age is None else units.age + float(ours._fan.years[0])
+        (first, *others), clock = charts.as_curves({"": ours} | dict(rivals), age)
+        return plot_for_page(
+            [first._replace(name="This plan"), *others], clock, units.currency
+        ).figure
 
-    start_age = None if age is None else age + float(ours._fan.years[0])
-    what = ("Wealth over time and at the end", ", and the chance of running out")[: panels - 1]
-    what = ("Spending, the chance of running out, and wealth",) if panels == 4 else what
-    return Picture(stacked, f'{"".join(what)}, on {kind} returns. "Optimal" is this plan.')
+    what = "Wealth over time and at the end"
+    what = what if ours.income is None else "Spending, the chance of running out, and wealth"
+    return Picture(draw, f"{what}, on {kind} returns.")
 
 
-def mean_of(outcome: Outcome, name: str) -> float:
+def mean_of(outcome: Sample, name: str) -> float:
     """The mean over paths of the outcome's `surplus` or `costs`."""
     return float(getattr(outcome, name).mean(dtype=float))
 
 
-def _final_wealth(every: Sequence[Outcome], scale: float, below: float | None) -> Table:
+def _final_wealth(
+    every: Sequence[Sample], scale: float, below: float | None, units: Units
+) -> list[Block]:
     def amounts(label: str, values: Any) -> list[str]:
-        return [label, *(rounded(value, 3, scale) for value in values)]
+        return [label, *(units.about(value, 3, scale) for value in values)]
 
-    level, goal = _level(every[0]), getattr(_objective(every[0]), "amount", None)
-    worst = f"Average of the worst {percent(level)}"
-    rows = [amounts(label, (o.quantile(share) for o in every)) for share, label in _RANKS.items()]
+    policy: Any = every[0].strategy
+    level, shares = aims.level(policy.objective), list(_RANKS)
+    ranks = [amounts(label, (o.quantile(q) for o in every)) for q, label in _RANKS.items()]
+    rows = []
+    for a, b in runs(ranks):
+        best, worst = (ranks[k][0].partition(":")[0] for k in (a, b))
+        span = f"{best} to {worst.lower()}: {shares[a] - shares[b]:.0%} end at about"
+        rows.append([span, *ranks[a][1:]] if b > a else ranks[a])
     rows += [
         amounts("Average", (o.mean for o in every)),
         amounts("Spread (standard deviation)", (o.std for o in every)),
-        amounts(worst, (o.expected_shortfall(level) for o in every)),
-        ["Chance that the money runs out", *(chance(o.chance_of_ruin) for o in every)],
+        amounts(
+            f"Average of the worst {percent(level)}", (o.expected_shortfall(level) for o in every)
+        ),
     ]
-    if goal is not None:
-        rows.append(["Chance of reaching the goal", *(chance(o.value or 0.0) for o in every)])
+    if any(o.chance_of_ruin for o in every):
+        rows.append(["Chance that the money runs out", *(chance(o.chance_of_ruin) for o in every)])
+    if event := aims.chance_of(policy, units):
+        rows.append([f"Chance of {event}", *(chance(o.value or 0.0) for o in every)])
     if below is not None:
-        label = f"Chance of ending below {exact(below)}"
+        label = f"Chance of ending below {units.stated(below)}"
         rows.append([label, *(chance(o.chance_below(below)) for o in every)])
     for name, label in (("surplus", "Surplus taken out"), ("costs", "Trading costs")):
         if any(getattr(o, name).any() for o in every):
-            rows.append([f"{label}, on average", *(rounded(mean_of(o, name)) for o in every)])
+            rows.append([f"{label}, on average", *(units.about(mean_of(o, name)) for o in every)])
     names = (textwrap.fill(str(o.strategy), 12) for o in every[1:])
-    return Table(["", "This plan", *names], rows)
+    blocks: list[Block] = [Table(["", "This plan", *names], rows)]
+    ours = [row[1] for row in ranks]
+    if (usual := max(ours, key=ours.count)) and ours.count(usual) > 1:
+        blocks.append(
+            f"Many of the plan's futures end at about {usual}, because it takes little risk once "
+            "it is on course for that amount."
+        )
+    return blocks
 
 
-def _in_rows(every: Sequence[Outcome], scale: float) -> Table:
-    level = _level(every[0])
+def _in_rows(every: Sequence[Sample], scale: float, units: Units) -> Table:
+    level = aims.level(getattr(every[0].strategy, "objective", None))
 
-    def row(name: str, o: Outcome) -> list[str]:
-        if o.income is None:
-            first = [rounded(o.mean, 3, scale), rounded(o.std, 3, scale)]
-        else:
-            first = [rounded(income.yearly(o)), f"{np.median(o.income.largest_cut):.0%}"]
-        ends = o.quantile(0.5), o.expected_shortfall(level)
-        return [name, *first, chance(o.chance_of_ruin), *(rounded(x, 3, scale) for x in ends)]
+    def row(name: str, o: Sample) -> list[str]:
+        first = [units.about(o.mean, 3, scale), units.about(o.std, 3, scale)]
+        if every[0].income is not None and o.income is None:
+            first = ["-"] * 3
+        elif every[0].income is not None and o.income is not None:
+            first = [units.about(income.yearly(o, name=each)) for each in ("total", "received")]
+            first.append(f"{np.median(o.income.largest_cut):.0%}")
+        ends = (units.about(x, 3, scale) for x in (o.quantile(0.5), o.expected_shortfall(level)))
+        return [name, *first, chance(o.chance_of_ruin), *ends]
 
-    first = ["Spent\na year", "Largest\ncut"] if every[0].income else ["Average", "Spread"]
+    spent = ["Planned\na year", "Really\nspent", "Largest\ncut"]
+    first = spent if every[0].income else ["Average", "Spread"]
     header = ["", *first, "Runs\nout", "Middle\nending", f"Worst {percent(level)}\nend with"]
-    return Table(
-        header, [row("This plan", every[0]), *(row(str(o.strategy), o) for o in every[1:])]
-    )
+    rows = [row("This plan", every[0]), *(row(str(o.strategy), o) for o in every[1:])]
+    return Table(header, rows)
 
 
-def _against(ours: Outcome, rival: Outcome, scale: float) -> str:
+def _against(ours: Sample, rival: Sample, scale: float, units: Units) -> str:
     def gap(share: float) -> str:
         more = float(np.quantile(total(ours), share) - np.quantile(total(rival), share))
-        return f"{rounded(abs(more), 2, scale)} {'higher' if more >= 0 else 'lower'}"
+        return f"{units.about(abs(more), 2, scale)} {'higher' if more >= 0 else 'lower'}"
 
     if np.allclose(total(ours), total(rival), rtol=0, atol=1e-4 * scale):
         return f"{rival.strategy}: the plan comes to the same."
@@ -167,11 +146,3 @@ def _against(ours: Outcome, rival: Outcome, scale: float) -> str:
         f"futures. Its middle outcome is {gap(0.5)}, its very bad one {gap(0.01)}, and its very "
         f"good one {gap(0.95)}." + " These gaps count the surplus." * bool(ours.surplus.any())
     )
-
-
-def _objective(outcome: Outcome) -> Any:
-    return getattr(outcome.strategy, "objective", None)
-
-
-def _level(outcome: Outcome) -> float:
-    return float(getattr(_objective(outcome), "level", 0.05))

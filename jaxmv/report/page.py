@@ -4,7 +4,7 @@ import base64
 import io
 from collections.abc import Callable, Sequence
 from importlib import metadata, resources
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxmv.report.blocks import Block
 from jaxmv.report.words import printable
@@ -12,11 +12,12 @@ from jaxmv.report.words import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+APPENDIX = "Appendix"
 _DOTS_AN_INCH = 150
 
 
 def page(blocks: Sequence[Block], cautions: Sequence[str]) -> str:
-    """The page. The first block is its title, and the `cautions` stand under that."""
+    """The page. The first blocks are its title and its date, and the `cautions` end it."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -31,6 +32,7 @@ def page(blocks: Sequence[Block], cautions: Sequence[str]) -> str:
         title=blocks[0],
         blocks=[(type(block).__name__, block) for block in blocks[1:]],
         cautions=cautions,
+        appendix=APPENDIX,
         encoded=lambda picture: base64.b64encode(image(picture.draw, "png")).decode(),
         version=metadata.version("jaxmv"),
     )
@@ -42,6 +44,7 @@ def image(draw: Callable[[], "Figure"], kind: str) -> bytes:
 
     with plt.ioff():
         figure, content = draw(), io.BytesIO()
-    figure.savefig(content, format=kind, dpi=_DOTS_AN_INCH)
+    quick: Any = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+    figure.savefig(content, format=kind, dpi=_DOTS_AN_INCH, **quick)
     plt.close(figure)
     return content.getvalue()

@@ -1,7 +1,9 @@
 """Numbers and names, as a saver reads them."""
 
+import dataclasses
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 
@@ -56,6 +58,41 @@ def chance(share: float) -> str:
     return "under 0.1%" if share < 0.001 else "over 99.9%" if share > 0.999 else f"{share:.1%}"
 
 
-def when(year: float, age: float | None) -> str:
-    """A time in the plan, for someone who has this `age` at its start."""
-    return f"year {round(year, 2):g}" if age is None else f"age {round(age + year, 2):g}"
+def points(rate: float) -> str:
+    """A difference of rates, such as "2 points"."""
+    return counted(round(100 * rate, 6), "point")
+
+
+def runs(rows: Sequence[Sequence[str]]) -> list[tuple[int, int]]:
+    """The first and last index of each run of rows that differ only in their first cell."""
+    starts = [k for k in range(len(rows)) if not k or rows[k][1:] != rows[k - 1][1:]]
+    return [(first, end - 1) for first, end in zip(starts, [*starts[1:], len(rows)], strict=True)]
+
+
+@dataclasses.dataclass(frozen=True)
+class Units:
+    """How a reader counts time and money: by their age at the plan's start, and in a currency."""
+
+    age: float | None = None
+    currency: str = ""
+
+    def when(self, year: float) -> str:
+        """A time in the plan."""
+        unit, offset = ("year", 0) if self.age is None else ("age", self.age)
+        return f"{unit} {round(offset + year, 2):g}"
+
+    def signed(self, amount: str) -> str:
+        """An amount that is already in figures, with the currency's sign."""
+        return "-" * amount.startswith("-") + self.currency + amount.removeprefix("-")
+
+    def about(self, value: float, digits: int = 3, scale: float = 0.0) -> str:
+        """An estimate: see `rounded`."""
+        return self.signed(rounded(float(value), digits, scale))
+
+    def amount(self, value: float, scale: float = 0.0) -> str:
+        """A sum to pay or to hold, to at least four digits of `scale` or of itself."""
+        return self.signed(money(value, scale or value, 4))
+
+    def stated(self, value: float) -> str:
+        """An amount of the plan's own."""
+        return self.signed("-" * bool(value < 0) + payment(abs(value)))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
+from jaxmv.problem.rules import array_library
 from jaxmv.schemes.decisions import Period
 from jaxmv.strategies.books import Amounts, Books
 from jaxmv.strategies.traders import Optimal, Trader
@@ -36,8 +37,11 @@ class Account(NamedTuple):
     cash: Amounts
     surplus: Amounts  # withdrawn, with the interest that it has earned since
     costs: Amounts
-    asked: Amounts  # what the strategy would have spent on the last date
-    spent: Amounts  # and what it did spend
+    draw: Amounts  # what a spending rule would have taken from the pot on the last date
+    spent: Amounts  # what was spent then, as debt if need be
+    received: Amounts  # the part of that for which there was money
+    rounding: Amounts  # a bound on the rounding that has built up in the wealth
+    pot: Amounts  # the wealth on reaching the date of retirement
     had_money: Bool[Array, " paths"]
     overruled: Bool[Array, " paths"]
     ruined_on: Int[Array, " paths"]  # the first date of ruin, or NEVER
@@ -50,14 +54,17 @@ class Account(NamedTuple):
 
 def opened(books: Books, paths: int) -> Account:
     """The account before the first date."""
-    zeros, no = jnp.zeros(paths, books.cash.dtype), jnp.zeros(paths, bool)
-    amounts = zeros + books.stock, zeros + books.cash, zeros, zeros, zeros, zeros
-    return Account(*amounts, no | books.had_money, no, jnp.full(paths, NEVER, jnp.int32))
+    xp = array_library(books)
+    zeros, no = xp.zeros(paths, books.cash.dtype), xp.zeros(paths, bool)
+    stock, cash = zeros + xp.asarray(books.stock), zeros + xp.asarray(books.cash)
+    flags = no | xp.asarray(books.had_money), no, xp.full(paths, NEVER, xp.int32)
+    return Account._make((stock, cash, *[zeros] * 7, *flags))
 
 
 def rebalanced(account: Account, trader: Trader, books: Books, period: Period) -> Account:
     """The account after a date's contribution, spending, withdrawal of surplus and trade."""
-    account = account._replace(cash=account.cash + books.schedule[period])
+    pot = jnp.where(period == books.retires, account.stock + account.cash, account.pot)
+    account = account._replace(cash=account.cash + books.schedule[period], pot=pot)
     account = _after_spending(account, trader, books, period)
     stock, cash, surplus = account.stock, account.cash, account.surplus
     liquid = books.liquidation_value(stock, cash)
@@ -97,17 +104,23 @@ def _after_spending(account: Account, trader: Trader, books: Books, period: Peri
         return account
     least, most = books.spending[:, period]
     wealth = books.liquidation_value(account.stock, account.cash)
-    asked = trader.asks(books, period, wealth, account.asked).astype(wealth.dtype)
-    spent = jnp.clip(asked, least, jnp.clip(wealth, least, most))
+    asked, draw = trader.asks(books, period, wealth, account.draw)
+    spent = jnp.clip(asked.astype(wealth.dtype), least, jnp.clip(wealth, least, most))
     # To spend exactly all is no ruin, so rounding must leave no debt: the stock is sold, and only
     # the fee of the final sale stays.
-    is_all = jnp.abs(wealth - spent) < _ROUNDINGS * jnp.finfo(wealth.dtype).eps * spent
+    eps = jnp.finfo(wealth.dtype).eps
+    rounding = account.rounding + 2 * eps * (account.stock + jnp.abs(account.cash))
+    means = jnp.maximum(wealth, books.income[period])  # income goes on when the pot is gone
+    slack = _ROUNDINGS * eps * spent
+    is_all = (wealth < spent + slack) & (wealth > spent - slack - rounding) & (spent > 0)
     return account._replace(
         stock=jnp.where(is_all, 0, account.stock),
         cash=jnp.where(is_all, books.fixed_cost, account.cash - spent),
         costs=account.costs + is_all * books.proportional_cost * account.stock,
-        asked=asked,
+        draw=draw,
         spent=spent,
+        received=jnp.where(is_all, spent, jnp.minimum(spent, means)),
+        rounding=jnp.where(is_all, 0, rounding),
     )
 
 
@@ -132,6 +145,7 @@ def grown(account: Account, returns: Returns, books: Books) -> Account:
         stock=stock + stock * net.stock,
         cash=cash + cash * jnp.where(cash < 0, net.loan, net.cash),
         surplus=surplus + surplus * returns.cash,
+        rounding=account.rounding * (1 + jnp.maximum(returns.cash, 0)),
     )
 
 

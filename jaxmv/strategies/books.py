@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
-from numpy.typing import NDArray
 
 from jaxmv.problem import Plan
 from jaxmv.problem.padding import by_date
-from jaxmv.strategies.spending import spending_range
+from jaxmv.strategies.spending import income_by_date, retirement
 
 Amounts = Float[Array, " paths"]
 
@@ -26,10 +25,12 @@ class Books(NamedTuple):
 
     first: Int[Array, ""]  # the date of the holdings below, which are before its `schedule`
     horizon: Int[Array, ""]
+    retires: Int[Array, ""]  # the date on which the pot is noted
     stock: Float[Array, ""]
     cash: Float[Array, ""]
     had_money: Bool[Array, ""]
     schedule: Float[Array, " dates"]
+    income: Float[Array, " dates"]  # the part of each contribution that is there to be spent
     fixed_cost: Float[Array, ""]
     proportional_cost: Float[Array, ""]
     charge: Float[Array, ""]  # the share of a holding that one period's charge takes
@@ -52,13 +53,7 @@ def books(plan: Plan, start: Start | None = None) -> Books:
         schedule[first] = 0
     costs = float(plan.fixed_cost), float(plan.proportional_cost)
     charge = -np.expm1(-float(plan.charge) * float(plan.dt))
-    ranges = share_range(plan), None if plan.spending is None else spending_range(plan)
-    schedule, *ranges = by_date((schedule, *ranges), plan.periods)
-    dates = np.int32(first), np.int32(plan.periods)
-    return Books._make((*dates, stock, cash, had_money, schedule, *costs, charge, *ranges))
-
-
-def share_range(plan: Plan) -> NDArray[np.float64]:
-    """`plan.share_range` as one NumPy array, with the digits of the concrete plan."""
-    bounds = [np.broadcast_to(bound, plan.periods) for bound in plan.stock_bounds or (0, np.inf)]
-    return np.minimum(np.array(bounds, float), float(plan.max_leverage))
+    ranges = plan.share_range, None if plan.spending is None else plan.spending_range
+    schedule, income, *ranges = by_date((schedule, income_by_date(plan), *ranges), plan.periods)
+    dates = np.int32(first), np.int32(plan.periods), np.int32(retirement(plan))
+    return Books._make((*dates, stock, cash, had_money, schedule, income, *costs, charge, *ranges))

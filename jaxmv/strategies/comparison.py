@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from jaxmv.frontiers.refinement import Progress
 from jaxmv.history.history import History
 from jaxmv.problem import Market
-from jaxmv.strategies.outcome import Outcome, Strategy, named
-from jaxmv.strategies.policy import Policy
+from jaxmv.strategies import charts
+from jaxmv.strategies.outcome import Outcome
 from jaxmv.strategies.rivals import default_rivals, given_rivals
+from jaxmv.strategies.sample import Strategy, named
 from jaxmv.strategies.simulation import all_notes, run
+from jaxmv.strategies.solved import Solved
 from jaxmv.strategies.tables import as_table, as_text
-from jaxmv.strategies.trial import check_strategy, prepare
+from jaxmv.strategies.trial import as_stress, check_strategy, prepare
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,25 +33,33 @@ class Comparison:
     Attributes:
         outcomes: one for each strategy, the policy's first. Path i has the same returns in all.
         notes: cautions, and any default rival that does not exist, as sentences.
+        stressed: the first strategy, unchanged, when stocks earn `stress` less a year, if that was
+            asked for.
     """
 
     outcomes: tuple[Outcome, ...]
     notes: tuple[str, ...]
+    stressed: Outcome | None = None
+    stress: float = 0.0
 
     def table(self, below: float | None = None, age: float | None = None) -> "pd.DataFrame":
         """One row a statistic, one column a strategy. See `Outcome.table`."""
-        return as_table(named(self.outcomes), below, age)
+        return as_table(self._columns(), below, age)
 
     def plot(
         self, axes: "Sequence[Axes] | None" = None, age: float | None = None
     ) -> "tuple[Axes, Axes]":
         """Draw the first strategy's fans, with the others over them. See `Outcome.plot`."""
-        from jaxmv.plot.outcome import plot_outcomes
-
-        return plot_outcomes(named(self.outcomes), axes, age)
+        return charts.draw(named(self.outcomes), axes, age)
 
     def __str__(self) -> str:
-        return as_text(named(self.outcomes), self.notes)
+        return as_text(self._columns(), self.notes)
+
+    def _columns(self) -> dict[str, Outcome]:
+        columns = named(self.outcomes)
+        if self.stressed is not None:
+            columns[f"{next(iter(columns))}, stocks -{100 * self.stress:g}%"] = self.stressed
+        return columns
 
 
 def compare(
@@ -63,6 +73,7 @@ def compare(
     block_years: float | None = None,
     progress: Progress | None = None,
     start: tuple[int, float, float] | None = None,
+    stress: float = 0.0,
 ) -> Comparison:
     """Run a policy and its rivals on common random numbers, to see what it gains and loses.
 
@@ -71,22 +82,27 @@ def compare(
             wealth), stands for a `CustomStrategy` with the policy's plan. By default, the constant
             mix and the glide path that have the policy's mean in the policy's own market; or, with
             a range of spending, the four `SpendingRule`s with 60% in stock. All of them run in
-            that market unless `market` or `history` is given. The other arguments are those of
-            `simulate`.
+            that market unless `market` or `history` is given.
+        stress: also run the policy, unchanged and on the same draws, when stocks earn this much
+            less a year (0.02 for two points).
+
+    The other arguments are those of `simulate`.
     """
     check_strategy("policy", policy)
     trial = prepare(policy, key, paths, market, history, block_years, start)
+    stress = as_stress(stress)
     notes: list[str] = []
     if against is not None:
         rivals = given_rivals(against, policy, market)
-    elif isinstance(policy, Policy):
+    elif isinstance(policy, Solved):
         rivals, notes = default_rivals(policy, trial)
     else:
         raise TypeError(f"against is missing: give the strategies to compare with {policy}")
-    if isinstance(policy, Policy) and policy.plan.withdraw_surplus:
+    if isinstance(policy, Solved) and policy.plan.withdraw_surplus:
         notes.append(
             "Only an optimal strategy has a target and withdraws surplus. It is left out of final "
             "wealth, and counted in the rows with surplus and in the chance of beating the first."
         )
-    outcomes = run([policy, *rivals], trial, progress)
-    return Comparison(tuple(outcomes), all_notes(outcomes, notes))
+    outcomes = run([policy, *rivals], trial, progress, stress)
+    stressed = outcomes.pop() if stress else None
+    return Comparison(tuple(outcomes), all_notes(outcomes, notes), stressed, stress)

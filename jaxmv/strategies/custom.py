@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.rules import ArgumentError, as_parameter, shown
-from jaxmv.strategies.policy import require_concrete
+from jaxmv.strategies.solved import require_concrete
 from jaxmv.strategies.spending import SpendingRule, check_rule
 
 

@@ -1,16 +1,12 @@
 """The range of wealth over which a policy is worth showing, and its target within that."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxmv.problem import Model
+from jaxmv.strategies.decided import Decider
 from jaxmv.strategies.shares import round_levels, with_small_levels
-from jaxmv.strategies.spending import spending_range
-
-if TYPE_CHECKING:
-    from jaxmv.strategies.policy import Policy
+from jaxmv.strategies.solved import Solved
 
 # The range covers this share of rough paths on every date.
 _PATHS, _COVERED = 1024, 0.9
@@ -18,13 +14,13 @@ _PATHS, _COVERED = 1024, 0.9
 _FARTHEST_TARGET = 2.0
 
 
-def default_levels(policy: "Policy") -> NDArray[np.float64]:
+def default_levels(policy: Solved) -> NDArray[np.float64]:
     """Round amounts of wealth for a table."""
     levels = round_levels(top_wealth(policy))
     return levels if policy.objective is None else with_small_levels(levels, _first_wealth(policy))
 
 
-def top_wealth(policy: "Policy") -> float:
+def top_wealth(policy: Solved) -> float:
     """The most wealth that is shown. Mean-variance holds no stock past its target."""
     targets = np.asarray(policy._strategy.targets, float)[: policy.plan.periods]
     if policy.objective is None:
@@ -36,7 +32,7 @@ def top_wealth(policy: "Policy") -> float:
     return float(top if top > 0 else np.abs(targets).max() or 1.0)
 
 
-def target_line(policy: "Policy") -> tuple[str, NDArray[np.float64]] | None:
+def target_line(policy: Solved) -> tuple[str, NDArray[np.float64]] | None:
     """A name, and on each date the wealth before spending that reaches the target with no stock.
 
     None if the objective has no target, or if any wealth at all reaches it.
@@ -44,7 +40,7 @@ def target_line(policy: "Policy") -> tuple[str, NDArray[np.float64]] | None:
     objective, plan = policy.objective, policy.plan
     wealth = (
         np.asarray(policy._strategy.targets, float)[: policy.plan.periods]
-        + spending_range(plan)[0, :-1]
+        + plan.spending_range[0, :-1]
     )
     if objective is not None and not (objective.BENDS and wealth.max() > 0):
         return None
@@ -53,14 +49,14 @@ def target_line(policy: "Policy") -> tuple[str, NDArray[np.float64]] | None:
     return f"Reaches the {name} {held}" + ", spending the least" * bool(plan.spending), wealth
 
 
-def _first_wealth(policy: "Policy") -> float:
+def _first_wealth(policy: Solved) -> float:
     return float(policy.plan.wealth + np.ravel(policy.plan.contribution)[0])
 
 
-def _likely_wealth(policy: "Policy") -> float:
+def _likely_wealth(policy: Solved) -> float:
     """A high quantile of wealth at its peak. Lognormal returns are near enough for that."""
     market, plan, random = policy.market, policy.plan, np.random.default_rng(0)
-    dt, charge = float(plan.dt), float(plan.charge)
+    dt, charge, decide = float(plan.dt), float(plan.charge), Decider(policy)
 
     def law(model: Model) -> tuple[float, float]:
         variance = float(model.log_variance(dt))
@@ -71,9 +67,7 @@ def _likely_wealth(policy: "Policy") -> float:
     for period, paid in enumerate(np.broadcast_to(plan.contribution, plan.periods)):
         wealth = wealth + float(paid)
         top = max(top, float(np.quantile(wealth, _COVERED)))
-        if plan.spending is not None:
-            wealth = wealth - np.asarray(policy.spend(period, wealth))
-        stock, cash = np.asarray(policy.rebalance(period, np.zeros(_PATHS), wealth), float)
+        _, _, stock, cash = decide(period, 0.0, wealth)
         growth = (random.lognormal(mean, std, _PATHS) for mean, std in (risky, safe))
         wealth = stock * next(growth) + cash * next(growth)
     return top

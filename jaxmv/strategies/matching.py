@@ -25,8 +25,8 @@ from jaxmv.problem import Market, Plan
 from jaxmv.problem.padding import by_date, capacity
 from jaxmv.strategies import accounts, returns
 from jaxmv.strategies.accounts import Account, Returns
-from jaxmv.strategies.books import Books, books, share_range
-from jaxmv.strategies.policy import Policy
+from jaxmv.strategies.books import Books, books
+from jaxmv.strategies.solved import Solved
 from jaxmv.strategies.traders import Weighted
 
 Floats = NDArray[np.floating]
@@ -42,7 +42,7 @@ _ROUNDING = 1e-5
 
 
 def with_mean(
-    policy: Policy, route: Sequence[tuple[float, float]], name: str
+    policy: Solved, route: Sequence[tuple[float, float]], name: str
 ) -> tuple[float, float]:
     """The first (start, end) shares, on the lines that join `route`, with the policy's mean."""
     market, plan, wanted = policy.market, policy.plan, float(policy.mean)
@@ -53,7 +53,7 @@ def with_mean(
 
     def shares(along: Floats) -> Floats:
         start, end = ends(along)
-        return np.clip(np.linspace(start, end, plan.periods, axis=1), *share_range(plan))
+        return np.clip(np.linspace(start, end, plan.periods, axis=1), *plan.share_range)
 
     def means(along: Floats) -> Floats:
         weights = shares(along)
@@ -138,7 +138,8 @@ def _simulated_means(market: Market, plan: Plan, weights: Floats) -> Floats:
     )
     arguments = returns.on_device((*inputs, books(plan), returns.sampled(market, plan)))
     paths = max(_DRAWS // capacity(plan.periods), _LEAST_PATHS)
-    return np.asarray(_steadied_wealth(*arguments, paths), float).mean(axis=1)
+    with jax.set_mesh(None):
+        return np.asarray(_steadied_wealth(*arguments, paths), float).mean(axis=1)
 
 
 @program("paths")

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.rules import ArgumentError, as_parameter, shown
-from jaxmv.strategies.books import share_range
 from jaxmv.strategies.matching import with_mean
-from jaxmv.strategies.policy import Policy, require_concrete
+from jaxmv.strategies.solved import Solved, require_concrete
 from jaxmv.strategies.spending import SpendingRule, check_rule
 
 MAX_SEARCHED = 8.0
@@ -44,7 +43,7 @@ class ConstantMix:
         return f"Constant mix {self.weight:.0%}"
 
     @classmethod
-    def matching(cls, policy: Policy) -> "ConstantMix":
+    def matching(cls, policy: Solved) -> "ConstantMix":
         """The mix with the least stock that has the policy's mean, in its market and plan.
 
         Raises:
@@ -80,7 +79,7 @@ class GlidePath:
 
     @classmethod
     def matching(
-        cls, policy: Policy, *, start: float | None = None, end: float | None = None
+        cls, policy: Solved, *, start: float | None = None, end: float | None = None
     ) -> "GlidePath":
         """The glide path that has the policy's mean, in its market and plan.
 
@@ -110,11 +109,11 @@ def weights(mix: ConstantMix | GlidePath) -> NDArray[np.float64]:
     return np.linspace(*ends, mix.plan.periods)
 
 
-def _searched(policy: Policy) -> tuple[float, float]:
-    if not isinstance(policy, Policy):
+def _searched(policy: Solved) -> tuple[float, float]:
+    if not isinstance(policy, Solved):
         raise TypeError(f"policy={shown(policy)} must be a Policy, from jaxmv.solve")
     require_concrete("policy", policy, policy.mean)
-    least, most = share_range(policy.plan)
+    least, most = policy.plan.share_range
     return float(least.min()), float(max(min(most.max(), MAX_SEARCHED), least.min()))
 
 

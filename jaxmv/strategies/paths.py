@@ -1,102 +1,170 @@
-"""Following one strategy on a trial's returns, a chunk of paths at a time."""
+"""Following strategies on a trial's returns, a few chunks of paths at a time."""
 
 import functools
 import math
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float, Int, UInt32
 
-from jaxmv._jit import device, program, standard_promotion
+from jaxmv._jit import program, together
 from jaxmv.problem import Plan
 from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Objective
-from jaxmv.problem.padding import by_date, capacity
-from jaxmv.strategies import accounts, income, mixes, returns
-from jaxmv.strategies.accounts import NEVER, Account
-from jaxmv.strategies.books import Books, books
+from jaxmv.problem.padding import by_date
+from jaxmv.strategies import accounts, income, mixes, programs
+from jaxmv.strategies.accounts import NEVER
+from jaxmv.strategies.books import books
 from jaxmv.strategies.custom import CustomStrategy
-from jaxmv.strategies.income import Diary, Income, Tally
+from jaxmv.strategies.income import Income, Judge, Tally
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
-from jaxmv.strategies.outcome import QUANTILES, Fan, Outcome, Strategy
-from jaxmv.strategies.policy import Policy
-from jaxmv.strategies.returns import Rows, Source
-from jaxmv.strategies.spending import has_choice, spender
+from jaxmv.strategies.outcome import Outcome
+from jaxmv.strategies.programs import BLOCK, CHUNK, Follower, State
+from jaxmv.strategies.returns import on_device
+from jaxmv.strategies.sample import QUANTILES, Fan, Strategy
+from jaxmv.strategies.solved import Solved
+from jaxmv.strategies.spending import has_choice, retirement, spender
 from jaxmv.strategies.traders import Optimal, Trader, Weighted
 from jaxmv.strategies.trial import Trial
 
-# Paths run together. It is the same for every call, so a key always gives the same returns, and one
-# compiled program serves any number of paths.
-CHUNK = 2**14
-# Chunks in memory at once.
-_MOST_THREADS = 8
-# The fan charts are drawn from at most this many dates and paths, which bounds their memory.
+# Chunks in memory at once, each in a thread: their arrays are too small for XLA to share out.
+_GROUP = 8
+# The fan charts are drawn from at most this many dates and paths.
 FAN_DATES, FAN_PATHS = 120, 4 * CHUNK
 
 
-class _Ends(NamedTuple):
-    """What is kept of each path."""
-
-    amounts: Any  # final wealth, surplus and costs; with spending, then the fields of `Income`
-    ruined_on: Any
-    overruled: Any
-
-
 def followed(
-    strategy: Strategy, trial: Trial, objective: Any, report: Callable[[int], None]
-) -> Outcome:
-    """The strategy's outcome, to be judged by `objective`. `report` gets counts of paths done."""
-    plan, first = strategy.plan, trial.start.period if trial.start else 0
-    shown = np.arange(first, plan.periods, math.ceil((plan.periods - first) / FAN_DATES))
-    # The trace's last slot is the horizon's, and takes the dates that are not shown.
-    dates = min(capacity(plan.periods), FAN_DATES)
-    slots = np.full(capacity(plan.periods), dates, np.int32)
-    slots[shown] = range(shown.size)
-    spending = None
-    if plan.spending is not None:
-        rewards = objective is not None and objective.rewards_spending
-        spending = income.diary(plan, first), _by_date(objective, plan) if rewards else None
-    trader = _trader(strategy, first)
-    ends, traces = _all_chunks(
-        trader, books(plan, trial.start), spending, slots, dates, trial, report
-    )
-    traces = traces[:, [*range(shown.size), dates]]
-    _require_finite(ends.amounts, strategy)
+    entrants: Sequence[tuple[Strategy, float]],
+    trial: Trial,
+    judge: Judge | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Outcome]:
+    """The outcome of each strategy, when stocks earn the amount beside it less a year."""
+    periods, first = entrants[0][0].plan.periods, trial.start.period if trial.start else 0
+    runs = [_Run(strategy, stress, trial, judge) for strategy, stress in entrants]
+    source, chunks, steps = on_device(trial.source), range(-(-trial.paths // CHUNK)), 0
 
-    ruined = ends.ruined_on != NEVER
-    ruined_by = (
-        np.bincount(ends.ruined_on[ruined], minlength=plan.periods + 1).cumsum() / ruined.size
-    )
-    ends.amounts.flags.writeable = ruined.flags.writeable = ruined_by.flags.writeable = False
-    wealth, surplus, costs, *spent = ends.amounts
-    quantiles = np.moveaxis(np.quantile(traces, QUANTILES, axis=-1), 0, 1)
-    quantiles[0, :, -1] = np.quantile(wealth, QUANTILES)
-    periods = np.append(shown, plan.periods)
-    fan = Fan(periods, periods * float(plan.dt), quantiles[0], quantiles[1] if spent else None)
-    return Outcome(
-        strategy,
-        wealth,
-        surplus,
-        costs,
-        ruined,
-        fan,
-        notes=trial.notes + _notes(strategy, float(ends.overruled.mean())),
-        chance_of_ruin_by_date=ruined_by,
-        income=Income(*spent) if spent else None,
-        _objective=objective,
-    )
+    def draw(span: np.ndarray, chunk: int, rows: Any) -> Any:
+        return programs.drawn(source, trial.key, np.int32(chunk), span, rows, trial.generator)
+
+    with jax.set_mesh(None):  # the paths of a chunk are not spread over devices
+        for group in (chunks[k : k + _GROUP] for k in chunks[::_GROUP]):
+            rows: Any = [np.full(CHUNK, -1, np.int32)] * len(group)
+            for date in range(first, periods, BLOCK):
+                span = np.array([date, min(date + BLOCK, periods)], np.int32)
+                found = _side_by_side(functools.partial(draw, span), group, rows)
+                returns, rows = zip(*found, strict=True)
+                for run in runs:
+                    run.advance(group, returns, span)
+                    for chunk in group if progress else ():
+                        steps += min(CHUNK, trial.paths - chunk * CHUNK) * int(span[1] - span[0])
+                        progress(steps // (periods - first), len(runs) * trial.paths)  # type: ignore[misc]
+    return [run.outcome() for run in runs]
 
 
-def optimal(policy: Policy) -> Optimal:
-    """The trader who follows a policy."""
-    target = math.inf if policy.gamma is None else float(policy.gamma) / 2
-    return Optimal(policy._strategy, target, policy.plan.withdraw_surplus)
+def _side_by_side(work: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    return together(*(functools.partial(work, *each) for each in zip(*arguments, strict=True)))
+
+
+class _Run:
+    """One strategy on its way through a trial, with what is kept of each path."""
+
+    def __init__(
+        self, strategy: Strategy, stress: float, trial: Trial, judge: Judge | None
+    ) -> None:
+        plan, first = strategy.plan, trial.start.period if trial.start else 0
+        self.strategy, self.trial, self.judge, self.first = strategy, trial, judge, first
+        self.shown = range(first, plan.periods, math.ceil((plan.periods - first) / FAN_DATES))
+        diary = None if plan.spending is None else income.diary(plan, first)
+        rewards = None
+        if diary and judge and judge.objective.rewards_spending:
+            rewards = judge._replace(objective=_by_date(judge.objective, plan))
+        trader, drag = _trader(strategy, first), -math.expm1(-stress * float(plan.dt))
+        parts = trader, books(plan, trial.start), diary, rewards, drag
+        self.follower = on_device(Follower._make(parts))
+        self.program = programs.advanced
+        if isinstance(trader, Weighted) and trader.function is not None:
+            # A user's function may read values that have changed since, so its program is not kept.
+            self.program = program()(lambda *arguments: programs.advance(*arguments))
+        self.states: Sequence[State] = ()
+        self.ends: dict[str, np.ndarray] = {}
+        self.fan: list[list[np.ndarray]] = [[], []]  # of wealth and of spending, in blocks
+
+    def advance(self, group: range, returns: Sequence[Any], span: np.ndarray) -> None:
+        """Take some chunks through a block of dates."""
+        if span[0] == self.first:
+            account = accounts.opened(self.follower.books, CHUNK)
+            tally = self.follower.diary and Tally._make([account.spent] * len(Tally._fields))
+            self.states = [State(account, tally)] * len(group)
+
+        def step(state: State, drawn: Any) -> Any:
+            return self.program(self.follower, state, drawn, span)
+
+        self.states, traces, ends = zip(*_side_by_side(step, self.states, returns), strict=True)
+        if group[0] == 0:
+            slots = [date - span[0] for date in range(*span) if date in self.shown]
+            for kind, tables in enumerate(zip(*traces[: FAN_PATHS // CHUNK], strict=True)):
+                rows = np.hstack([np.asarray(table)[slots] for table in tables])
+                self.fan[kind].append(_summary(rows[:, : self.trial.paths]))
+        if span[1] == self.strategy.plan.periods:
+            for chunk, end in zip(group, ends, strict=True):
+                self._keep(chunk, end)
+            self.states = ()
+
+    def _keep(self, chunk: int, end: State) -> None:
+        names = ["cash", "surplus", "costs", "ruined_on", "overruled"]
+        names += ["pot"] * (retirement(self.strategy.plan) > self.first)
+        found = {name: getattr(end.account, name) for name in names}
+        if end.tally is not None:
+            found |= {name: getattr(end.tally, name) for name in Income.__annotations__}
+            found["last"] = end.account.received
+        for name, values in found.items():
+            if name not in self.ends:
+                self.ends[name] = np.empty(self.trial.paths, values.dtype)
+            part = self.ends[name][chunk * CHUNK : (chunk + 1) * CHUNK]
+            part[:] = np.asarray(values)[: part.size]
+
+    def outcome(self) -> Outcome:
+        """The result, once every path has ended."""
+        ends, plan = self.ends, self.strategy.plan
+        ends["ruined"] = ruined = ends["ruined_on"] != NEVER
+        counts = np.bincount(ends["ruined_on"][ruined], minlength=plan.periods + 1)
+        ends["ruined_by"] = counts.cumsum() / ruined.size
+        for values in ends.values():
+            _require_finite(values, self.strategy)
+            values.flags.writeable = False
+        wealth, spending = (
+            np.hstack([*blocks, _summary(ends[name][None].copy())]) if name in ends else None
+            for blocks, name in zip(self.fan, ("cash", "last"), strict=True)
+        )
+        periods = np.append(self.shown, plan.periods)
+        spent = (None, None) if spending is None else (spending[:-1], spending[-1])
+        return Outcome(
+            self.strategy,
+            ends["cash"],
+            ends["surplus"],
+            ends["costs"],
+            ruined,
+            _fan=Fan(periods, periods * float(plan.dt), wealth[:-1], *spent),  # type: ignore[index]
+            notes=self.trial.notes + _notes(self.strategy, float(ends["overruled"].mean())),
+            chance_of_ruin_by_date=ends["ruined_by"],
+            income=Income(*map(ends.__getitem__, Income.__annotations__))
+            if "last" in ends
+            else None,
+            pot_at_retirement=ends.get("pot"),
+            _judge=self.judge,
+            _ruined_on=ends["ruined_on"],
+        )
+
+
+def _summary(rows: np.ndarray) -> np.ndarray:
+    """The `QUANTILES` and then the mean of each row, as columns. It sorts the rows in place."""
+    rows.sort()  # which is several times faster than NumPy's selection of quantiles
+    position = np.multiply(QUANTILES, rows.shape[1] - 1)
+    below, above = (rows[:, f(position).astype(int)] for f in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):  # an overflow is reported once the paths have ended
+        return np.vstack([(below + position % 1 * (above - below)).T, rows.mean(1, dtype=float)])
 
 
 def _by_date(objective: Objective, plan: Plan) -> Objective:
@@ -106,8 +174,9 @@ def _by_date(objective: Objective, plan: Plan) -> Objective:
 
 
 def _trader(strategy: Strategy, first: int) -> Trader:
-    if isinstance(strategy, Policy):
-        return optimal(strategy)
+    if isinstance(strategy, Solved):
+        target = math.inf if strategy.gamma is None else float(strategy.gamma) / 2
+        return Optimal(strategy._strategy, target, strategy.plan.withdraw_surplus)
     return by_date(_weighted(strategy, first), strategy.plan.periods)
 
 
@@ -118,103 +187,6 @@ def _weighted(strategy: ConstantMix | GlidePath | CustomStrategy, first: int) ->
     if callable(strategy.shares):
         return Weighted(None, rule, functools.partial(strategy.shares))  # which can be hashed
     return Weighted(np.asarray(strategy.shares), rule)
-
-
-def _all_chunks(
-    trader: Trader,
-    books: Books,
-    spending: tuple[Diary, Objective | None] | None,
-    slots: np.ndarray,
-    dates: int,
-    trial: Trial,
-    report: Callable[[int], None],
-) -> tuple[_Ends, np.ndarray]:
-    """The ends of all paths, and the traces of the first `FAN_PATHS`."""
-    paths, static = trial.paths, (dates, trial.generator)
-    fixed = returns.on_device((trader, books, spending, trial.source, slots, trial.key))
-    run: Callable[..., Any] = functools.partial(_chunk, static=static)
-    if isinstance(trader, Weighted) and trader.function is not None:
-        # A user's function may read values that have changed since, so its program is not kept.
-        with standard_promotion(), jax.disable_jit(False):
-            fresh = jax.jit(functools.partial(_chunk.__wrapped__, static=static))  # type: ignore[attr-defined]
-            run = fresh.lower(*fixed, np.zeros((), np.uint32)).compile()
-
-    dtype, spends = jax.dtypes.canonicalize_dtype(float), spending is not None
-    amounts = np.empty((3 + 4 * spends, paths), dtype)
-    ends = _Ends(amounts, np.empty(paths, np.int32), np.empty(paths, bool))
-    traces = np.empty((1 + spends, dates + 1, min(paths, FAN_PATHS)), dtype)
-
-    def fill(first: int) -> int:
-        count = min(CHUNK, paths - first)
-        end, trace = run(*fixed, np.asarray(first // CHUNK, np.uint32))
-        for whole, part in zip((*ends, traces), (*end, trace), strict=True):
-            if first < whole.shape[-1]:
-                whole[..., first : first + count] = np.asarray(part)[..., :count]
-        return first + count
-
-    _on_all_cores(fill, range(0, paths, CHUNK), report)
-    return ends, traces
-
-
-@program("static")
-def _chunk(
-    trader: Trader,
-    books: Books,
-    spending: tuple[Diary, Objective | None] | None,
-    source: Source,
-    slots: Int[Array, " dates"],
-    words: UInt32[Array, " words"],
-    chunk: UInt32[Array, ""],
-    static: tuple[int, str],
-) -> tuple[_Ends, Float[Array, "kinds slots paths"]]:
-    """The ends of some paths, and their wealth after trading and spending on the fan's dates."""
-    (dates, generator), (diary, aim) = static, spending or (None, None)
-    key = jax.random.fold_in(jax.random.wrap_key_data(words, impl=generator), chunk)
-    first_key, key = jax.random.split(key)
-
-    def noted(account: Account, period: Array, slot: Any, record: Any) -> tuple[Array, Any]:
-        trace, tally = record
-        trace = trace.at[0, slot].set(account.stock + account.cash)
-        if diary is None:
-            return trace, None
-        tally = tally.with_date(diary, period, account.spent, aim)
-        return trace.at[1, slot].set(account.spent), tally
-
-    def date(period: Array, state: tuple[Account, Rows, Any]) -> tuple[Account, Rows, Any]:
-        account, rows, record = state
-        account = accounts.rebalanced(account, trader, books, period)
-        record = noted(account, period, slots[period], record)
-        drawn, rows = source.draw(jax.random.fold_in(key, period), period, rows)
-        return accounts.grown(account, drawn, books), rows, record
-
-    account, horizon = accounts.opened(books, CHUNK), books.horizon
-    trace = jnp.zeros((1 + (diary is not None), dates + 1, CHUNK), account.cash.dtype)
-    tally = None if diary is None else Tally._make([account.spent] * len(Tally._fields))
-    start = account, source.first_rows(first_key, CHUNK), (trace, tally)
-    account, _, record = lax.fori_loop(books.first, horizon, date, start)
-    end = accounts.closed(account, trader, books)
-    trace, tally = noted(end, horizon, dates, record)
-    amounts = jnp.stack([end.cash, end.surplus, end.costs, *(tally or ())[:4]])
-    return _Ends(amounts, end.ruined_on, end.overruled), trace
-
-
-def _on_all_cores(
-    work: Callable[[int], int], items: Sequence[int], report: Callable[[int], None]
-) -> None:
-    """Report `work` of each item in order. A chunk's arrays are too small for XLA to share out."""
-    report(work(items[0]))  # alone, so that it is compiled once
-    chosen, x64 = device(), jax.enable_x64.value
-
-    def as_the_caller(item: int) -> int:
-        with jax.enable_x64(x64), jax.default_device(chosen):  # a thread does not inherit them
-            return work(item)
-
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
-    try:
-        for done in pool.map(as_the_caller, items[1:]):
-            report(done)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _require_finite(amounts: np.ndarray, strategy: Strategy) -> None:
@@ -236,6 +208,6 @@ def _notes(strategy: Strategy, overruled: float) -> tuple[str, ...]:
             f"{strategy} asks for a share in stock outside the plan's bounds or cap on "
             f"{100 * overruled:.3g}% of paths, and holds the nearest allowed share instead."
         )
-    if not isinstance(strategy, Policy) and strategy.spending is None and has_choice(strategy.plan):
+    if not isinstance(strategy, Solved) and strategy.spending is None and has_choice(strategy.plan):
         notes.append(f"{strategy} has no spending rule, so it spends the plan's least.")
     return tuple(notes)

@@ -1,98 +1,34 @@
-"""`Policy`: one frontier point, with the strategy that attains it."""
+"""`Policy`: one frontier point with its strategy, which can be shown, reviewed and saved."""
 
-import numbers
 import os
 from typing import TYPE_CHECKING, Any
 
-import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+from jaxtyping import ArrayLike, PRNGKeyArray
 
-from jaxmv._jit import program
-from jaxmv.frontiers import wording
-from jaxmv.problem import Market, Plan
-from jaxmv.problem.objectives import Objective
-from jaxmv.problem.rules import as_parameter, is_concrete, is_traced, shown
-from jaxmv.schemes.decisions import Decisions
-from jaxmv.strategies.books import Start
+from jaxmv._files import atomic_write
+from jaxmv.problem import Market
+from jaxmv.problem.model import with_fields
+from jaxmv.problem.rules import as_parameter
 from jaxmv.strategies.extent import default_levels, target_line, top_wealth
-from jaxmv.strategies.shares import Shares, shares
+from jaxmv.strategies.inflation import in_prices, price_level
+from jaxmv.strategies.review import Review, as_start, reviewed
+from jaxmv.strategies.serialization import policy_file
+from jaxmv.strategies.shares import shares
+from jaxmv.strategies.solved import Solved, as_age, require_concrete
+from jaxmv.strategies.trial import STRESS
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from jaxmv.strategies.review import Review
-
 MAX_TABLE_ROWS = 5_000_000
 # Cells of wealth in the heat map.
 _PLOTTED_LEVELS = 200
-_OLDEST = 120
 
 
-class Policy(eqx.Module):
+class Policy(Solved):
     """The optimal strategy for one frontier point. Its figures are those of `Frontier`."""
-
-    market: Market
-    plan: Plan
-    mean: Float[Array, ""]
-    std: Float[Array, ""]
-    gamma: Float[Array, ""]
-    risk_aversion: Float[Array, ""]
-    stock_weight: Float[Array, ""]
-    mean_error: Float[Array, ""]
-    std_error: Float[Array, ""]
-    status: Int[Array, ""]
-    _strategy: Decisions = eqx.field(repr=False)
-    chance_of_ruin: Float[Array, ""] | None = None
-    value: Float[Array, ""] | None = None
-    value_error: Float[Array, ""] | None = None
-    expected_shortfall: Float[Array, ""] | None = None
-    threshold: Float[Array, ""] | None = None
-    spending: Float[Array, ""] | None = None
-    objective: Objective | None = None
-    chance_of_ruin_error: Float[Array, ""] | None = None
-
-    def spend(self, period: ArrayLike, wealth: ArrayLike) -> Array:
-        """The amount to spend on one date. It is zero if the plan has no `spending`.
-
-        Args:
-            period: the date, from 0 to `plan.periods - 1`, or the horizon if the plan spends there.
-            wealth: stock plus cash after that date's contribution. A scalar or an array.
-
-        Returns:
-            An amount for each wealth. If an argument is traced and out of range, it is NaN.
-        """
-        dates = max(self.plan.periods, self.plan.spending_dates)
-        period, wealth = _as_period(period, dates), _as_holding("wealth", wealth, -np.inf)
-        return _checked_spend(self._strategy, period, wealth, dates)
-
-    def rebalance(
-        self, period: ArrayLike, stock: ArrayLike, cash: ArrayLike
-    ) -> tuple[Array, Array]:
-        """Trade on one date.
-
-        Args:
-            period: the date, from 0 (today) to `plan.periods - 1`.
-            stock, cash: amounts held after that date's contribution, spending and any surplus.
-                Scalars, or arrays that broadcast together. Negative cash is a loan.
-
-        Returns:
-            The stock and the cash after the trade and its costs. If an argument is traced and out
-            of range, they are NaN.
-        """
-        period = _as_period(period, self.plan.periods)
-        stock, cash = _as_holding("stock", stock, 0.0), _as_holding("cash", cash, -np.inf)
-        try:
-            np.broadcast_shapes(np.shape(stock), np.shape(cash))
-        except ValueError:
-            raise ValueError(
-                f"stock has shape {np.shape(stock)} and cash {np.shape(cash)}: "
-                "they must broadcast together"
-            ) from None
-        return _checked_rebalance(self._strategy, period, stock, cash, self.plan.periods)
 
     def review(
         self,
@@ -100,35 +36,41 @@ class Policy(eqx.Module):
         stock: float,
         cash: float,
         *,
+        inflation: Any = None,
+        date: Any = None,
+        stress: float = STRESS,
         key: PRNGKeyArray | None = None,
         paths: int | None = None,
-    ) -> "Review":
+        **reading: Any,
+    ) -> Review:
         """What to spend and trade on one date, and the outlook from there under this policy.
 
         Args:
             period: the date, from 0 to `plan.periods - 1`.
             stock, cash: amounts held after that date's contribution, before anything else.
+            inflation: since the plan's first date, as a yearly rate (0.03 for 3%) or as a CPI: a
+                file or a pandas Series. With it, the holdings and the results are in the money of
+                the review's day. Without it, a real plan's are in the money of its first date.
+            date: the review's day, up to which a CPI is read. By default, today.
+            stress: how much less stocks earn a year in `Review.stressed`. 0 leaves that out.
             key: for the simulation behind the outlook. By default, always the same one.
             paths: by default from 100,000 to 1,000,000: more when fewer dates are left.
+            reading: what the CPI's file leaves open, as for `History.deflated`.
         """
-        from jaxmv.strategies.review import reviewed
+        start = as_start(self, period, stock, cash)
+        prices = price_level(self, start.period, inflation, date, reading)
+        policy = self if prices is None else in_prices(self, prices.level)
+        return reviewed(policy, start, prices, stress, key, paths)
 
-        require_concrete("policy", self, self.mean)
-        require_concrete("period", period)
-        period = int(_as_period(period, self.plan.periods))
-        held = []
-        for name, amount, least in (("stock", stock, 0.0), ("cash", cash, -np.inf)):
-            require_concrete(name, amount)
-            if shape := np.shape(amount := _as_holding(name, amount, least)):
-                raise ValueError(f"{name} has shape {shape}, but a review takes one amount")
-            held.append(float(amount))
-        return reviewed(self, Start(period, *held), key, paths)
+    def save(self, path: str | os.PathLike[str], age: float | None = None) -> None:
+        """Write the decisions and the assumptions to a JSON file, for `load_policy`.
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the decisions and the assumptions to a JSON file, for `load_policy`."""
-        from jaxmv.strategies.keeping.policy_file import save_policy
-
-        save_policy(self, path)
+        Args:
+            path: the file. It is replaced only by a complete one.
+            age: the age on the plan's first date, for the loaded policy to remember.
+        """
+        with atomic_write(path) as file:  # first, so that a bad path costs no work
+            file.write(policy_file.as_text(with_fields(self, age=self._age(age))))
 
     def table(self, wealth: ArrayLike | None = None, age: float | None = None) -> "pd.DataFrame":
         """What to spend and hold, one row for each date and level of wealth.
@@ -137,7 +79,8 @@ class Policy(eqx.Module):
             wealth: positive amounts of stock plus cash, after the date's contribution and before
                 its spending. By default, round amounts: for mean-variance up to the one that
                 secures the target, and otherwise over what the plan is likely to have.
-            age: the age on the plan's first date, which adds the column `age`.
+            age: the age on the plan's first date, which adds the column `age`. By default,
+                the one that was saved.
 
         Returns:
             The columns `period`, `year`, `wealth`, any `spending`, and `stock_share`, which is a
@@ -148,7 +91,7 @@ class Policy(eqx.Module):
         import pandas as pd
 
         require_concrete("policy", self, self.mean)
-        first_age, plan = _as_age(age), self.plan
+        first_age, plan = self._age(age), self.plan
         levels = default_levels(self) if wealth is None else _as_levels(wealth)
         dates = max(plan.periods, plan.spending_dates)
         if (rows := levels.size * dates) > MAX_TABLE_ROWS:
@@ -164,7 +107,7 @@ class Policy(eqx.Module):
             "age": None if first_age is None else first_age + year,
             "wealth": np.tile(levels, dates),
             "spending": None,
-        } | self._shares(levels)._asdict()
+        } | shares(self, levels)._asdict()
         return pd.DataFrame({k: v.ravel() for k, v in columns.items() if v is not None})
 
     def plot(self, ax: "Axes | None" = None, age: float | None = None) -> "Axes":
@@ -174,42 +117,31 @@ class Policy(eqx.Module):
             ax: where to draw, by default on a new figure. It is returned.
             age: the age on the plan's first date, to give ages in place of years.
         """
+        return self._plot(ax, age)
+
+    def _plot(self, ax: "Axes | None", age: float | None, currency: str = "") -> "Axes":
         from jaxmv.plot.policy import plot_policy
 
         require_concrete("policy", self, self.mean)
-        first_age, step = _as_age(age), 1.1 * top_wealth(self) / _PLOTTED_LEVELS
+        first_age, step = self._age(age), 1.1 * top_wealth(self) / _PLOTTED_LEVELS
         levels = (np.arange(_PLOTTED_LEVELS) + 0.5) * step
+        found = shares(self, levels)._asdict()
         years = np.linspace(0, float(self.plan.horizon), self.plan.periods + 1)
-        return plot_policy(years, levels, self._shares(levels), target_line(self), ax, first_age)
+        return plot_policy(years, levels, found, target_line(self), ax, first_age, currency)
 
-    def __repr__(self) -> str:
-        return wording.summary(self)
-
-    def __str__(self) -> str:
-        if not wording.is_one_point(self):
-            return repr(self)
-        span = f"{float(self.plan.horizon):g} years and {self.plan.periods:,} dates"
-        title = f"Policy for {wording.aim(self.objective)}, over {span}"
-        return "\n".join([title, *wording.point_lines(self), wording.money(self.market.real)])
-
-    def _shares(self, levels: np.ndarray) -> Shares:
-        arguments = self._strategy, levels.astype(self._strategy.targets.dtype)
-        dates = max(self.plan.periods, self.plan.spending_dates)
-        found = shares(*arguments, self.plan.periods, dates, spends=self.plan.spending is not None)
-        return jax.tree.map(lambda x: np.asarray(x)[:dates], found)
+    def _age(self, age: float | None) -> float | None:
+        return self.age if age is None else as_age(age)
 
 
-def require_concrete(name: str, tree: Any, mean: Any = 0.0) -> None:
-    """Raise unless `tree` can be read now, and the policy with this `mean` is one sound policy."""
-    if is_traced(tree):
-        raise TypeError(f"{name} is traced: make this call outside jit, vmap and grad")
-    if np.ndim(mean):
-        raise ValueError(
-            f"{name} is a batch of shape {np.shape(mean)}: "
-            f"take one with jax.tree.map(lambda x: x[0], {name})"
-        )
-    if np.isnan(np.asarray(mean)):
-        raise ValueError(f"{name} has mean=nan: solve it outside jit to see what is wrong")
+def load_policy(path: str | os.PathLike[str], market: Market | None = None) -> Policy:
+    """Read a policy that `Policy.save` wrote. Any fault of the file is a ValueError that names it.
+
+    Args:
+        path: the file.
+        market: the policy's own market, if that has a `Model` class of yours, which a file cannot
+            hold. Without it such a policy trades and spends, but cannot be simulated or reviewed.
+    """
+    return Policy(**policy_file.read_fields(path, market))
 
 
 def _as_levels(wealth: Any) -> np.ndarray:
@@ -220,52 +152,3 @@ def _as_levels(wealth: Any) -> np.ndarray:
     if not (sound := np.isfinite(levels) & (levels > 0)).all():
         raise ValueError(f"wealth={levels[~sound][0]:g} must be positive and finite to have shares")
     return levels
-
-
-@program()
-def _checked_rebalance(
-    rules: Decisions, period: Array, stock: Array, cash: Array, periods: int
-) -> tuple[Array, Array]:
-    stock, cash = jnp.broadcast_arrays(
-        *(jnp.asarray(x, rules.targets.dtype) for x in (stock, cash))
-    )
-    sound = (period >= 0) & (period < periods) & (stock >= 0) & jnp.isfinite(stock + cash)
-    after = rules.rebalance(period, stock, cash)
-    return jnp.where(sound, after[0], jnp.nan), jnp.where(sound, after[1], jnp.nan)
-
-
-@program()
-def _checked_spend(rules: Decisions, period: Array, wealth: Array, dates: int) -> Array:
-    wealth = jnp.asarray(wealth, rules.targets.dtype)
-    sound = (period >= 0) & (period < dates) & jnp.isfinite(wealth)
-    return jnp.where(sound, rules.spend(period, wealth), jnp.nan)
-
-
-def _as_age(age: Any) -> float | None:
-    if age is None:
-        return None
-    years = as_parameter("age", age)
-    if not (isinstance(years, float) and 0 <= years <= _OLDEST):
-        raise ValueError(f"age={shown(age)} must be the age on the first date, from 0 to {_OLDEST}")
-    return years
-
-
-def _as_period(period: Any, periods: int) -> Any:
-    if not is_concrete(period):
-        return jnp.asarray(period, jnp.int32)
-    value = np.asarray(period).item() if np.ndim(period) == 0 else period
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"period={period!r} must be one whole number from 0 to {periods - 1}")
-    if value not in range(periods):
-        raise ValueError(f"period={value} must be a whole number from 0 to {periods - 1}")
-    return np.int32(float(value))
-
-
-def _as_holding(name: str, amount: Any, least: float) -> Any:
-    amount = as_parameter(name, amount)
-    if is_concrete(amount):
-        values = np.asarray(amount)
-        if not (sound := np.isfinite(values) & (values >= least)).all():
-            remedy = "finite, and not negative: no short sales" if least == 0 else "finite"
-            raise ValueError(f"{name}={values[~sound].flat[0]:g} must be {remedy}")
-    return amount

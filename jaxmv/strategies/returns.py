@@ -34,7 +34,7 @@ class Sampled(NamedTuple):
     cash: Float[Array, ""]  # this and the next are drawn instead if there is a bond
     loan: Float[Array, ""]
 
-    def first_rows(self, key: PRNGKeyArray, paths: int) -> Rows:
+    def first_rows(self, key: PRNGKeyArray, paths: int, earlier: Any = 0) -> Rows:
         """A model has no memory, so only the count of paths matters."""
         return jnp.zeros(paths, jnp.int32)
 
@@ -57,12 +57,15 @@ class Resampled(NamedTuple):
     means: Float[Array, " 2"]
     counts: Int[Array, "periods pieces"]  # rows in each piece
     scales: Float[Array, "periods pieces"]  # 1, but for a horizon that ends within a row
-    mean_block: Float[Array, ""]  # in pieces
+    mean_block: Float[Array, ""]  # in pieces; infinite for a replay of history in its true order
     spread: Float[Array, ""]  # a loan's log return over that of cash, a period
 
-    def first_rows(self, key: PRNGKeyArray, paths: int) -> Rows:
-        """Any row is as likely as another."""
-        return jax.random.randint(key, (paths,), 0, self.sums.shape[1], jnp.int32)
+    def first_rows(self, key: PRNGKeyArray, paths: int, earlier: Any = 0) -> Rows:
+        """Any row is as likely as another. A replay takes each in turn, after `earlier` paths."""
+        length = self.sums.shape[1]
+        in_turn = ((earlier + jnp.arange(paths)) % length).astype(jnp.int32)
+        anywhere = jax.random.randint(key, (paths,), 0, length, jnp.int32)
+        return jnp.where(jnp.isinf(self.mean_block), in_turn, anywhere)
 
     def draw(self, key: PRNGKeyArray, period: Period, rows: Rows) -> tuple[Returns, Rows]:
         """The returns from one date to the next, starting at `rows`, and the rows that follow."""
@@ -151,11 +154,12 @@ def _other_asset(
 
 
 def on_device(tree: Any) -> Any:
-    """Every leaf as an array, with floats in the working precision, whatever they were made in."""
+    """Every leaf as an array on the default device, with floats in the working precision."""
     dtype = jax.dtypes.canonicalize_dtype(float)
 
     def converted(leaf: Any) -> Any:
-        leaf = leaf if isinstance(leaf, jax.Array) else np.asarray(leaf)
+        leaf = np.asarray(leaf)  # which forgets any mesh that it was made on
         return np.asarray(leaf, dtype) if leaf.dtype.kind == "f" and leaf.dtype != dtype else leaf
 
-    return jax.device_put(jax.tree.map(converted, tree))
+    with jax.set_mesh(None):
+        return jax.device_put(jax.tree.map(converted, tree))

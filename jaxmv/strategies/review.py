@@ -8,17 +8,14 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from jaxmv._jit import program
 from jaxmv.frontiers import wording
-from jaxmv.strategies import accounts
-from jaxmv.strategies.books import Books, Start, books
+from jaxmv.strategies.books import Start
+from jaxmv.strategies.comparison import Comparison, compare
+from jaxmv.strategies.decided import on_date
 from jaxmv.strategies.income import Income
+from jaxmv.strategies.inflation import Prices, which_money
 from jaxmv.strategies.outcome import Outcome
-from jaxmv.strategies.paths import optimal
-from jaxmv.strategies.policy import Policy
-from jaxmv.strategies.returns import on_device
-from jaxmv.strategies.simulation import simulate
-from jaxmv.strategies.traders import Optimal
+from jaxmv.strategies.solved import Solved, as_holding, as_period, require_concrete
 
 # An error is this many standard errors, which hold the truth with this chance.
 _STANDARD_ERRORS, _LEVEL = 3, 0.9973
@@ -26,8 +23,6 @@ _STANDARD_ERRORS, _LEVEL = 3, 0.9973
 _STEPS, _LEAST_PATHS, _MOST_PATHS = 20_000_000, 100_000, 1_000_000
 # The error of an objective's figures comes from their spread over this many batches of paths.
 _BATCHES = 50
-# A trade smaller than this share of the holdings is rounding.
-_ROUNDING = 1e-6
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -45,10 +40,14 @@ class Review:
         stock, cash: the holdings after all of that.
         mean, std: of final wealth, from here.
         chance_of_ruin: that the money runs out, today or later.
-        value: the policy's objective, from here.
+        value: the policy's objective, from here. It is in the money of the plan's first date, as
+            the objective is.
         expected_shortfall: the mean of the objective's worst `level` of final wealth, from here.
         spending: the expected total from today on, with the objective's `discount` weights.
         outcome: the simulation behind the outlook, with its quantiles, tables and figures.
+        stressed: the same when stocks earn `stress` less a year. None if that is 0.
+        money: which money the amounts are in, as a sentence.
+        price_level: what 1 of the plan's first date is in that money.
     """
 
     period: int
@@ -71,6 +70,10 @@ class Review:
     expected_shortfall_error: float | None = None
     spending: float | None = None
     spending_error: float | None = None
+    stressed: Outcome | None = None
+    stress: float = 0.0
+    money: str = ""
+    price_level: float = 1.0
 
     def __str__(self) -> str:
         policy: Any = self.outcome.strategy
@@ -91,8 +94,19 @@ class Review:
                 *lines[: len(today)],
                 f"From here, on {self.outcome.wealth.size:,} simulated paths",
                 *lines[len(today) :],
-                wording.money(policy.market.real),
+                *self._beside("At the plan's start", policy),
+                *self._beside(f"If stocks earn {100 * self.stress:g} points less", self.stressed),
+                self.money,
+                *["The objective and its value are in the money of the plan's first date."]
+                * (self.value is not None and self.price_level != 1),
             ]
+        )
+
+    @staticmethod
+    def _beside(title: str, result: Any) -> list[str]:
+        """The chief figures of another outlook."""
+        return (
+            [] if result is None else [title, *wording.aligned(wording.figure_rows(result, None))]
         )
 
     def __repr__(self) -> str:
@@ -101,25 +115,49 @@ class Review:
         return f"<Review of period {self.period}: {figures}>"
 
 
-def reviewed(policy: Policy, start: Start, key: PRNGKeyArray | None, paths: int | None) -> Review:
-    """Follow the policy from checked holdings."""
+def as_start(policy: Solved, period: Any, stock: Any, cash: Any) -> Start:
+    """The date and the holdings of a review, checked."""
+    require_concrete("policy", policy, policy.mean)
+    require_concrete("period", period)
+    period, held = int(as_period(period, policy.plan.periods)), []
+    for name, amount, least in (("stock", stock, 0.0), ("cash", cash, -np.inf)):
+        require_concrete(name, amount)
+        if shape := np.shape(amount := as_holding(name, amount, least)):
+            raise ValueError(f"{name} has shape {shape}, but a review takes one amount")
+        held.append(float(amount))
+    return Start(period, *held)
+
+
+def reviewed(
+    policy: Solved,
+    start: Start,
+    prices: Prices | None,
+    stress: float,
+    key: PRNGKeyArray | None,
+    paths: int | None,
+) -> Review:
+    """Follow a policy that is in the money of these `prices`, from checked holdings."""
     if paths is None:
         paths = min(max(_STEPS // (policy.plan.periods - start.period), _LEAST_PATHS), _MOST_PATHS)
-    outcome = simulate(policy, jax.random.key(0) if key is None else key, paths, start=start)
-    today = _today(*on_device((optimal(policy), books(policy.plan, start))))
-    spend, surplus, costs, stock, cash = (np.asarray(amount).item() for amount in today)
-    bought = stock - start.stock
-    if abs(bought) <= _ROUNDING * (start.stock + abs(start.cash)):
-        bought = 0.0
+    key = jax.random.key(0) if key is None else key
+    simulated = compare(policy, key, paths, against=[], start=start, stress=stress)
+    return review_of(policy, start, prices, simulated)
+
+
+def review_of(policy: Solved, start: Start, prices: Prices | None, simulated: Comparison) -> Review:
+    """The review whose outlook is that of a simulation from `start`."""
+    now, outcome = on_date(policy, *start), simulated.outcomes[0]
+    today = now.spend, now.surplus, now.bought, now.cost, now.stock, now.cash
     return Review(
-        start.period, spend, surplus, bought, costs, stock, cash, outcome, **_outlook(outcome)
+        start.period,
+        *today,
+        outcome,
+        money=which_money(policy.market.real, start.period, prices),
+        price_level=1.0 if prices is None else prices.level,
+        stress=simulated.stress,
+        stressed=simulated.stressed,
+        **_outlook(outcome),
     )
-
-
-@program(optimise=False)
-def _today(trader: Optimal, books: Books) -> tuple[Any, ...]:
-    after = accounts.rebalanced(accounts.opened(books, 1), trader, books, books.first)
-    return after.spent, after.surplus, after.costs, after.stock, after.cash
 
 
 def _outlook(outcome: Outcome) -> dict[str, float]:

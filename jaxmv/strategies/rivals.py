@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 
 from jaxmv.problem import Market, check_problem
-from jaxmv.strategies.books import share_range
 from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
-from jaxmv.strategies.outcome import Strategy
-from jaxmv.strategies.policy import Policy
-from jaxmv.strategies.spending import SpendingRule, has_choice
+from jaxmv.strategies.sample import Strategy
+from jaxmv.strategies.solved import Solved
+from jaxmv.strategies.spending import has_choice, usual_rules
 from jaxmv.strategies.trial import Trial, check_strategy
 
 USUAL_SHARE = 0.6
 """The share in stock that goes with the default spending rules."""
 
 
-def default_rivals(policy: Policy, trial: Trial, most: int = 4) -> tuple[list[Strategy], list[str]]:
+def default_rivals(policy: Solved, trial: Trial, most: int = 4) -> tuple[list[Strategy], list[str]]:
     """The first few of the usual rivals, and notes on them. The very first is a constant mix."""
     if has_choice(policy.plan):
         return _spending_rules(policy)[:most], [
@@ -39,15 +38,10 @@ def default_rivals(policy: Policy, trial: Trial, most: int = 4) -> tuple[list[St
     return rivals, notes
 
 
-def _spending_rules(policy: Policy) -> list[Strategy]:
-    least, most = share_range(policy.plan)
+def _spending_rules(policy: Solved) -> list[Strategy]:
+    least, most = policy.plan.share_range
     weight = float(np.clip(USUAL_SHARE, least.min(), most.max()))
-    rules = (
-        SpendingRule.fixed(),
-        SpendingRule.share_of_wealth(),
-        SpendingRule.annuity(),
-        SpendingRule.guardrails(),
-    )
+    rules = usual_rules(policy.market, policy.plan)
     return [ConstantMix(policy.market, policy.plan, weight, rule) for rule in rules]
 
 

@@ -4,14 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from jaxmv._jit import program
-from jaxmv.schemes.decisions import Decisions
+from jaxmv.strategies.decided import Decided, Decider
+from jaxmv.strategies.solved import Solved
 
 # Halvings of the band's edges, which leave them good to about 1e-6.
 _BISECTIONS = 22
@@ -45,47 +42,38 @@ def with_small_levels(levels: NDArray[np.float64], start: float) -> NDArray[np.f
     return np.union1d(levels, small[(small >= least) & (small < most)])
 
 
-@program("spends")
-def shares(
-    rules: Decisions, levels: Float[Array, " levels"], periods: int, dates: int, spends: bool
-) -> Shares:
-    """The shares on the first `dates`, for stock plus cash of `levels` before spending and trading.
+def shares(policy: Solved, levels: NDArray[np.float64]) -> Shares:
+    """The shares on each date, for stock plus cash of `levels` before spending and trading."""
+    plan, decide = policy.plan, Decider(policy)
 
-    Later rows are padding.
-    """
+    def on_date(period: int) -> Shares:
+        if policy._strategy.has_costs:
+            return _band(decide, period, levels)
+        found = decide(period, 0.0, levels, leaves=False)
+        share = _share(found) * (period < plan.periods)  # at the horizon all stock is sold
+        return Shares(share, spending=None if plan.spending is None else found.spend)
 
-    def on_date(period: Array) -> Shares:
-        spending = rules.spend(period, levels) if spends else None
-        wealth = levels if spending is None else levels - spending
+    dates = [on_date(period) for period in range(max(plan.periods, plan.spending_dates))]
+    return Shares(
+        *(None if rows[0] is None else np.array(rows) for rows in zip(*dates, strict=True))
+    )
 
-        def traded(share: Array) -> tuple[Array, Array]:
-            """The stock bought, and the share that is then held."""
-            held = share * wealth
-            stock, cash = rules.rebalance(period, held, wealth - held)
-            return stock - held, jnp.where(stock > 0, stock / (stock + cash), 0)
 
-        if not rules.has_costs:  # at the horizon all stock is sold
-            share = jnp.where(period < periods, traded(jnp.zeros_like(wealth))[1], 0)
-            return Shares(share, spending=spending)
+def _share(found: Decided) -> Any:
+    return found.stock / np.where(found.stock > 0, found.stock + found.cash, 1)
 
-        # Both edges are found at once, in u = share / (1 + share), which is bounded with no cap.
-        def halve(step: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            low, high, reached = state
-            middle = jnp.where(step > 0, (low + high) / 2, 0)  # the first try is all cash
-            bought, share = traded(middle / (1 - middle))
-            under = jnp.stack([bought[0] > 0, bought[1] >= 0])
-            keep = jnp.stack([jnp.broadcast_to(step == 0, wealth.shape), ~under[1]])
-            low, high = jnp.where(under, middle, low), jnp.where(under, high, middle)
-            return low, high, jnp.where(keep, share, reached)
 
-        zeros = jnp.zeros((2, wealth.size), wealth.dtype)
-        low, _, reached = lax.fori_loop(0, _BISECTIONS + 1, halve, (zeros, zeros + 1, zeros))
-        buy_below, sell_above = low / (1 - low)
-        return Shares(reached[0], jnp.minimum(buy_below, sell_above), sell_above, reached[1])
-
-    def fill(period: Array, table: Shares) -> Shares:
-        return jax.tree.map(lambda x, row: x.at[period].set(row), table, on_date(period))
-
-    blank = jnp.zeros((rules.targets.size + 1, levels.size), levels.dtype)
-    bands = [blank] * 3 * rules.has_costs
-    return lax.fori_loop(0, dates, fill, Shares(blank, *bands, spending=blank if spends else None))
+def _band(decide: Decider, period: int, wealth: NDArray[np.float64]) -> Shares:
+    """Both edges are found at once, in u = share / (1 + share), which is bounded with no cap."""
+    low, high = np.zeros((2, wealth.size)), np.ones((2, wealth.size))
+    buy_to = _share(decide(period, 0.0, wealth, leaves=False))
+    sell_to = np.zeros_like(wealth)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        held = (middle / (1 - middle) * wealth).astype(jax.dtypes.canonicalize_dtype(float))
+        found = decide(period, held, wealth - held, leaves=False)
+        under = np.stack([found.stock[0] > held[0], found.stock[1] >= held[1]])
+        low, high = np.where(under, middle, low), np.where(under, high, middle)
+        sell_to = np.where(under[1], sell_to, _share(found)[1])
+    buy_below, sell_above = low / (1 - low)
+    return Shares(buy_to, np.minimum(buy_below, sell_above), sell_above, sell_to)

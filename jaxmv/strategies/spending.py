@@ -1,7 +1,7 @@
 """The spending rules in common use, as rivals to an optimal strategy.
 
-All four keep a level L, the amount that they ask for on a date. It is set from wealth W on some
-dates, and reviewed once a year on the others:
+All four ask for the date's income, such as a pension, and for a draw L on the pot W, which is the
+wealth without that income. L is set on some dates, and reviewed once a year on the others:
 
     set:     L = amount + share_n W
     review:  L = L (1 + growth), then  L (1 - step)  if L > (1 + band) share_n W,
@@ -17,9 +17,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import NDArray
 
-from jaxmv.problem import Plan
+from jaxmv.problem import Market, Plan
 from jaxmv.problem.rules import as_parameter, enforce, finite, fraction, rule, shown
 
+_FASTEST_RISE = 0.49
 _RULES = (
     *fraction("rate", 0.5, "0.04 for 4% a year"),
     finite("amount"),
@@ -36,9 +37,10 @@ _RULES = (
 class SpendingRule:
     """How a simple strategy spends. Make one with one of the four class methods.
 
-    What a rule asks for is held within the plan's `spending`: at least the least, and otherwise no
-    more than the most or than wealth. Its first date is the first on which the plan can spend.
-    Rates are a year, as fractions, and are divided evenly among a year's dates.
+    A rule spends the date's income, which is any positive contribution, and its own draw on the
+    rest of the wealth. The sum is held within the plan's `spending`: at least the least, and
+    otherwise no more than the most or than wealth. Its first date is the first on which the plan
+    can spend. Rates are a year, as fractions, and are divided evenly among a year's dates.
     """
 
     kind: Literal["fixed", "share_of_wealth", "annuity", "guardrails"]
@@ -67,11 +69,11 @@ class SpendingRule:
     def fixed(
         cls, rate: float | None = None, *, amount: float | None = None, growth: float = 0.0
     ) -> "SpendingRule":
-        """The same amount on every date: the 4% rule by default.
+        """The same draw on every date: the 4% rule by default.
 
         Args:
             rate: yearly spending, as a share of the wealth on the first spending date.
-            amount: or else the amount on each date.
+            amount: or else the draw on each date.
             growth: a yearly rise, for inflation when the plan is not in today's money.
         """
         if amount is None:
@@ -87,7 +89,7 @@ class SpendingRule:
 
     @classmethod
     def annuity(cls, rate: float = 0.03) -> "SpendingRule":
-        """The variable-percentage rule: the level payment that wealth buys over the dates left.
+        """The variable-percentage rule: the level draw that uses up wealth over the dates left.
 
         On date n it is W / (sum over spending dates k >= n of exp(-rate (k - n) dt)), where `rate`
         is the return that the retiree assumes, continuously compounded.
@@ -111,7 +113,7 @@ class SpendingRule:
         return {
             "fixed": f"Fixed {self.amount:,.10g}" if self.amount else f"{rate} rule",
             "share_of_wealth": f"{rate} of wealth",
-            "annuity": f"Annuity at {rate}",
+            "annuity": f"Variable percentage at {rate}",
             "guardrails": f"Guardrails at {rate}",
         }[self.kind]
 
@@ -130,7 +132,7 @@ class Spender(NamedTuple):
     def level(
         self, period: Int[Array, ""], wealth: Array, level: Array, least: Array, most: Array
     ) -> Array:
-        """What the rule asks for on this date, given what it asked for on the last."""
+        """The draw on a pot of `wealth`, given the last one and the range that it may take."""
         by_wealth = self.shares[period] * jnp.maximum(wealth, 0)
         level = level * self.growth[period]
         cut = (level > (1 + self.band) * by_wealth) & (level > least)
@@ -143,7 +145,7 @@ class Spender(NamedTuple):
 def spender(rule: SpendingRule, plan: Plan, first: int) -> Spender:
     """The rule for a simulation that starts on date `first`."""
     dates, dt = np.arange(plan.periods + 1), float(plan.dt)
-    spends = spending_range(plan)[1] > 0
+    spends = plan.spending_range[1] > 0
     opens = first + int(spends[first:].argmax())
     years_on = np.diff(whole_years(np.maximum(dates - opens, 0), dt), prepend=0)
 
@@ -157,17 +159,46 @@ def spender(rule: SpendingRule, plan: Plan, first: int) -> Spender:
     return Spender._make((sets, years_on > 0, shares, growth, rule.amount, rule.band, rule.step))
 
 
-def spending_range(plan: Plan) -> NDArray[np.float64]:
-    """`plan.spending_range` as one NumPy array, with the digits of the concrete plan."""
-    bounds = np.zeros((2, plan.periods + 1))
-    for row, bound in zip(bounds, plan.spending or (0, 0), strict=True):
-        row[: plan.spending_dates] = np.asarray(bound)
-    return bounds
+def income_by_date(plan: Plan) -> NDArray[np.float64]:
+    """On each date and at the horizon, the contribution if it is income: paid while spending."""
+    paid = np.append(np.broadcast_to(plan.contribution, plan.periods), 0)
+    return np.maximum(paid, 0) * (plan.spending_range[1] > 0)
+
+
+def retirement(plan: Plan) -> int:
+    """The first date on which money is spent or taken out, or 0 if there is none."""
+    takes = np.broadcast_to(plan.contribution, plan.periods) < 0
+    return int((takes | (plan.spending_range[1, :-1] > 0)).argmax())
+
+
+def usual_rules(market: Market, plan: Plan) -> list[SpendingRule]:
+    """The four rules at their usual settings.
+
+    They keep up with prices. So unless the market is real, they rise as the plan's range does.
+    """
+    growth = 0.0 if market.real else _yearly_rise(plan)
+    return [
+        SpendingRule.fixed(growth=growth),
+        SpendingRule.share_of_wealth(),
+        SpendingRule.annuity(),
+        SpendingRule.guardrails(growth=growth),
+    ]
+
+
+def _yearly_rise(plan: Plan) -> float:
+    """The median yearly rise of the least or else the most. A single step up is not inflation."""
+    least, most = plan.spending_range[:, : plan.spending_dates]
+    amounts, lag = least if least.any() else most, max(round(1 / float(plan.dt)), 1)
+    both = (amounts[lag:] > 0) & (amounts[:-lag] > 0)
+    if not both.any():
+        return 0.0
+    factor = np.median(amounts[lag:][both] / amounts[:-lag][both]) ** (1 / (lag * float(plan.dt)))
+    return float(np.clip(factor - 1, 0, _FASTEST_RISE))
 
 
 def has_choice(plan: Plan) -> bool:
     """Whether the plan leaves any spending to the strategy."""
-    least, most = spending_range(plan)
+    least, most = plan.spending_range
     return bool((least < most).any())
 
 

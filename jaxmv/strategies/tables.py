@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxmv.strategies.outcome import QUANTILES, Outcome, as_number, clock, total
+from jaxmv.strategies.sample import QUANTILES, Sample, as_number, clock, total
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +25,7 @@ _FORMATS = {
 
 
 def as_table(
-    outcomes: Mapping[str, Outcome], below: float | None, age: float | None
+    outcomes: Mapping[str, Sample], below: float | None, age: float | None
 ) -> "pd.DataFrame":
     """One row a statistic, one column a strategy."""
     import pandas as pd
@@ -33,7 +33,7 @@ def as_table(
     return pd.DataFrame(_statistics(outcomes, below, age)).rename_axis("statistic")
 
 
-def as_text(outcomes: Mapping[str, Outcome], notes: Sequence[str]) -> str:
+def as_text(outcomes: Mapping[str, Sample], notes: Sequence[str]) -> str:
     """The same table for a reader, with its notes."""
     columns = _statistics(outcomes, None, None)
     first = next(iter(outcomes.values()))
@@ -55,7 +55,7 @@ def as_text(outcomes: Mapping[str, Outcome], notes: Sequence[str]) -> str:
     return "\n".join([*lines, *notes])
 
 
-def by_date(outcome: Outcome, age: float | None) -> "pd.DataFrame":
+def by_date(outcome: Sample, age: float | None) -> "pd.DataFrame":
     """One row for each date of the fan."""
     import pandas as pd
 
@@ -68,7 +68,7 @@ def by_date(outcome: Outcome, age: float | None) -> "pd.DataFrame":
 
 
 def _statistics(
-    outcomes: Mapping[str, Outcome], below: float | None, age: float | None
+    outcomes: Mapping[str, Sample], below: float | None, age: float | None
 ) -> dict[str, Rows]:
     first, *others = every = list(outcomes.values())
     withdraws = any(outcome.surplus.any() for outcome in every)
@@ -77,7 +77,7 @@ def _statistics(
     spends = any(outcome.income is not None for outcome in every)
     unit, offset = clock(first, age)
 
-    def column(outcome: Outcome) -> Rows:
+    def column(outcome: Sample) -> Rows:
         rows = {"mean": outcome.mean}
         rows["mean, 95% low"], rows["mean, 95% high"] = outcome.mean_interval()
         rows["std"] = outcome.std
@@ -90,6 +90,9 @@ def _statistics(
         if below is not None:
             amount = as_number("below", below)
             rows[f"chance below {amount:,.10g}"] = outcome.chance_below(amount)
+        if first.pot_at_retirement is not None:
+            pot = outcome.pot_at_retirement
+            rows["pot at retirement, median"] = math.nan if pot is None else float(np.median(pot))
         if withdraws:
             rows["mean surplus"] = float(outcome.surplus.mean(dtype=float))
             rows["mean with surplus"] = float(total(outcome).mean())
@@ -106,20 +109,21 @@ def _statistics(
     return {name: column(outcome) for name, outcome in outcomes.items()}
 
 
-def _income(outcome: Outcome, first: Outcome | None) -> Rows:
+def _income(outcome: Sample, first: Sample | None) -> Rows:
     """The rows on spending. They are NaN for a rival whose plan has none."""
 
-    def of(each: Outcome, name: str) -> np.ndarray:
+    def of(each: Sample, name: str) -> np.ndarray:
         values = math.nan if each.income is None else getattr(each.income, name)
         return np.asarray(values, float)
 
-    spent, cut = of(outcome, "total"), of(outcome, "largest_cut")
+    spent, cut = of(outcome, "received"), of(outcome, "largest_cut")
     rows = {"total spending, mean": spent.mean()}
     rows |= {f"total spending, {q:.0%} quantile": np.quantile(spent, q) for q in (0.05, 0.5, 0.95)}
+    rows["least spending left unmet, mean"] = (of(outcome, "total") - spent).mean()
     rows["share of dates at the least"] = of(outcome, "at_least").mean()
     rows |= {f"largest yearly cut, {q:.0%} quantile": np.quantile(cut, q) for q in (0.5, 0.95)}
     if first is not None:
-        more = spent - of(first, "total")
+        more = spent - of(first, "received")
         unknown = outcome is first or np.isnan(more).any()
         rows["chance of spending more than the first"] = math.nan if unknown else np.mean(more > 0)
     return {label: float(value) for label, value in rows.items()}

@@ -24,6 +24,13 @@ class Trade(NamedTuple):
     overruled: Bool[ArrayLike, "*paths"]  # the strategy asked for a share outside the plan's range
 
 
+class Request(NamedTuple):
+    """What a strategy would spend, and the draw on the pot that a rule must remember."""
+
+    spending: Amounts
+    draw: Amounts
+
+
 class Optimal(eqx.Module):
     """Follows a solved strategy."""
 
@@ -31,9 +38,9 @@ class Optimal(eqx.Module):
     final_target: Float[ArrayLike, ""]
     withdraws: bool = eqx.field(static=True)
 
-    def asks(self, _: Books, period: Period, wealth: Amounts, asked: Amounts) -> Amounts:
+    def asks(self, _: Books, period: Period, wealth: Amounts, draw: Amounts) -> Request:
         """What it would spend."""
-        return self.rules.spend(period, wealth)
+        return Request(self.rules.spend(period, wealth), draw)
 
     def trade(self, _: Books, period: Period, stock: Amounts, cash: Amounts) -> Trade:
         """The solved trade."""
@@ -50,11 +57,15 @@ class Weighted(eqx.Module):
     spender: Spender | None = None
     function: Callable[[Period, Array], ArrayLike] | None = eqx.field(static=True, default=None)
 
-    def asks(self, books: Books, period: Period, wealth: Amounts, asked: Amounts) -> Amounts:
-        """What it would spend, given what it `asked` for on the last date."""
+    def asks(self, books: Books, period: Period, wealth: Amounts, draw: Amounts) -> Request:
+        """What it would spend, given its `draw` on the last date."""
         if self.spender is None or books.spending is None:
-            return jnp.zeros_like(wealth)
-        return self.spender.level(period, wealth, asked, *books.spending[:, period])
+            return Request(jnp.zeros_like(wealth), draw)
+        income = books.income[period]
+        draw = self.spender.level(
+            period, wealth - income, draw, *books.spending[:, period] - income
+        )
+        return Request(income + draw, draw)
 
     def trade(self, books: Books, period: Period, stock: Amounts, cash: Amounts) -> Trade:
         """The trade after whose costs the share is met."""

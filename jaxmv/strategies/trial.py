@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import warnings
 from typing import Any, NamedTuple
 
 import jax
@@ -12,18 +11,22 @@ from jaxtyping import Array, UInt32
 
 from jaxmv.history.history import History
 from jaxmv.problem import Market, Plan, check_problem
-from jaxmv.problem.rules import as_parameter, shown
+from jaxmv.problem.rules import ArgumentError, as_parameter, shown
 from jaxmv.strategies import returns
 from jaxmv.strategies.books import Start
-from jaxmv.strategies.outcome import Strategy
-from jaxmv.strategies.policy import Policy, require_concrete
 from jaxmv.strategies.returns import Source
+from jaxmv.strategies.sample import Strategy
+from jaxmv.strategies.solved import Solved, require_concrete
 
 MAX_PATHS = 10_000_000
 """Their results take 300 MB in float64, and twice that with spending."""
 
 BLOCK_YEARS = 2.0
 """The default mean block: long enough to keep a crash together with what followed it."""
+
+
+STRESS = 0.02
+"""How much less stocks earn in a stress test: the standard error of 90 years' mean return."""
 
 
 class Trial(NamedTuple):
@@ -35,6 +38,7 @@ class Trial(NamedTuple):
     paths: int
     start: Start | None
     notes: tuple[str, ...]
+    starts: Any = None  # the dates from which a history has enough rows to be replayed
 
 
 def check_strategy(name: str, strategy: Any) -> None:
@@ -44,7 +48,7 @@ def check_strategy(name: str, strategy: Any) -> None:
             f"{name}={shown(strategy)} must be a Policy from jaxmv.solve, a jaxmv.ConstantMix, "
             "a jaxmv.GlidePath or a jaxmv.CustomStrategy(market, plan, shares)"
         )
-    if isinstance(strategy, Policy):
+    if isinstance(strategy, Solved):
         require_concrete(name, strategy, strategy.mean)
     else:
         require_concrete(name, (strategy.market, strategy.plan))
@@ -67,36 +71,49 @@ def prepare(
     if history is None:
         if block_years is not None:
             raise ValueError(f"block_years={shown(block_years)} needs history= to resample")
-        notes = _mismatch(strategy.market.real, market.real, "the market that it runs in")
-        return Trial(returns.sampled(market, plan), *draws, tuple(notes))
+        require_same_money(strategy.market.real, market.real, "the market that it is to run in")
+        return Trial(returns.sampled(market, plan), *draws, ())
 
     if not isinstance(history, History):
         raise TypeError(f"history={shown(history)} must be a History, from jaxmv.read_history")
+    history.check()
     source = returns.resampled(history, market, plan, _as_block(block_years))
     real = market.real if strategy.market.real is None else strategy.market.real
-    notes = _mismatch(real, history.real, "the history")
+    require_same_money(real, history.real, f"the history in {history.source!r}")
     years = len(history) / history.periods_per_year
-    notes.append(
+    notes = [
         f"Returns are resampled from {years:.3g} years of history. The intervals cover the "
         "resampling alone, not the luck of those years."
-    )
+    ]
     if years < plan.horizon:
         notes.append("The history is shorter than the horizon, so every path repeats parts of it.")
-    return Trial(source, *draws, tuple(notes))
+    needed = int(np.sum(source.counts[draws[-1].period if draws[-1] else 0 : plan.periods]))
+    unit = {1: "Y", 2: "M", 4: "M", 12: "M"}.get(round(history.periods_per_year), "D")
+    starts = history.dates[: max(len(history) - needed + 1, 0)].astype(f"datetime64[{unit}]")
+    return Trial(source, *draws, tuple(notes), starts)
 
 
-def _mismatch(ours: bool | None, theirs: bool | None, source: str) -> list[str]:
-    """Warn, and give a note, if a real plan meets nominal returns or the reverse."""
+def require_same_money(ours: bool | None, theirs: bool | None, source: str) -> None:
+    """Raise ValueError if a real plan is to meet nominal returns, or the reverse."""
     if ours is None or theirs is None or ours == theirs:
-        return []
+        return
     kinds = {True: "real (after inflation)", False: "nominal"}
-    note = (
-        f"The strategy's market is {kinds[ours]}, but {source} is {kinds[theirs]}, so the results "
-        f"are too {'good' if ours else 'poor'} by inflation. Put both in the same terms: "
-        "History.deflated(cpi) makes returns real."
+    remedy = "take inflation out, as History.deflated(cpi) does" if ours else "use nominal returns"
+    raise ValueError(
+        f"the strategy's market is {kinds[ours]}, but {source} is {kinds[theirs]}, so the results "
+        f"would be too {'good' if ours else 'poor'} by inflation: {remedy}"
     )
-    warnings.warn(note, stacklevel=4)
-    return [note]
+
+
+def as_stress(stress: Any) -> float:
+    """The argument `stress`, checked."""
+    amount = as_parameter("stress", stress)
+    if not (isinstance(amount, float) and 0 <= amount < 0.5):
+        raise ArgumentError(
+            {"stress": f"{amount:g}" if isinstance(amount, float) else shown(stress)},
+            "must be how much less stocks earn a year, from 0 to below 0.5 (0.02 for 2%)",
+        )
+    return amount
 
 
 def _as_start(start: Any, plan: Plan) -> Start | None:
@@ -120,7 +137,7 @@ def _as_start(start: Any, plan: Plan) -> Start | None:
     return Start(int(period), stock, cash)
 
 
-def _as_key(key: Any) -> tuple[Array, str]:
+def _as_key(key: Any) -> tuple[Any, str]:
     require_concrete("key", key)
     problem = f"key={shown(key)} must be one JAX key, such as jax.random.key(0)"
     if not isinstance(key, jax.Array | np.ndarray):
@@ -132,7 +149,7 @@ def _as_key(key: Any) -> tuple[Array, str]:
             raise TypeError(problem) from None
     if key.ndim:
         raise ValueError(f"key has shape {key.shape}: give one key, such as jax.random.key(0)")
-    return jax.random.key_data(key), str(jax.random.key_impl(key))
+    return np.asarray(jax.random.key_data(key)), str(jax.random.key_impl(key))
 
 
 def _as_paths(paths: Any) -> int:

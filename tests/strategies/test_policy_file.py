@@ -10,7 +10,7 @@ import pytest
 
 import jaxmv
 from jaxmv import Market, Plan, load_policy
-from jaxmv.strategies.keeping import dates, policy_file
+from jaxmv.strategies.serialization import dates, policy_file
 from tests.strategies.aims import AIMS, aimed
 from tests.strategies.policies import MARKET, policy
 

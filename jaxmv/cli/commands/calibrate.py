@@ -9,6 +9,7 @@ from jaxmv.cli import flags, market
 from jaxmv.cli.parsing import Given
 from jaxmv.cli.problem import what_was_read
 from jaxmv.cli.result import Result
+from jaxmv.history.market_file import market_as_text
 from jaxmv.report.assumptions import market_cautions, money_basis
 from jaxmv.report.blocks import Block, Facts, Heading, Table, figure_of
 
@@ -93,7 +94,7 @@ def run(given: Given) -> Result:
         document,
         lambda: [row | names for row in rows],
         lambda: figure_of(fit.plot()),
-        save=lambda path: jaxmv.save_market(fit.market, path),
+        save=lambda: market_as_text(fit.market),
         market=source.market,
     )
 

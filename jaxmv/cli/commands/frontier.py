@@ -64,6 +64,7 @@ _LEGENDS = {
     "chance_of_ruin": "Runs out is the chance that the money does.",
     "value_error": "The value is what the aim maximises.",
 }
+_VALUES = {"power_utility": "equivalent"}
 # A smaller chance would be shown as 0.0%.
 _VISIBLE_RUIN = 0.0005
 
@@ -106,19 +107,13 @@ def _ages(problem: Problem, given: Given) -> list[tuple[str, str]]:
 
 
 def _columns(problem: Problem, rows: list[dict[str, Any]]) -> list[str]:
-    match problem.query.get("objective"):
-        case None:
-            names = ["mean", "std", "gamma", "risk_aversion"]
-        case jaxmv.SpendingShortfall():
-            names = ["weight", "spending", "expected_shortfall", "mean"]
-        case jaxmv.MeanShortfall():
-            names = ["weight", "mean", "expected_shortfall", "std"]
-        case jaxmv.Goal():
-            names = ["amount", "reached", "mean", "std"]
-        case jaxmv.PowerUtility():
-            names = ["risk_aversion", "equivalent", "mean", "std"]
-        case _:
-            names = ["risk_aversion", "value", "mean", "std"]
+    objective = problem.query.get("objective")
+    names = ["mean", "std", "gamma", "risk_aversion"]
+    if objective is not None:
+        own = ["reached" if objective.IS_CHANCE else _VALUES.get(objective.NAME, "value")]
+        if objective.SEEKS_THRESHOLD:
+            own = [objective.REWARD, "expected_shortfall"]
+        names = list(dict.fromkeys([objective.SWEPT, *own, "mean", "std"]))[:4]
     can_fail = max(row.get("chance_of_ruin", 0) for row in rows) >= _VISIBLE_RUIN
     errors = ["value_error"] if "objective" in problem.query else ["mean_error", "std_error"]
     if can_fail and "gamma" in names:

@@ -5,16 +5,15 @@ from jaxmv.cli import flags, following, terminal
 from jaxmv.cli.parsing import Given, picked, spelled
 from jaxmv.cli.problem import read_problem
 from jaxmv.cli.result import Result
-from jaxmv.report import steps
-from jaxmv.report.blocks import Picture, figure_of
 
 HELP = """What to hold and spend now, and how it may turn out.
 
 Give --wealth or --contribution, --horizon, and an aim: the average that you want to end with \
 (--mean), the spread that you accept (--std), a --goal, --protect-worst 5%, or a range of \
 --spending. jaxmv frontier lists what can be had. It does not borrow unless --max-leverage is \
-above 1. With --history it also back-tests the plan. --csv writes what to hold for each date and \
-wealth, and --save keeps the plan for jaxmv review.
+above 1. It also shows the same plan when stocks earn two points less. With --history it \
+also back-tests the plan. --csv writes what to hold for each date and wealth, and --save keeps \
+the plan for jaxmv review.
 """
 EXAMPLES = (
     "jaxmv plan --wealth 250k --horizon 20 --mean 600k --report plan.html",
@@ -32,7 +31,8 @@ OPTIONS = (
     *flags.Stock.options(),
     *flags.Bond.options(),
     *flags.Output.options(),
-    *flags.Sampling.options("against", "below", "paths", "seed", "block_years"),
+    *flags.Sampling.options("stress", "against", "below", "paths", "seed", "block_years"),
+    *flags.Report.options(),
     *flags.History.options(),
     *flags.Reading.options(),
     *flags.Computing.options(),
@@ -63,11 +63,8 @@ def run(given: Given) -> Result:
     trials = following.read_trials(given, problem.source, problem.plan)
     with terminal.working("Solving"):
         policy = jaxmv.solve(problem.market, problem.plan, **problem.query, grid=problem.grid)
-        today = steps.first_date(policy)
-    blocks = problem.assumptions(*more, trials.futures())
-    if fit := problem.source.fit:
-        blocks.append(Picture(lambda: figure_of(fit.plot()), "The returns and the fitted model."))
-    return following.follow(policy, trials, today, (blocks, problem.record()), given.get("age"))
+    facts = [*problem.facts(), *more]
+    return following.follow(policy, trials, (facts, problem.record()), given.get("age"))
 
 
 def _require_basics(given: Given) -> None:

@@ -1,31 +1,35 @@
 """`jaxmv review`: a saved plan, some way along."""
 
 import math
+import warnings
 from pathlib import Path
 
 import jaxmv
-from jaxmv.cli import flags, following, market, terminal
-from jaxmv.cli.parsing import Given, refuse
-from jaxmv.cli.problem import what_was_read
+from jaxmv.cli import flags, following, market
+from jaxmv.cli.parsing import Given, picked, refuse
 from jaxmv.cli.result import Result
-from jaxmv.report import aims, assumptions, steps
-from jaxmv.report.blocks import Block, Facts, Heading
+from jaxmv.history.deflation import CPI_ARGUMENTS
+from jaxmv.report import aims, assumptions
+from jaxmv.strategies.inflation import Prices, in_prices, price_level, which_money
+from jaxmv.strategies.review import as_start
 
 HELP = """What a saved plan trades and spends today, and the outlook from here.
 
 Give the file from jaxmv plan --save, the years since the plan started, and what you hold once \
-today's contribution is in. It follows the plan that was made then: solving again for the same \
-target would give another strategy.
+today's contribution is in. A real plan also needs the inflation since then, as --inflation or \
+--cpi: amounts are then taken and given in the money of the review's day. It follows the plan that \
+was made at the start: solving again for the same target would give another strategy.
 """
 ARGUMENT = "policy", "A plan saved by jaxmv plan --save."
 EXAMPLES = (
-    "jaxmv review plan.json --year 7 --stock 300k --cash 100k",
-    "jaxmv review plan.json --year 7 --stock 0 --cash 400k --report review.html",
+    "jaxmv review plan.json --year 7 --stock 300k --cash 100k --inflation 3%",
+    "jaxmv review plan.json --year 7 --stock 0 --cash 400k --cpi cpi.csv",
 )
 OPTIONS = (
     *flags.Today.options(),
     *flags.Output.options("report", "csv", "json", "plot"),
-    *flags.Sampling.options("against", "below", "paths", "seed", "block_years"),
+    *flags.Sampling.options("stress", "against", "below", "paths", "seed", "block_years"),
+    *flags.Report.options(),
     *flags.History.options("history", "cpi", "bond"),
     *flags.Market.options("real"),
     *flags.Reading.options(),
@@ -46,28 +50,51 @@ def run(given: Given) -> Result:
     following.check_sampling(given)
     if "history" not in given:
         reading = [*flags.History.among(given), *flags.Reading.among(given), "real"]
-        refuse(given, reading, "needs --history FILE")
+        for_prices = ("cpi", *CPI_ARGUMENTS) if "cpi" in given else ()
+        refuse(given, [name for name in reading if name not in for_prices], "needs --history FILE")
 
     policy = jaxmv.load_policy(given["policy"])
-    plan, known = policy.plan, market.reworded(policy.market)
-    start = _period(given, plan), given["stock"], given["cash"]
-    year = start[0] * float(plan.dt)
+    start = as_start(policy, _period(given, policy.plan), given["stock"], given["cash"])
+    year, prices = start.period * float(policy.plan.dt), _prices(given, policy, start.period)
     if given.get("age", year) < year:
         raise ValueError(f"--age {given['age']:g} is today's, so it must be at least {year:g}")
+    policy = policy if prices is None else in_prices(policy, prices.level)
+    plan, known = policy.plan, market.reworded(policy.market)
     history = market.history_for(known, given) if "history" in given else None
     source = market.Source(known, assumptions.origin(known), history)
-    with terminal.working("Reviewing"):
-        review = policy.review(*start)
-        today = steps.on_date(policy, *start)
     trials = following.read_trials(given, source, plan, start)
 
-    facts = [("Plan", f"from {Path(given['policy']).name}"), *source.facts()]
-    facts += [*assumptions.plan_facts(plan), ("Aim", aims.aim(policy.objective)), trials.futures()]
-    blocks: list[Block] = [Heading("Assumptions"), Facts(facts), *what_was_read(source)]
-    held = dict(zip(("period", "stock", "cash"), start, strict=True))
-    record = source.record() | {"plan": vars(plan), "objective": policy.objective, "held": held}
-    age = given["age"] - year if "age" in given else None
-    return following.follow(policy, trials, today, (blocks, record), age, review)
+    money = which_money(known.real, start.period, prices)
+    facts = [("Plan", f"from {Path(given['policy']).name}"), *source.facts(money)]
+    facts += [*assumptions.plan_facts(plan), ("Aim", aims.aim(policy.objective))]
+    problem = {"plan": vars(plan), "objective": policy.objective, "held": start._asdict()}
+    age = given["age"] - year if "age" in given else policy.age
+    return following.follow(policy, trials, (facts, source.record() | problem), age, prices)
+
+
+def _prices(given: Given, policy: jaxmv.Policy, period: int) -> Prices | None:
+    """The rise in prices since the plan began. A statement's balance is in today's money."""
+    real, date = policy.market.real, given.get("date")
+    if "history" not in given and "inflation" in given:
+        refuse(given, ["cpi"], "and --inflation both give the rise in prices: keep one")
+    if "inflation" in given:
+        return price_level(policy, period, given["inflation"], date, {})
+    if "cpi" in given and real is not False:
+        return price_level(policy, period, given["cpi"], date, picked(given, CPI_ARGUMENTS))
+    if real is False and "history" not in given:
+        refuse(given, ["cpi"], "has no use, as this plan is nominal: drop it")
+    if real and period:
+        raise ValueError(
+            "this plan is in the money of its first date, so a review needs the inflation since "
+            "then: add a yearly rate, as in --inflation 3%, or --cpi FILE"
+        )
+    if real is None and period:
+        warnings.warn(
+            "the plan does not say whether its returns are after inflation, and is taken as "
+            "nominal: if they are, add --inflation or --cpi",
+            stacklevel=1,
+        )
+    return None
 
 
 def _period(given: Given, plan: jaxmv.Plan) -> int:

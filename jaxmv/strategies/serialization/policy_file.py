@@ -8,16 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from jaxmv._files import atomic_write
 from jaxmv.problem import Market
 from jaxmv.problem.rules import shown
-from jaxmv.strategies.keeping import assumptions
-from jaxmv.strategies.keeping.dates import dates_from_json, dates_to_json
-from jaxmv.strategies.policy import Policy, require_concrete
+from jaxmv.strategies.inflation import in_prices
 from jaxmv.strategies.returns import on_device
+from jaxmv.strategies.serialization import assumptions
+from jaxmv.strategies.serialization.dates import dates_from_json, dates_to_json
+from jaxmv.strategies.solved import Solved, as_age, require_concrete
 
-FORMAT, VERSION = "jaxmv policy", 1
+FORMAT, VERSION = "jaxmv policy", 2
 MOST_BYTES = 256 * 2**20
+# Parsing takes 30 to 60 bytes for each value, so a file larger than this is first looked over.
+_SMALL_BYTES = 2**20
+# A policy's numbers have many digits, so it has at least this many bytes for each of its values.
+_BYTES_A_VALUE = 4
 
 _FIGURES = (
     "mean",
@@ -40,54 +44,48 @@ _WRITE_ONE = "write one with policy.save or jaxmv plan --save"
 _DAMAGED = "restore it from a copy"
 
 
-def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
-    """Write the policy's decisions and assumptions, all or nothing."""
+def as_text(policy: Solved) -> str:
+    """The content of a policy's file, whose amounts are in the money of the plan's first date."""
     require_concrete("policy", policy, policy.mean)
+    policy = in_prices(policy, 1.0)
     document: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
         "market": assumptions.any_market_to_json(policy.market),
         "plan": assumptions.plan_to_json(policy.plan),
+        "age": policy.age,
         "objective": assumptions.objective_to_json(policy.objective),
         "figures": {name: assumptions.plain(getattr(policy, name)) for name in _FIGURES},
     }
-    with atomic_write(path) as file:  # first, so that a bad path costs no work
-        fields = [f'"{name}": {json.dumps(value)}' for name, value in document.items()]
-        lines, size = [], sum(map(len, fields)) + 200
-        for date in dates_to_json(policy._strategy, policy.plan):
-            lines.append(json.dumps(date, separators=(",", ":")))
-            if (size := size + len(lines[-1]) + 2) > MOST_BYTES:
-                raise ValueError(
-                    f"periods={policy.plan.periods} makes a file of over {MOST_BYTES >> 20} MB, "
-                    "which is the limit: solve with fewer periods or a lower grid level"
-                )
-        text = "{\n" + ",\n".join([*fields, '"dates": [\n' + ",\n".join(lines) + "\n]"])
-        written = json.loads(text + "}", parse_int=float)
-        _from_json(written)  # never write a file that would not load
-        file.write(f'{text},\n"checksum": "{checksum(written)}"\n}}\n')
+    fields = [f'"{name}": {json.dumps(value)}' for name, value in document.items()]
+    lines, size = [], sum(map(len, fields)) + 200
+    for date in dates_to_json(policy._strategy, policy.plan):
+        lines.append(json.dumps(date, separators=(",", ":")))
+        if (size := size + len(lines[-1]) + 2) > MOST_BYTES:
+            raise ValueError(
+                f"periods={policy.plan.periods} makes a file of over {MOST_BYTES >> 20} MB, "
+                "which is the limit: solve with fewer periods or a lower grid level"
+            )
+    text = "{\n" + ",\n".join([*fields, '"dates": [\n' + ",\n".join(lines) + "\n]"])
+    written = json.loads(text + "}", parse_int=float)
+    _from_json(written)  # never write a file that would not load
+    return f'{text},\n"checksum": "{checksum(written)}"\n}}\n'
 
 
-def load_policy(path: str | os.PathLike[str], market: Market | None = None) -> Policy:
-    """Read a policy that `Policy.save` wrote. Any fault of the file is a ValueError that names it.
-
-    Args:
-        path: the file.
-        market: the policy's own market, if that has a `Model` class of yours, which a file cannot
-            hold. Without it such a policy trades and spends, but cannot be simulated or reviewed.
-    """
+def read_fields(path: str | os.PathLike[str], market: Market | None) -> dict[str, Any]:
+    """The fields of the policy in a file. See `load_policy`."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path={shown(path)} must be a file name")
     try:
-        policy = _from_json(_verified(_parsed(Path(path).expanduser())))
+        fields = _from_json(_verified(_parsed(Path(path).expanduser())))
     except (OSError, TypeError, ValueError, LookupError, AttributeError) as error:
         reason = getattr(error, "strerror", None) or error
         if isinstance(error, KeyError):
             reason = f"it is missing the field {error}"
         raise ValueError(f"cannot load a policy from {os.fspath(path)!r}: {reason}") from error
-    if market is None:
-        return policy
-    fields: dict[str, Any] = vars(policy) | {"market": assumptions.with_code(policy.market, market)}
-    return Policy(**fields)
+    if market is not None:
+        fields["market"] = assumptions.with_code(fields["market"], market)
+    return fields
 
 
 def checksum(document: dict[str, Any]) -> str:
@@ -102,10 +100,15 @@ def _parsed(path: Path) -> Any:
         content = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
     if max(len(content), path.stat().st_size) > MOST_BYTES:
         raise ValueError(f"it is over {MOST_BYTES >> 20} MB, so no policy file; {_WRITE_ONE}")
+    narrow = content.replace(b"\0", b"")  # UTF-16 and UTF-32 spread the same letters out
+    if len(content) > _SMALL_BYTES:
+        values = narrow.count(b",") + 2 * (narrow.count(b"[") + narrow.count(b"{"))
+        if f'"{FORMAT}"'.encode() not in narrow or values * _BYTES_A_VALUE > len(narrow):
+            raise ValueError(f"it is not a policy; {_WRITE_ONE}")
     try:
         return json.loads(content, parse_int=float)
     except (ValueError, RecursionError) as error:
-        if FORMAT.encode() in content[:200]:
+        if FORMAT.encode() in narrow[:200]:
             raise ValueError(f"it is damaged or cut short ({error}); {_DAMAGED}") from error
         raise ValueError(f"it is not JSON text; {_WRITE_ONE}") from error
 
@@ -117,19 +120,20 @@ def _verified(document: Any) -> dict[str, Any]:
     version = document.get("version")
     if isinstance(version, float) and version > VERSION:
         raise ValueError(f"version={version:g} is newer than this jaxmv reads; upgrade jaxmv")
-    if version != VERSION or document.get("checksum") != checksum(document):
+    if version not in (1, VERSION) or document.get("checksum") != checksum(document):
         raise ValueError(f"it is damaged or was edited, as its checksum does not match; {_DAMAGED}")
     return document
 
 
-def _from_json(document: dict[str, Any]) -> Policy:
+def _from_json(document: dict[str, Any]) -> dict[str, Any]:
     plan, stored = assumptions.plan_from_json(document["plan"]), document["figures"]
-    stored = {"chance_of_ruin_error": None} | stored  # the first files have none
+    if document["version"] == 1:
+        stored, document = {"chance_of_ruin_error": None} | stored, document | {"age": None}
     figures = {name: None if stored[name] is None else float(stored[name]) for name in _FIGURES}
-    return Policy(
-        assumptions.any_market_from_json(document["market"]),
-        plan,
-        **on_device(figures | {"status": np.int32(stored["status"])}),
-        _strategy=dates_from_json(document["dates"], plan),
-        objective=assumptions.objective_from_json(document["objective"]),
-    )
+    return on_device(figures | {"status": np.int32(stored["status"])}) | {
+        "market": assumptions.any_market_from_json(document["market"]),
+        "plan": plan,
+        "_strategy": dates_from_json(document["dates"], plan),
+        "objective": assumptions.objective_from_json(document["objective"]),
+        "age": as_age(document["age"]),
+    }

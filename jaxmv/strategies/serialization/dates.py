@@ -11,7 +11,6 @@ from jaxmv.problem import Plan
 from jaxmv.problem.padding import by_date
 from jaxmv.schemes.banded import MOST_EDGES, Banded
 from jaxmv.schemes.decisions import Decisions, Tabulated
-from jaxmv.strategies.books import share_range
 from jaxmv.strategies.returns import on_device
 
 Floats = NDArray[np.float64]
@@ -89,7 +88,7 @@ def dates_from_json(dates: Sequence[Any], plan: Plan) -> Decisions:
         nothing = [{"spend": {"wealth": [0, 1], "amount": [0, 0]}}] * (plan.periods + 1 - count)
         spending = by_date(_curves([*dates, *nothing], "spend"), plan.periods, 0).swapaxes(0, 1)
     stock = _curves(trading, "stock").swapaxes(0, 1)
-    parts = *_on_trading_dates(plan, targets, *stock, *share_range(plan)), *spending, plan.solvency
+    parts = *_on_trading_dates(plan, targets, *stock, *plan.share_range), *spending, plan.solvency
     return on_device(Tabulated(*parts))  # type: ignore[arg-type]
 
 

@@ -1,0 +1,86 @@
+"""A plan and its rivals on past returns: resampled, and in their true order."""
+
+import math
+
+import numpy as np
+
+from jaxmv.history.history import History
+from jaxmv.report import income, outcomes
+from jaxmv.report.blocks import Block, Heading, Table
+from jaxmv.report.words import Units, counted
+from jaxmv.strategies.comparison import Comparison
+from jaxmv.strategies.sample import Sample
+
+
+def back_test(
+    tested: Comparison, history: History, block_years: float, below: float | None, units: Units
+) -> list[Block]:
+    """The same strategies on a history."""
+    ours = tested.outcomes[0]
+    market, first, last = ours.strategy.market, str(history.dates[0]), str(history.dates[-1])
+    words = [
+        f"The same strategies on past returns from {history.source} ({history.column}, {first} to "
+        f"{last})."
+    ]
+    if market.bond is not None:
+        words.append("Stock and bond returns come from the same rows.")
+    elif history.cash_log_returns is None:
+        words.append("Cash earns the market's rate.")
+    else:
+        words.append("Cash earns what it did at the time.")
+    fitted = market.provenance
+    if fitted and (fitted.first_date or last) < last and first < (fitted.last_date or first):
+        words.append("The plan was fitted to some of these years, so the test may flatter it.")
+    shuffled = [
+        f"Next, the returns are strung together at random, in runs of "
+        f"{counted(block_years, 'year')} on average."
+    ]
+    if ours.replay is None:
+        shuffled.append("Every future repeats parts of the history.")
+    if ours.chance_of_ruin or ours.income is not None:
+        shuffled += [income.to_expect(ours, units), income.running_out(ours, units)]
+    return [
+        Heading("Back-test"),
+        " ".join(words),
+        *_in_true_order(tested, units),
+        " ".join(filter(None, shuffled)),
+        *outcomes.outcomes(tested, below, units),
+        outcomes.picture(tested, "resampled", units),
+    ]
+
+
+def _in_true_order(tested: Comparison, units: Units) -> list[Block]:
+    ours, *others = tested.outcomes
+    if (replay := ours.replay) is None:
+        return ["The history is shorter than the plan, so it cannot be replayed in its true order."]
+    years, worst = income.years(ours), replay.worst
+    if math.isnan(ruin := float(replay.ruin_year[worst])):
+        spends = (
+            f"spends {units.about(replay.spending[worst] / years)} a year and " if years else ""
+        )
+        result = f"the plan {spends}ends with {units.about(replay.wealth[worst])}"
+    else:
+        result = f"the money runs out at {units.when(ruin)}"
+    words = (
+        f"In their true order, they give {counted(replay.starts.size, 'start')} with enough years, "
+        f"from {replay.starts[0]} to {replay.starts[-1]}. The worst start is {replay.worst_start}, "
+        f"when {result}. The starts overlap, so they are far fewer separate tests than that."
+    )
+
+    def row(name: str, outcome: Sample) -> list[str]:
+        assert outcome.replay is not None
+        each, spent = outcome.replay, []
+        if years:
+            spent = [units.about(each.spending[each.worst] / years)]
+        ends = (units.about(x) for x in (each.wealth[each.worst], np.median(each.wealth)))
+        return [
+            name,
+            str(each.worst_start),
+            *spent,
+            *ends,
+            f"{np.isfinite(each.ruin_year).sum():,}",
+        ]
+
+    header = ["", "Worst\nstart", *["Then spent\na year"] * bool(years), "Then ends\nwith"]
+    rows = [row("This plan", ours), *(row(str(other.strategy), other) for other in others)]
+    return [words, Table([*header, "Middle\nending", "Starts that\nrun out"], rows)]
