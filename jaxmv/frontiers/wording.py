@@ -30,7 +30,9 @@ def amount(value: Any, digits: int = 5) -> str:
 
 def percent(share: Any) -> str:
     """A share to three digits. A chance of a few roundings is none."""
-    return f"{round(100 * float(share), 4) + 0.0:.3g}%" if share < 9 else f"{float(share):,.0%}"
+    return (
+        f"{round(100 * float(share), 4) + 0.0:.3g}%" if float(share) < 9 else f"{float(share):,.0%}"
+    )
 
 
 def aim(objective: Objective | None) -> str:

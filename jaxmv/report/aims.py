@@ -58,8 +58,11 @@ def behaviour(policy: Solved, units: Units) -> str:
     """What the policy seeks and how it goes about it, in plain words."""
     objective, scale = policy.objective, max(abs(float(policy.mean)), float(policy.std))
     words = _MEAN_VARIANCE if objective is None else _BEHAVIOUR.get(objective.NAME or "", "")
-    target = policy.gamma / 2 if objective is None else policy.threshold or 0.0
-    said = words.format(safe=safe_asset(policy.market), target=units.about(float(target), 3, scale))
+    target = policy.threshold if objective else float(policy.gamma) / 2
+    said = words.format(
+        safe=safe_asset(policy.market),
+        target=units.about(0.0 if target is None else float(target), 3, scale),
+    )
     return f"The plan seeks {aim(objective)}. {said}".strip()
 
 

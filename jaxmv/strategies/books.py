@@ -1,15 +1,16 @@
 """A plan's amounts as arrays, from the date on which a simulation starts."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from numpy.typing import NDArray
 
 from jaxmv.problem import Plan
-from jaxmv.problem.padding import by_date
-from jaxmv.strategies.spending import income_by_date, retirement
+from jaxmv.strategies.returns import in_precision
+from jaxmv.strategies.spending import income_by_date
 
-Amounts = Float[Array, " paths"]
+Amounts = NDArray[Any]
+"""One amount for each path, in the working precision."""
 
 
 class Start(NamedTuple):
@@ -21,24 +22,30 @@ class Start(NamedTuple):
 
 
 class Books(NamedTuple):
-    """The amounts of a plan that every strategy shares. Those by date are padded."""
+    """The amounts of a plan that every strategy shares."""
 
-    first: Int[Array, ""]  # the date of the holdings below, which are before its `schedule`
-    horizon: Int[Array, ""]
-    retires: Int[Array, ""]  # the date on which the pot is noted
-    stock: Float[Array, ""]
-    cash: Float[Array, ""]
-    had_money: Bool[Array, ""]
-    schedule: Float[Array, " dates"]
-    income: Float[Array, " dates"]  # the part of each contribution that is there to be spent
-    fixed_cost: Float[Array, ""]
-    proportional_cost: Float[Array, ""]
-    charge: Float[Array, ""]  # the share of a holding that one period's charge takes
-    shares: Float[Array, "2 dates"]  # the least and the most
-    spending: Float[Array, "2 dates"] | None  # likewise
+    first: int  # the date of the holdings below, which are before its `schedule`
+    horizon: int
+    stock: float
+    cash: float
+    had_money: bool
+    fixed_cost: float
+    proportional_cost: float
+    charge: float  # the share of a holding that one period's charge takes
+    schedule: NDArray[Any]  # by date, as are the rest
+    income: NDArray[Any]  # the part of each contribution that is there to be spent
+    shares: NDArray[Any]  # two rows: the least and the most
+    spending: NDArray[Any] | None  # likewise
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether trades cost."""
+        return bool(self.fixed_cost or self.proportional_cost)
 
     def liquidation_value(self, stock: Amounts, cash: Amounts) -> Amounts:
         """(1 - proportional_cost) S + B - fixed_cost."""
+        if not self.has_costs:
+            return stock + cash
         return (1 - self.proportional_cost) * stock + cash - self.fixed_cost
 
 
@@ -49,11 +56,10 @@ def books(plan: Plan, start: Start | None = None) -> Books:
     first, cash, had_money = 0, wealth - stock, wealth > 0
     if start is not None:
         first, stock, cash = start
-        had_money |= (wealth + np.cumsum(schedule[:first]) > 0).any()
+        had_money |= bool((wealth + np.cumsum(schedule[:first]) > 0).any())
         schedule[first] = 0
-    costs = float(plan.fixed_cost), float(plan.proportional_cost)
-    charge = -np.expm1(-float(plan.charge) * float(plan.dt))
-    ranges = plan.share_range, None if plan.spending is None else plan.spending_range
-    schedule, income, *ranges = by_date((schedule, income_by_date(plan), *ranges), plan.periods)
-    dates = np.int32(first), np.int32(plan.periods), np.int32(retirement(plan))
-    return Books._make((*dates, stock, cash, had_money, schedule, income, *costs, charge, *ranges))
+    charge = -float(np.expm1(-float(plan.charge) * float(plan.dt)))
+    costs = float(plan.fixed_cost), float(plan.proportional_cost), charge
+    spending = None if plan.spending is None else plan.spending_range
+    by_date = in_precision((schedule, income_by_date(plan), plan.share_range, spending))
+    return Books(first, plan.periods, stock, cash, had_money, *costs, *by_date)

@@ -1,19 +1,16 @@
-"""What a policy does on one date, read from its decisions by one small compiled program."""
+"""What a policy does on one date, for any holdings, by the programs that a simulation uses."""
 
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxmv._jit import program
-from jaxmv.schemes.decisions import Decisions
-from jaxmv.strategies.returns import on_device
+from jaxmv.strategies.programs import CHUNK
 from jaxmv.strategies.solved import Solved
+from jaxmv.strategies.traders import Optimal, Trade
 
-# Holdings that are followed at once. A fixed number needs only one compiled program.
-_WIDTH = 512
+# Tables of many dates, or of no-trade bands, make so many calls that narrower programs pay.
+_MANY_DATES, _NARROW = 256, 512
 # A trade smaller than this share of wealth is rounding.
 _ROUNDING = 1e-6
 
@@ -44,23 +41,21 @@ class Decider:
     """A concrete policy as a function of (period, stock, cash), for NumPy arrays of any shape."""
 
     def __init__(self, policy: Solved) -> None:
-        self._rules = on_device(policy._strategy)
-        self._withdraws = np.bool_(policy.plan.withdraw_surplus)
+        many = policy._strategy.has_costs or policy.plan.periods > _MANY_DATES
+        self._trader = Optimal(policy, _NARROW if many else CHUNK)
+        self._spends = policy.plan.spending is not None
 
     def __call__(
         self, period: int, stock: ArrayLike, cash: ArrayLike, leaves: bool = True
     ) -> Decided:
         """Unless surplus `leaves`, it is kept and traded with the rest."""
-        held = np.array(np.broadcast_arrays(stock, cash), self._rules.targets.dtype)
-        count = held[0].size
-        padded = np.zeros((2, -(-count // _WIDTH) * _WIDTH), held.dtype)
-        padded[:, :count] = held.reshape(2, -1)
-        with jax.set_mesh(None):
-            parts = [
-                _decide(self._rules, np.int32(period), part, self._withdraws & leaves)
-                for part in np.split(padded, padded.shape[1] // _WIDTH, axis=1)
-            ]
-        return Decided(*np.hstack(parts)[:, :count].reshape(4, *held.shape[1:]).astype(float))
+        trader, (held, rest) = self._trader, np.broadcast_arrays(stock, cash)
+        spend = trader.spend(period, held + rest) if self._spends else np.zeros(held.shape)
+        if leaves:
+            after = trader.trade(None, period, held, rest - spend)
+        else:
+            after = Trade(*trader.rebalance(period, held, rest - spend))
+        return Decided(*(np.asarray(x, float) for x in (spend, after.surplus, *after[:2])))
 
 
 def first_date(policy: Solved) -> Today:
@@ -79,14 +74,3 @@ def on_date(policy: Solved, period: int, stock: float, cash: float) -> Today:
     pays = bought or stock + cash - spend - surplus - held - left > max(cost / 2, noise)
     surplus = surplus if surplus > noise else 0.0
     return Today(0.0, surplus, bought, cost if pays else 0.0, held, left, spend, period)
-
-
-@program(optimise=False)
-def _decide(rules: Decisions, period: Any, held: Any, withdraws: Any) -> Any:
-    stock, cash = held
-    spend = rules.spend(period, stock + cash)
-    surplus = jnp.where(withdraws, rules.surplus(period, stock, cash - spend), 0)
-    stock, cash = rules.rebalance(period, stock, cash - spend - surplus)
-    # What is left after a surplus meets the target exactly, however the subtraction was rounded.
-    left = jnp.where(surplus > 0, 0, stock), jnp.where(surplus > 0, rules.targets[period], cash)
-    return jnp.stack([spend, surplus, *left])

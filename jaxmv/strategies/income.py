@@ -1,19 +1,20 @@
-"""What was spent on each path: kept up date by date in JAX, and reported as `Income`."""
+"""What was spent on each path: kept up date by date, and reported as `Income`."""
 
 import dataclasses
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
 from numpy.typing import NDArray
 
 from jaxmv.problem import Plan
+from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Objective
 from jaxmv.problem.padding import by_date
-from jaxmv.schemes.decisions import Period
+from jaxmv.strategies import programs
 from jaxmv.strategies.accounts import Account
-from jaxmv.strategies.books import Amounts
+from jaxmv.strategies.returns import in_precision, on_device
 from jaxmv.strategies.spending import whole_years
 
 # Spending within this share of the range above the least is at the least.
@@ -52,48 +53,14 @@ class Judge(NamedTuple):
 class Diary(NamedTuple):
     """How each date, and the horizon, counts in the figures of `Income`."""
 
-    near_least: Float[Array, " dates"]
-    share_of_all: Float[Array, " dates"]  # this and the next are 0 where nothing can be spent
-    share_of_year: Float[Array, " dates"]
-    ends_year: Bool[Array, " dates"]
+    near_least: Any
+    share_of_all: Any  # this and the next are 0 where nothing can be spent
+    share_of_year: Any
+    ends_year: Any
+    reward: Callable[[int, Any], Any]  # for the amounts spent on a date
 
 
-class Tally(NamedTuple):
-    """The figures of `Income` so far, and the two years that are being compared."""
-
-    total: Amounts
-    discounted: Amounts
-    at_least: Amounts
-    largest_cut: Amounts
-    received: Amounts
-    this_year: Amounts
-    last_year: Amounts
-
-    def with_date(
-        self, diary: Diary, period: Period, account: Account, judge: Judge | None
-    ) -> "Tally":
-        """The tally after one date, with the reward of any objective."""
-        spent, received = account.spent, account.received
-        day = Diary._make(column[period] for column in diary)
-        year = self.this_year + day.share_of_year * received
-        compared = day.ends_year & (self.last_year > 0)
-        cut = jnp.where(compared, 1 - year / jnp.where(compared, self.last_year, 1), 0)
-        reward = spent
-        if judge is not None:
-            reward = judge.objective.reward(spent / judge.prices, period) * judge.prices
-            reward = jnp.where(day.share_of_all > 0, reward, 0)
-        return Tally(
-            self.total + spent,
-            self.discounted + reward,
-            self.at_least + day.share_of_all * (received <= day.near_least),
-            jnp.maximum(self.largest_cut, cut),
-            self.received + received,
-            jnp.where(day.ends_year, 0, year),
-            jnp.where(day.ends_year, year, self.last_year),
-        )
-
-
-def diary(plan: Plan, first: int) -> Diary:
+def diary(plan: Plan, first: int, judge: Judge | None) -> Diary:
     """The diary of a simulation from date `first`."""
     least, most = plan.spending_range
     dates = np.arange(plan.periods + 1)
@@ -103,6 +70,44 @@ def diary(plan: Plan, first: int) -> Diary:
     ends_year = np.zeros_like(spends)
     ends_year[spends] = np.diff(year[spends], append=-1) != 0
     shares = spends / max(spends.sum(), 1), spends / in_year
-    return by_date(
-        Diary._make((least + _NEAR_LEAST * (most - least), *shares, ends_year)), plan.periods
-    )
+    columns = in_precision((least + _NEAR_LEAST * (most - least), *shares, ends_year))
+    return Diary._make((*columns, _rewarder(judge, plan)))
+
+
+def _rewarder(judge: Judge | None, plan: Plan) -> Callable[[int, Any], Any]:
+    """The reward for spending, which is the amount itself if the objective has none."""
+    if judge is None or not judge.objective.rewards_spending:
+        return lambda _, spent: spent
+    objective, prices = judge
+    # If a rival spends for longer than the objective's schedules run, their last values stay.
+    schedules = {name: np.ravel(getattr(objective, name)) for name in objective.SCHEDULES}
+    padded = on_device(with_fields(objective, **by_date(schedules, plan.periods)))
+    reward = functools.partial(programs.called, programs.reward, padded)
+    if objective.LINEAR_REWARD:
+        for_one = functools.cache(lambda period: reward(period, 1.0))
+        return lambda period, spent: for_one(period) * spent
+    return lambda period, spent: prices * reward(period, spent / prices)
+
+
+class Tally:
+    """The figures of `Income` so far, and the two years that are being compared."""
+
+    def __init__(self, diary: Diary, paths: int) -> None:
+        self.diary, zeros = diary, np.zeros((7, paths), diary.near_least.dtype)
+        self.total, self.discounted, self.at_least, self.largest_cut, self.received = zeros[:5]
+        self.this_year, self.last_year = zeros[5:]
+
+    def add(self, period: int, account: Account) -> None:
+        """Count what was spent on one date."""
+        diary, spent, received = self.diary, account.spent, account.received
+        if not diary.share_of_all[period]:
+            return
+        self.total += spent
+        self.received += received
+        self.at_least += diary.share_of_all[period] * (received <= diary.near_least[period])
+        self.discounted += diary.reward(period, spent)
+        self.this_year += diary.share_of_year[period] * received
+        if diary.ends_year[period]:
+            # After a year with nothing to spend this is NaN or negative, and is passed over.
+            np.fmax(self.largest_cut, 1 - self.this_year / self.last_year, out=self.largest_cut)
+            self.last_year, self.this_year = self.this_year, np.zeros_like(spent)

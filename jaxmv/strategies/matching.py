@@ -10,24 +10,21 @@ g_{N-1}. That sum has mean zero and holds all the noise of the linear case, so o
 costs and of ruin is left. A plan with `spending` spends its least.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from jaxmv._jit import program
 from jaxmv.frontiers.wording import amount
 from jaxmv.problem import Market, Plan
-from jaxmv.problem.padding import by_date, capacity
-from jaxmv.strategies import accounts, returns
-from jaxmv.strategies.accounts import Account, Returns
-from jaxmv.strategies.books import Books, books
+from jaxmv.strategies import returns
+from jaxmv.strategies.accounts import Account
+from jaxmv.strategies.books import books
+from jaxmv.strategies.programs import CHUNK, Draws
+from jaxmv.strategies.returns import Returns
 from jaxmv.strategies.solved import Solved
-from jaxmv.strategies.traders import Weighted
+from jaxmv.strategies.traders import Weighted, by_date
 
 Floats = NDArray[np.floating]
 
@@ -35,8 +32,8 @@ Floats = NDArray[np.floating]
 # gap is then off by about 1e-6 of the mean after three rounds, and by rounding after eight.
 _TRIED = 9
 _SIMULATED_ROUNDS, _EXACT_ROUNDS = 3, 8
-# Paths times dates for one simulated share, and the fewest paths.
-_DRAWS, _LEAST_PATHS = 3 * 2**19, 2**11
+# Paths times dates for one simulated share; fewer dates get no more paths; and the fewest paths.
+_DRAWS, _FEW_DATES, _LEAST_PATHS = 3 * 2**19, 32, 2**11
 # A mean this near an end of the range, as a share of the money involved, belongs to that end.
 _ROUNDING = 1e-5
 
@@ -46,6 +43,8 @@ def with_mean(
 ) -> tuple[float, float]:
     """The first (start, end) shares, on the lines that join `route`, with the policy's mean."""
     market, plan, wanted = policy.market, policy.plan, float(policy.mean)
+
+    draws = functools.cache(lambda: _fixed_draws(market, plan))
 
     def ends(along: Floats) -> Floats:
         corners = np.linspace(0, 1, len(route))
@@ -57,8 +56,9 @@ def with_mean(
 
     def means(along: Floats) -> Floats:
         weights = shares(along)
-        exact = _is_linear(plan, weights)
-        return (_exact_means if exact else _simulated_means)(market, plan, weights)
+        if _is_linear(plan, weights):
+            return _exact_means(market, plan, weights)
+        return _simulated_means(market, plan, weights, draws())
 
     along = np.linspace(0, 1, _TRIED)
     # Where the closed form passes the mean, the shares beyond it need no simulation.
@@ -130,44 +130,36 @@ def _exact_means(market: Market, plan: Plan, weights: Floats) -> Floats:
     return float(plan.wealth) * growth[:, 0] + (growth * np.asarray(plan.contribution)).sum(axis=1)
 
 
-def _simulated_means(market: Market, plan: Plan, weights: Floats) -> Floats:
-    growth = _growth(market, plan, weights)
-    inputs = (
-        *by_date((weights, _to_horizon(growth) / growth), plan.periods),
-        _mean_returns(market, plan),
-    )
-    arguments = returns.on_device((*inputs, books(plan), returns.sampled(market, plan)))
-    paths = max(_DRAWS // capacity(plan.periods), _LEAST_PATHS)
-    with jax.set_mesh(None):
-        return np.asarray(_steadied_wealth(*arguments, paths), float).mean(axis=1)
+def _fixed_draws(market: Market, plan: Plan) -> list[list[Returns]]:
+    """For each chunk of paths, the returns by date. They are the same on every call."""
+    source, words = returns.on_device(returns.sampled(market, plan)), np.zeros(2, np.uint32)
+    paths = max(_DRAWS // max(plan.periods, _FEW_DATES), _LEAST_PATHS)
+    sizes = [CHUNK] * (paths // CHUNK) or [paths]
+    chunks = (Draws(source, words, "threefry2x32", *chunk) for chunk in enumerate(sizes))
+    dates = [range(date, date + 1) for date in range(plan.periods)]
+    # Copies, so that the paths that are not used are freed.
+    return [[Returns(*map(np.copy, each.over(date)[0])) for date in dates] for each in chunks]
 
 
-@program("paths")
-def _steadied_wealth(
-    weights: Float[Array, "tried periods"],
-    later_growth: Float[Array, "tried periods"],
-    mean: Returns,
-    books: Books,
-    source: returns.Sampled,
-    paths: int,
-) -> Float[Array, "tried paths"]:
-    key = jax.random.key(0, impl="threefry2x32")
-    rows = source.first_rows(key, paths)
+def _simulated_means(
+    market: Market, plan: Plan, weights: Floats, draws: list[list[Returns]]
+) -> Floats:
+    growth, mean, kept = _growth(market, plan, weights), _mean_returns(market, plan), books(plan)
+    laters = _to_horizon(growth) / growth * (1 - kept.charge)
 
-    def follow(shares: Array, later: Array) -> Array:
-        trader = Weighted(shares)
-
-        def date(period: Array, state: tuple[Account, Array]) -> tuple[Account, Array]:
-            account, noise = state
-            account = accounts.rebalanced(account, trader, books, period)
-            drawn, _ = source.draw(jax.random.fold_in(key, period), period, rows)
+    def steadied(shares: Floats, later: Floats, dated: list[Returns]) -> float:
+        paths = dated[0].stock.size
+        account, noise = Account(kept, Weighted(by_date(shares)), paths), 0.0
+        for period, drawn in enumerate(dated):
+            account.rebalance(period)
             luck = account.stock * (drawn.stock - mean.stock)
-            luck += account.cash * (drawn.cash - mean.cash)
-            noise += luck * (1 - books.charge) * later[period]
-            return accounts.grown(account, drawn, books), noise
+            if market.bond is not None:
+                luck += account.cash * (drawn.cash - mean.cash)
+            noise += later[period] * luck.mean()
+            account.grow(drawn)
+        account.close()
+        return account.cash.mean(dtype=float) - noise
 
-        start = accounts.opened(books, paths), jnp.zeros(paths, later.dtype)
-        account, noise = lax.fori_loop(0, books.horizon, date, start)
-        return accounts.closed(account, trader, books).cash - noise
-
-    return jax.vmap(follow)(weights, later_growth)
+    with np.errstate(all="ignore"):
+        tried = zip(weights, laters, strict=True)
+        return np.array([np.mean([steadied(*each, dated) for dated in draws]) for each in tried])

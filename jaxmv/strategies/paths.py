@@ -2,36 +2,30 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxmv._jit import program, together
-from jaxmv.problem import Plan
-from jaxmv.problem.model import with_fields
-from jaxmv.problem.objectives import Objective
-from jaxmv.problem.padding import by_date
-from jaxmv.strategies import accounts, income, mixes, programs
-from jaxmv.strategies.accounts import NEVER
+from jaxmv._jit import together
+from jaxmv.strategies import income, mixes, traders
+from jaxmv.strategies.accounts import NEVER, Account
 from jaxmv.strategies.books import books
 from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.income import Income, Judge, Tally
-from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.outcome import Outcome
-from jaxmv.strategies.programs import BLOCK, CHUNK, Follower, State
-from jaxmv.strategies.returns import on_device
+from jaxmv.strategies.programs import CHUNK, Draws
+from jaxmv.strategies.returns import Returns, on_device
 from jaxmv.strategies.sample import QUANTILES, Fan, Strategy
 from jaxmv.strategies.solved import Solved
 from jaxmv.strategies.spending import has_choice, retirement, spender
 from jaxmv.strategies.traders import Optimal, Trader, Weighted
 from jaxmv.strategies.trial import Trial
 
-# Chunks in memory at once, each in a thread: their arrays are too small for XLA to share out.
-_GROUP = 8
-# The fan charts are drawn from at most this many dates and paths.
-FAN_DATES, FAN_PATHS = 120, 4 * CHUNK
+# Chunks and dates whose returns are in memory at once. The fan charts are of the first such chunks.
+_GROUP, _BLOCK = 4, 32
+FAN_DATES = 120
+"""The most dates in a fan chart."""
 
 
 def followed(
@@ -41,30 +35,25 @@ def followed(
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Outcome]:
     """The outcome of each strategy, when stocks earn the amount beside it less a year."""
-    periods, first = entrants[0][0].plan.periods, trial.start.period if trial.start else 0
     runs = [_Run(strategy, stress, trial, judge) for strategy, stress in entrants]
-    source, chunks, steps = on_device(trial.source), range(-(-trial.paths // CHUNK)), 0
-
-    def draw(span: np.ndarray, chunk: int, rows: Any) -> Any:
-        return programs.drawn(source, trial.key, np.int32(chunk), span, rows, trial.generator)
-
-    with jax.set_mesh(None):  # the paths of a chunk are not spread over devices
-        for group in (chunks[k : k + _GROUP] for k in chunks[::_GROUP]):
-            rows: Any = [np.full(CHUNK, -1, np.int32)] * len(group)
-            for date in range(first, periods, BLOCK):
-                span = np.array([date, min(date + BLOCK, periods)], np.int32)
-                found = _side_by_side(functools.partial(draw, span), group, rows)
-                returns, rows = zip(*found, strict=True)
-                for run in runs:
-                    run.advance(group, returns, span)
-                    for chunk in group if progress else ():
-                        steps += min(CHUNK, trial.paths - chunk * CHUNK) * int(span[1] - span[0])
-                        progress(steps // (periods - first), len(runs) * trial.paths)  # type: ignore[misc]
+    dates, source, steps = runs[0].dates, on_device(trial.source), 0
+    sizes = [min(CHUNK, trial.paths - first) for first in range(0, trial.paths, CHUNK)]
+    for first in range(0, len(sizes), _GROUP):
+        group = dict(enumerate(sizes[first : first + _GROUP], first))
+        draws = [Draws(source, trial.key, trial.generator, *chunk) for chunk in group.items()]
+        for block in (dates[k : k + _BLOCK] for k in range(0, len(dates), _BLOCK)):
+            returns = _on_all_cores([functools.partial(each.over, block) for each in draws])
+            for run in runs:
+                for size in run.advance(group, block, returns):
+                    steps += size * len(block)
+                    if progress is not None:
+                        progress(steps // len(dates), len(runs) * trial.paths)
     return [run.outcome() for run in runs]
 
 
-def _side_by_side(work: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
-    return together(*(functools.partial(work, *each) for each in zip(*arguments, strict=True)))
+def _on_all_cores(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+    """The first job runs alone, so that whatever it needs is compiled once."""
+    return [jobs[0](), *(together(*jobs[1:]) if jobs[1:] else ())]
 
 
 class _Run:
@@ -74,56 +63,68 @@ class _Run:
         self, strategy: Strategy, stress: float, trial: Trial, judge: Judge | None
     ) -> None:
         plan, first = strategy.plan, trial.start.period if trial.start else 0
-        self.strategy, self.trial, self.judge, self.first = strategy, trial, judge, first
-        self.shown = range(first, plan.periods, math.ceil((plan.periods - first) / FAN_DATES))
-        diary = None if plan.spending is None else income.diary(plan, first)
-        rewards = None
-        if diary and judge and judge.objective.rewards_spending:
-            rewards = judge._replace(objective=_by_date(judge.objective, plan))
-        trader, drag = _trader(strategy, first), -math.expm1(-stress * float(plan.dt))
-        parts = trader, books(plan, trial.start), diary, rewards, drag
-        self.follower = on_device(Follower._make(parts))
-        self.program = programs.advanced
-        if isinstance(trader, Weighted) and trader.function is not None:
-            # A user's function may read values that have changed since, so its program is not kept.
-            self.program = program()(lambda *arguments: programs.advance(*arguments))
-        self.states: Sequence[State] = ()
+        self.strategy, self.trial, self.judge = strategy, trial, judge
+        self.books, self.trader = books(plan, trial.start), _trader(strategy, first)
+        self.diary = None if plan.spending is None else income.diary(plan, first, judge)
+        self.dates, self.retires = range(first, plan.periods), retirement(plan)
+        self.shown = self.dates[:: math.ceil(len(self.dates) / FAN_DATES)]
+        self.drag = -math.expm1(-stress * float(plan.dt))  # the stock that stress takes a period
+        self.states: dict[int, tuple[Account, Tally | None]] = {}
         self.ends: dict[str, np.ndarray] = {}
-        self.fan: list[list[np.ndarray]] = [[], []]  # of wealth and of spending, in blocks
+        self.fan: list[list[np.ndarray]] = [[], []]  # of wealth and of spending, by date
 
-    def advance(self, group: range, returns: Sequence[Any], span: np.ndarray) -> None:
-        """Take some chunks through a block of dates."""
-        if span[0] == self.first:
-            account = accounts.opened(self.follower.books, CHUNK)
-            tally = self.follower.diary and Tally._make([account.spent] * len(Tally._fields))
-            self.states = [State(account, tally)] * len(group)
+    def advance(
+        self, group: dict[int, int], block: range, returns: Sequence[list[Returns]]
+    ) -> list[int]:
+        """Take the chunks of a group through a block of dates, and return their sizes."""
+        chunks = zip(group.items(), returns, strict=True)
+        jobs = [functools.partial(self._advance, *chunk, block, drawn) for chunk, drawn in chunks]
+        # A policy's decisions are most of its time, and other threads run while XLA makes them.
+        traces = (
+            _on_all_cores(jobs) if isinstance(self.trader, Optimal) else [job() for job in jobs]
+        )
+        for date in zip(*traces, strict=True) if 0 in group else ():
+            for columns, parts in zip(self.fan, zip(*date, strict=True), strict=False):
+                columns.append(_summary(np.concatenate(parts)))
+        return list(group.values())
 
-        def step(state: State, drawn: Any) -> Any:
-            return self.program(self.follower, state, drawn, span)
+    @np.errstate(all="ignore")  # an overflow is reported once the paths have ended
+    def _advance(self, chunk: int, size: int, block: range, returns: list[Returns]) -> list[Any]:
+        """For each date that is shown, the wealth after trading and any spending."""
+        if block[0] == self.dates[0]:
+            account = Account(self.books, self.trader, size)
+            self.states[chunk] = account, self.diary and Tally(self.diary, size)
+        (account, tally), trace = self.states[chunk], []
+        for period, drawn in zip(block, returns, strict=True):
+            if period == self.retires > self.dates[0]:
+                self._keep(chunk, pot=account.stock + account.cash)
+            account.rebalance(period)
+            if tally is not None:
+                tally.add(period, account)
+            if chunk < _GROUP and period in self.shown:
+                trace.append([account.stock + account.cash, account.received][: 1 + bool(tally)])
+            if self.drag:
+                drawn = drawn._replace(stock=drawn.stock - self.drag * (1 + drawn.stock))
+            account.grow(drawn)
+        if block[-1] == self.dates[-1]:
+            self._close(chunk)
+        return trace
 
-        self.states, traces, ends = zip(*_side_by_side(step, self.states, returns), strict=True)
-        if group[0] == 0:
-            slots = [date - span[0] for date in range(*span) if date in self.shown]
-            for kind, tables in enumerate(zip(*traces[: FAN_PATHS // CHUNK], strict=True)):
-                rows = np.hstack([np.asarray(table)[slots] for table in tables])
-                self.fan[kind].append(_summary(rows[:, : self.trial.paths]))
-        if span[1] == self.strategy.plan.periods:
-            for chunk, end in zip(group, ends, strict=True):
-                self._keep(chunk, end)
-            self.states = ()
+    def _close(self, chunk: int) -> None:
+        account, tally = self.states.pop(chunk)
+        account.close()
+        names = "cash", "surplus", "costs", "ruined_on", "overruled"
+        self._keep(chunk, **{name: getattr(account, name) for name in names})
+        if tally is not None:
+            tally.add(self.books.horizon, account)
+            figures = {name: getattr(tally, name) for name in Income.__annotations__}
+            self._keep(chunk, last=account.received, **figures)
 
-    def _keep(self, chunk: int, end: State) -> None:
-        names = ["cash", "surplus", "costs", "ruined_on", "overruled"]
-        names += ["pot"] * (retirement(self.strategy.plan) > self.first)
-        found = {name: getattr(end.account, name) for name in names}
-        if end.tally is not None:
-            found |= {name: getattr(end.tally, name) for name in Income.__annotations__}
-            found["last"] = end.account.received
+    def _keep(self, chunk: int, **found: np.ndarray) -> None:
         for name, values in found.items():
-            if name not in self.ends:
+            if chunk == 0:  # which comes first, and alone
                 self.ends[name] = np.empty(self.trial.paths, values.dtype)
-            part = self.ends[name][chunk * CHUNK : (chunk + 1) * CHUNK]
-            part[:] = np.asarray(values)[: part.size]
+            self.ends[name][chunk * CHUNK : (chunk + 1) * CHUNK] = values
 
     def outcome(self) -> Outcome:
         """The result, once every path has ended."""
@@ -134,59 +135,44 @@ class _Run:
         for values in ends.values():
             _require_finite(values, self.strategy)
             values.flags.writeable = False
-        wealth, spending = (
-            np.hstack([*blocks, _summary(ends[name][None].copy())]) if name in ends else None
-            for blocks, name in zip(self.fan, ("cash", "last"), strict=True)
-        )
-        periods = np.append(self.shown, plan.periods)
-        spent = (None, None) if spending is None else (spending[:-1], spending[-1])
+        periods, spent = np.append(self.shown, plan.periods), None
+        wealth = np.transpose([*self.fan[0], _summary(ends["cash"].copy())])
+        fan = Fan(periods, periods * float(plan.dt), wealth[:-1], None, None)
+        if self.diary is not None:
+            spending = np.transpose([*self.fan[1], _summary(ends["last"].copy())])
+            fan = fan._replace(spending=spending[:-1], mean_spending=spending[-1])
+            spent = Income(*(ends[name] for name in Income.__annotations__))
         return Outcome(
             self.strategy,
             ends["cash"],
             ends["surplus"],
             ends["costs"],
             ruined,
-            _fan=Fan(periods, periods * float(plan.dt), wealth[:-1], *spent),  # type: ignore[index]
+            fan,
             notes=self.trial.notes + _notes(self.strategy, float(ends["overruled"].mean())),
             chance_of_ruin_by_date=ends["ruined_by"],
-            income=Income(*map(ends.__getitem__, Income.__annotations__))
-            if "last" in ends
-            else None,
+            income=spent,
             pot_at_retirement=ends.get("pot"),
             _judge=self.judge,
             _ruined_on=ends["ruined_on"],
         )
 
 
-def _summary(rows: np.ndarray) -> np.ndarray:
-    """The `QUANTILES` and then the mean of each row, as columns. It sorts the rows in place."""
-    rows.sort()  # which is several times faster than NumPy's selection of quantiles
-    position = np.multiply(QUANTILES, rows.shape[1] - 1)
-    below, above = (rows[:, f(position).astype(int)] for f in (np.floor, np.ceil))
-    with np.errstate(invalid="ignore"):  # an overflow is reported once the paths have ended
-        return np.vstack([(below + position % 1 * (above - below)).T, rows.mean(1, dtype=float)])
-
-
-def _by_date(objective: Objective, plan: Plan) -> Objective:
-    """The objective with padded schedules. If a rival spends for longer, the last value stays."""
-    schedules = {name: np.ravel(getattr(objective, name)) for name in objective.SCHEDULES}
-    return with_fields(objective, **by_date(schedules, plan.periods))
+@np.errstate(all="ignore")
+def _summary(amounts: np.ndarray) -> np.ndarray:
+    """The `QUANTILES` and then the mean. It sorts the amounts in place."""
+    amounts.sort()  # which is several times faster than NumPy's selection of quantiles
+    position = np.multiply(QUANTILES, amounts.size - 1)
+    below, above = (amounts[f(position).astype(int)] for f in (np.floor, np.ceil))
+    return np.append(below + position % 1 * (above - below), amounts.mean(dtype=float))
 
 
 def _trader(strategy: Strategy, first: int) -> Trader:
     if isinstance(strategy, Solved):
-        target = math.inf if strategy.gamma is None else float(strategy.gamma) / 2
-        return Optimal(strategy._strategy, target, strategy.plan.withdraw_surplus)
-    return by_date(_weighted(strategy, first), strategy.plan.periods)
-
-
-def _weighted(strategy: ConstantMix | GlidePath | CustomStrategy, first: int) -> Weighted:
+        return Optimal(strategy)
     rule = None if strategy.spending is None else spender(strategy.spending, strategy.plan, first)
-    if not isinstance(strategy, CustomStrategy):
-        return Weighted(mixes.weights(strategy), rule)
-    if callable(strategy.shares):
-        return Weighted(None, rule, functools.partial(strategy.shares))  # which can be hashed
-    return Weighted(np.asarray(strategy.shares), rule)
+    shares = strategy.shares if isinstance(strategy, CustomStrategy) else mixes.weights(strategy)
+    return Weighted((traders.by_function if callable(shares) else traders.by_date)(shares), rule)  # type: ignore[arg-type]
 
 
 def _require_finite(amounts: np.ndarray, strategy: Strategy) -> None:

@@ -1,93 +1,96 @@
-"""The two compiled programs of a simulation: one draws returns, and one follows a strategy on them.
+"""The few parts of a simulation that are compiled: draws, a policy's decisions, and rewards.
 
-Each takes `CHUNK` paths through up to `BLOCK` dates. So all strategies share the draws, any number
-of paths and dates fits in memory, and neither number is compiled in.
+Each is a small program of one date and a fixed number of paths, so that no horizon, amount or
+number of paths compiles anything new. The bookkeeping around them is in NumPy, which for so simple
+a job is as fast as XLA, and has nothing to compile for each kind of plan and strategy.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
-from jaxtyping import Array, Float, Int, UInt32
+import numpy as np
+from jaxtyping import Array, UInt32
 
 from jaxmv._jit import program
-from jaxmv.strategies import accounts
-from jaxmv.strategies.accounts import Account, Returns
-from jaxmv.strategies.books import Books
-from jaxmv.strategies.income import Diary, Judge, Tally
-from jaxmv.strategies.returns import Rows, Source
-from jaxmv.strategies.traders import Trader
+from jaxmv.problem.objectives import Objective
+from jaxmv.schemes.decisions import Decisions, Period
+from jaxmv.strategies.returns import Returns, Rows, Source, in_precision
 
-CHUNK, BLOCK = 2**14, 32
-
-Span = Int[Array, " 2"]
-"""The first date of a block, and the one after its last."""
+CHUNK = 2**14
+"""Paths that are drawn together. It never changes, so a key always gives the same returns."""
 
 
-class Follower(NamedTuple):
-    """A strategy, as the program takes it."""
+def called(
+    work: Callable[..., Any], owner: Any, period: int, *held: Any, width: int = CHUNK
+) -> Any:
+    """`work(owner, period, *held)` for NumPy arrays of any one shape, `width` entries at a time."""
+    shape, count = np.shape(held[0]), np.size(held[0])
+    padded = np.zeros((len(held), -(-count // width) * width), jax.dtypes.canonicalize_dtype(float))
+    for row, amounts in zip(padded, held, strict=True):
+        row[:count] = np.ravel(amounts)
+    with jax.set_mesh(None):  # so few paths are not spread over devices
+        parts = [
+            work(owner, np.int32(period), *padded[:, first : first + width])
+            for first in range(0, count, width)
+        ]
+    found = np.asarray(parts[0]) if len(parts) == 1 else np.concatenate(parts, axis=-1)
+    return found[..., :count].reshape(found.shape[:-1] + shape)
 
-    trader: Trader
-    books: Books
-    diary: Diary | None  # None if the plan has no spending
-    judge: Judge | None  # None unless the objective rewards spending
-    drag: Float[Array, ""]  # the share of the stock that a stress test takes in each period
+
+@program()
+def spend(rules: Decisions, period: Period, wealth: Array) -> Array:
+    """A policy's spending."""
+    return rules.spend(period, wealth)
 
 
-class State(NamedTuple):
-    """The paths of one chunk on some date."""
+@program()
+def surplus(rules: Decisions, period: Period, stock: Array, cash: Array) -> Array:
+    """What a policy may withdraw."""
+    return rules.surplus(period, stock, cash)
 
-    account: Account
-    tally: Tally | None
+
+@program()
+def rebalance(rules: Decisions, period: Period, stock: Array, cash: Array) -> Array:
+    """The stock and the cash after a policy's trade, as two rows."""
+    return jnp.stack(rules.rebalance(period, stock, cash))
+
+
+@program()
+def reward(objective: Objective, period: Period, spent: Array) -> Array:
+    """An objective's reward for spending."""
+    return objective.reward(spent, period)
+
+
+class Draws:
+    """The returns of one chunk of paths, date after date."""
+
+    def __init__(self, source: Source, words: Any, generator: str, chunk: int, paths: int) -> None:
+        self._fixed, self._generator = (source, words, np.int32(chunk)), generator
+        self._rows, self._paths = np.full(CHUNK, -1, np.int32), paths
+
+    def over(self, dates: range) -> list[Returns]:
+        """Those from each of these dates to the next. They follow the dates drawn before."""
+        found = []
+        with jax.set_mesh(None):
+            for date in map(np.int32, dates):
+                returns, self._rows = _drawn(*self._fixed, date, self._rows, self._generator)
+                found.append(returns)
+        return jax.tree.map(lambda x: x[: self._paths] if x.ndim else x, in_precision(found))
 
 
 @program("generator")
-def drawn(
+def _drawn(
     source: Source,
     words: UInt32[Array, " words"],
-    chunk: Int[Array, ""],
-    span: Span,
+    chunk: Array,
+    period: Period,
     rows: Rows,
     generator: str,
 ) -> tuple[Returns, Rows]:
-    """A chunk's returns by date, and the rows at which a history goes on. Rows start negative."""
+    """One period's returns, and the rows at which a history goes on. Rows start negative."""
     key = jax.random.fold_in(jax.random.wrap_key_data(words, impl=generator), chunk)
     first_key, key = jax.random.split(key)
-
-    def date(period: Array, state: tuple[Returns, Rows]) -> tuple[Returns, Rows]:
-        table, rows = state
-        found, rows = source.draw(jax.random.fold_in(key, period), period, rows)
-        return jax.tree.map(lambda x, row: x.at[period - span[0]].set(row), table, found), rows
-
     rows = jnp.where(rows < 0, source.first_rows(first_key, CHUNK, chunk * CHUNK), rows)
-    blank = Returns._make([jnp.zeros((BLOCK, CHUNK))] * len(Returns._fields))
-    return lax.fori_loop(span[0], span[1], date, (blank, rows))
-
-
-def advance(follower: Follower, state: State, returns: Returns, span: Span) -> tuple[Any, ...]:
-    """The state after a block, its trace, and the state if the plan were to end there.
-
-    The trace has a row for each date, of wealth after the trade and then of any spending.
-    """
-    trader, books, diary, judge, drag = follower
-
-    def tallied(account: Account, tally: Tally | None, period: Array) -> Tally | None:
-        return tally and diary and tally.with_date(diary, period, account, judge)
-
-    def date(period: Array, carry: tuple[State, Any]) -> tuple[State, Any]:
-        (account, tally), trace = carry
-        account, slot = accounts.rebalanced(account, trader, books, period), period - span[0]
-        noted = account.stock + account.cash, account.received
-        trace = [table.at[slot].set(row) for table, row in zip(trace, noted, strict=False)]
-        stock, cash, loan = (table[slot] for table in returns)
-        later = accounts.grown(account, Returns(stock - drag * (1 + stock), cash, loan), books)
-        return State(later, tallied(account, tally, period)), trace
-
-    blank = [jnp.zeros_like(returns.stock)] * (1 + (diary is not None))
-    state, trace = lax.fori_loop(span[0], span[1], date, (state, blank))
-    end = accounts.closed(state.account, trader, books)
-    return state, trace, State(end, tallied(end, state.tally, books.horizon))
-
-
-advanced = program()(advance)
+    return source.draw(jax.random.fold_in(key, period), period, rows)

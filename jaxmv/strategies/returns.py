@@ -14,7 +14,6 @@ from jaxmv.history.history import History, frequency_name
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.padding import by_date
 from jaxmv.schemes.decisions import Period
-from jaxmv.strategies.accounts import Returns
 
 Rows = Int[Array, " paths"]
 
@@ -26,6 +25,14 @@ _PIECES_A_BLOCK = 6
 _FREQUENCY_SLACK = 0.02
 
 
+class Returns(NamedTuple):
+    """One period's simple returns. Unlike growth factors, they keep their digits when small."""
+
+    stock: Any  # on each path
+    cash: Any  # or the bond's; this and the next may be one number for all paths
+    loan: Any
+
+
 class Sampled(NamedTuple):
     """Independent returns from a market's model."""
 
@@ -34,7 +41,7 @@ class Sampled(NamedTuple):
     cash: Float[Array, ""]  # this and the next are drawn instead if there is a bond
     loan: Float[Array, ""]
 
-    def first_rows(self, key: PRNGKeyArray, paths: int, earlier: Any = 0) -> Rows:
+    def first_rows(self, key: PRNGKeyArray, paths: int, earlier: Any) -> Rows:
         """A model has no memory, so only the count of paths matters."""
         return jnp.zeros(paths, jnp.int32)
 
@@ -60,7 +67,7 @@ class Resampled(NamedTuple):
     mean_block: Float[Array, ""]  # in pieces; infinite for a replay of history in its true order
     spread: Float[Array, ""]  # a loan's log return over that of cash, a period
 
-    def first_rows(self, key: PRNGKeyArray, paths: int, earlier: Any = 0) -> Rows:
+    def first_rows(self, key: PRNGKeyArray, paths: int, earlier: Any) -> Rows:
         """Any row is as likely as another. A replay takes each in turn, after `earlier` paths."""
         length = self.sums.shape[1]
         in_turn = ((earlier + jnp.arange(paths)) % length).astype(jnp.int32)
@@ -153,13 +160,18 @@ def _other_asset(
     return cash, (loan_rate - rate) * dt
 
 
-def on_device(tree: Any) -> Any:
-    """Every leaf as an array on the default device, with floats in the working precision."""
+def in_precision(tree: Any) -> Any:
+    """Every leaf in NumPy, with floats in the working precision, whatever they were made in."""
     dtype = jax.dtypes.canonicalize_dtype(float)
 
     def converted(leaf: Any) -> Any:
-        leaf = np.asarray(leaf)  # which forgets any mesh that it was made on
-        return np.asarray(leaf, dtype) if leaf.dtype.kind == "f" and leaf.dtype != dtype else leaf
+        leaf = np.asarray(leaf)
+        return np.asarray(leaf, dtype) if leaf.dtype.kind == "f" else leaf
 
+    return jax.tree.map(converted, tree)
+
+
+def on_device(tree: Any) -> Any:
+    """The same on the default device, whatever mesh is set now or was when the leaves were made."""
     with jax.set_mesh(None):
-        return jax.device_put(jax.tree.map(converted, tree))
+        return jax.device_put(in_precision(tree))

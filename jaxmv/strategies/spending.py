@@ -12,9 +12,7 @@ import dataclasses
 from types import SimpleNamespace
 from typing import Any, Literal, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import NDArray
 
 from jaxmv.problem import Market, Plan
@@ -119,27 +117,28 @@ class SpendingRule:
 
 
 class Spender(NamedTuple):
-    """A rule laid out on a plan's dates and the horizon. Pure JAX."""
+    """A rule laid out on a plan's dates and the horizon."""
 
-    sets: Bool[Array, " dates"]
-    reviews: Bool[Array, " dates"]
-    shares: Float[Array, " dates"]
-    growth: Float[Array, " dates"]  # the factor on the level, from one date to this
-    amount: Float[Array, ""]
-    band: Float[Array, ""]
-    step: Float[Array, ""]
+    sets: NDArray[np.bool_]
+    reviews: NDArray[np.bool_]
+    shares: list[float]
+    growth: list[float]  # the factor on the draw, from one date to this
+    rule: SpendingRule
 
-    def level(
-        self, period: Int[Array, ""], wealth: Array, level: Array, least: Array, most: Array
-    ) -> Array:
-        """The draw on a pot of `wealth`, given the last one and the range that it may take."""
-        by_wealth = self.shares[period] * jnp.maximum(wealth, 0)
-        level = level * self.growth[period]
-        cut = (level > (1 + self.band) * by_wealth) & (level > least)
-        rise = (level < (1 - self.band) * by_wealth) & (level < most)
-        change = jnp.where(cut, -self.step, jnp.where(rise, self.step, 0))
-        level = jnp.where(self.reviews[period], level * (1 + change), level)
-        return jnp.where(self.sets[period], self.amount + by_wealth, level)
+    def draw(self, period: int, pot: Any, draw: Any, least: float, most: float) -> Any:
+        """What to take from the `pot`, given the last `draw` and the range that is allowed."""
+        rule = self.rule
+        if self.sets[period]:
+            return rule.amount + self.shares[period] * np.maximum(pot, 0)
+        if not self.reviews[period]:
+            return draw
+        draw = draw * self.growth[period]
+        if not rule.step:
+            return draw
+        by_wealth = self.shares[period] * np.maximum(pot, 0)
+        cut = (draw > (1 + rule.band) * by_wealth) & (draw > least)
+        rise = (draw < (1 - rule.band) * by_wealth) & (draw < most)
+        return draw + rule.step * draw * (rise.view(np.int8) - cut.view(np.int8))
 
 
 def spender(rule: SpendingRule, plan: Plan, first: int) -> Spender:
@@ -156,7 +155,7 @@ def spender(rule: SpendingRule, plan: Plan, first: int) -> Spender:
         shares = prices / np.where(spends, left, 1)
     sets = dates == opens if rule.kind in ("fixed", "guardrails") else np.ones(dates.size, bool)
     growth = (1 + rule.growth) ** years_on
-    return Spender._make((sets, years_on > 0, shares, growth, rule.amount, rule.band, rule.step))
+    return Spender(sets, years_on > 0, shares.tolist(), growth.tolist(), rule)
 
 
 def income_by_date(plan: Plan) -> NDArray[np.float64]:
