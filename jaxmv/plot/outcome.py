@@ -135,7 +135,7 @@ def _plot_spending(ax: Axes, every: Sequence[Curves]) -> None:
         if number == 0:
             ax.plot(times, quantiles[0.95], "C0-.", lw=1, label="1 future in 20 has this or more")
             ax.plot(times, quantiles[0.05], "C0:", lw=1.5, label="1 future in 20 has this or less")
-    ax.set(ylabel="Spending on each date", ylim=(0, 1.05 * ax.get_ylim()[1]))
+    ax.set(ylabel="Spending on each date")
 
 
 def _plot_ruin(ax: Axes, every: Sequence[Curves]) -> None:

@@ -108,8 +108,8 @@ def _final_wealth(
     ours = [row[1] for row in ranks]
     if (usual := max(ours, key=ours.count)) and ours.count(usual) > 1:
         blocks.append(
-            f"Many of the plan's futures end at about {usual}, because it takes little risk once "
-            "it is on course for that amount."
+            f"Many of the plan's futures end at about {usual}, because once that amount is secure "
+            "it stops taking risk, or takes out the rest."
         )
     return blocks
 

@@ -117,7 +117,8 @@ class Account:
     def _lead(self) -> str:
         policy, now, units, outcome = self.policy, self.now, self.units, self.simulated.outcomes[0]
         plan, under_way = policy.plan, self.at_start is not None
-        figures: Any = outcome if under_way else policy
+        # A mean that was asked for is given exactly, and all else as in the tables.
+        figures: Any = policy if policy.objective is None and not under_way else outcome
         paid, taken = assumptions.flows(plan, now.period + 1 if under_way else 0)
         wealth = now.stock + now.cash
         span = "This year" if round(float(plan.dt), 6) == 1 else "Today"
@@ -138,6 +139,9 @@ class Account:
             words.append(income.running_out(outcome, units))
         scale = max(abs(float(figures.mean)), float(figures.std))
         words.append(f"On average the plan ends with {units.about(figures.mean, 3, scale)}.")
+        if plan.spending is None and outcome.std > 1e-3 * scale:
+            bad = units.about(outcome.quantile(0.05), 3, scale)
+            words.append(f"In 1 future in 20 it ends with {bad} or less.")
         return " ".join(filter(None, [*words, outlook.if_worse(self.simulated, units)]))
 
 

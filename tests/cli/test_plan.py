@@ -5,12 +5,15 @@ import shlex
 from html.parser import HTMLParser
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxmv
+from jaxmv.cli.rivals import read_rivals
 from jaxmv.problem import PRESETS
+from jaxmv.strategies.serialization import policy_file
 
 PLAN = "plan --wealth 250k --horizon 20 --paths 10k"
 
@@ -88,8 +91,11 @@ def test_real_and_nominal_do_not_mix_and_cautions_reach_the_plan(run, refused, p
     assert "add --cpi FILE" in refused(f"{line} real.json")
     assert "drop --cpi" in refused(f"{line} nominal.json --cpi cpi.csv")
     found = run(f"{line} real.json --cpi cpi.csv")
-    assert found.status == 0 and "Amounts are in today's money" in found.text[:500]
-    assert "Caution: A price index leaves out dividends" in found.text[:700]
+    assert (
+        found.status == 0
+        and "Amounts are in today's money" in found.text.partition("What to hold")[0]
+    )
+    assert "Caution: A price index leaves out dividends" in found.text.partition("What to hold")[0]
     assert "not in today's money" in run(f"{PLAN} --std 100k --market nominal.json --csv -").err
 
 
@@ -102,10 +108,49 @@ def test_the_table_of_holdings_covers_a_small_start(run):
 
 
 @pytest.mark.slow
-def test_a_fee_names_the_remedy_for_paying_it_for_nothing(run):
-    line = f"{PLAN} --gamma 1.4m --fixed-cost 50 --max-leverage 1.5"
-    assert "--withdraw-surplus takes the extra money out" in run(line).err
-    assert "--withdraw-surplus" not in run(f"{line} --withdraw-surplus").err
+def test_past_its_target_a_plan_with_a_fee_pays_nothing(run):
+    found = run(f"{PLAN} --gamma 200k --fixed-cost 50 --max-leverage 1.5")
+    assert "Today, make no trade. That leaves" in found.text and "Cash 250,000" in found.text
+    assert "lose money" not in found.err
+
+
+def test_the_same_plan_is_shown_when_stocks_earn_less(run):
+    for flag, less in (("", 0.02), ("--stress 3.5%", 0.035)):
+        found = run(f"{PLAN} --mean 600k {flag} --json -").json["simulated"]["stressed"]
+        worse = jaxmv.Market(
+            jaxmv.Kou(**vars(PRESETS["kou"].stock) | {"mu": 0.0874 - less}), 0.00623
+        )
+        policy = jaxmv.solve(PRESETS["kou"], jaxmv.Plan(20, wealth=250_000), mean=600_000)
+        mean = jaxmv.simulate(policy, jax.random.key(0), 10_000, market=worse).mean
+        assert (found["stress"], found["mean"]) == pytest.approx((less, mean))
+    text = run(f"{PLAN} --mean £600k --title 'For Ann' --date 2030-01-02").text
+    assert text.startswith("For Ann A plan for 20 years, 2 January 2030.")
+    assert "If stocks earn 2 points a year less, the plan ends with £5" in text
+
+
+def test_a_failed_save_names_the_users_file(refused, monkeypatch):
+    monkeypatch.setattr(policy_file, "MOST_BYTES", 1000)
+    assert "--save: cannot write 'mine.json': --periods 20" in refused(
+        f"{PLAN} --std 0 --save mine.json"
+    )
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0.8\n0.6\n0.4\n",
+        "Equity\n80%\n60%\n40%",
+        "age;share\n45;0.8\n46;0.6\n47;0.4",
+        "\ufeffage\tshare in stock\r\n45\t80%\r\n46\t60%\r\n47\t40%\r\n",
+        "Age 45,80%\nAge 46,60%\nAge 47,40%",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_files_of_shares(content, encoding, tmp_path):
+    (path := tmp_path / "fund.csv").write_text(content, encoding, newline="")
+    (rival,) = read_rivals([str(path)], PRESETS["kou"], jaxmv.Plan(3, wealth=1))
+    assert rival.shares.tolist() == [0.8, 0.6, 0.4]
 
 
 def test_a_target_that_cash_meets(run):
@@ -120,7 +165,15 @@ def test_a_history_gives_a_back_test_and_a_report_in_which_names_stay_text(run, 
     found = run(f"{PLAN} {flags} --report r.html --plot p.png --json p.json")
     assert found.status == 0, found.err
     page = Page("r.html")
-    for said in (name, column, "Back-test", "flatter", "dividends", "Assumptions"):
+    for said in (
+        name,
+        column,
+        "Back-test",
+        "flatter",
+        "dividends",
+        "Appendix",
+        "The worst start is",
+    ):
         assert said in page.text and said in found.text
     assert not page.tags & {"script", "link", "iframe"}
     assert len(page.links) == 4
@@ -132,6 +185,8 @@ def test_a_back_test_on_known_returns(run):
     pd.Series(0.005, months, name="r").rename_axis("Date").to_csv("flat.csv")
     flags = "--preset kou --history flat.csv --real --kind log_returns --unit fraction"
     mix = run(f"{PLAN} --mean 600k {flags} --json -").json["back_test"]["constant_mix"]
+    assert mix["replay"]["starts"] == [mix["replay"]["worst_start"]] == ["1990-01"]
+    assert mix["replay"]["wealth"] == [pytest.approx(mix["mean"])]
     growth = mix["weight"] * math.exp(0.06) + (1 - mix["weight"]) * math.exp(0.00623)
     assert mix["mean"] == pytest.approx(250_000 * growth**20)
 
@@ -143,6 +198,8 @@ def test_a_back_test_on_known_returns(run):
         ("--wealth 1 --horizon 20", "needs a target"),
         ("--wealth 1 --horizon 20 --mean 2,3,4", "--mean has 3 values, but a plan is for one"),
         ("--wealth 1 --horizon 20 --mean 2 --paths 1", "--paths 1 must be"),
+        ("--wealth 1 --horizon 20 --mean 2 --stress 2", "--stress 2 must be"),
+        ("--wealth 1 --horizon 20 --mean 2 --date soon", "--date soon is not a date"),
         ("--wealth 1 --horizon 20 --mean 2 --seed -1", "--seed -1 must be"),
         ("--wealth 1 --horizon 20 --mean 2 --block-years 1", "needs --history"),
         ("--wealth 1 --horizon 20 --mean 2 --against 60", "--against '60': the share 60 must be"),

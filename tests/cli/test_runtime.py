@@ -8,32 +8,30 @@ import pytest
 
 import jaxmv
 from jaxmv.cli import runtime, terminal
-from jaxmv.frontiers import compiled, device_check
+from jaxmv.frontiers import device_check
 from jaxmv.problem import PRESETS
 
 
-def test_a_later_process_runs_stored_code_quietly_in_any_locale(run, tmp_path, monkeypatch):
-    monkeypatch.setenv("JAXMV_CACHE", str(tmp_path / "cache"))
+@pytest.mark.slow
+def test_a_later_process_runs_stored_code_quietly_in_any_locale(run, tmp_path):
     jaxmv.save_market(PRESETS["kou"], "märkte.json")
-    line = "frontier --market märkte.json --gamma 100"
-    monkeypatch.setattr(compiled, "_programs", {})
-    compiled._environment.cache_clear()
-    first = run(line)
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+
+    def process(*more):
+        line = "-X importtime -m jaxmv frontier --market märkte.json --gamma 100"
+        settings = os.environ | ascii_only | {"JAXMV_CACHE": str(tmp_path / "cache")}
+        command = [sys.executable, *line.split(), *more]
+        return subprocess.run(
+            command, env=settings, capture_output=True, encoding="ascii", check=True
+        )
 
     def stored():
-        return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*.*")}
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*-cache")}
 
-    before = stored()
-
-    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    later = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "jaxmv", *line.split()],
-        env=os.environ | ascii_only,
-        capture_output=True,
-        encoding="ascii",
-    )
-    assert later.returncode == 0
-    assert later.stdout.splitlines()[-3:] == first.out.splitlines()[-3:]
+    process("--horizon", "18")
+    before, later = stored(), process()
+    here = run("frontier --market märkte.json --gamma 100")
+    assert later.stdout.splitlines()[-3:] == here.out.splitlines()[-3:]
     assert before and stored() == before
     lines = [line for line in later.stderr.splitlines() if not line.startswith("progress:")]
     assert all(line.startswith("import time:") for line in lines)
@@ -52,20 +50,27 @@ def test_the_cache_is_private(run, tmp_path, monkeypatch):
     monkeypatch.delenv("JAXMV_CACHE")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert run("frontier --gamma 100").err == ""
-    assert (tmp_path / "jaxmv/programs").stat().st_mode & 0o777 == 0o700
-    (tmp_path / "jaxmv/programs").chmod(0o777)
+    assert (tmp_path / "jaxmv/jax").stat().st_mode & 0o777 == 0o700
+    (tmp_path / "jaxmv/jax").chmod(0o777)
     assert "other users can write to the cache" in run("frontier --gamma 100").err
 
 
-def test_the_cache_drops_its_oldest_files_and_no_others(run, tmp_path, monkeypatch):
+def test_the_cache_drops_its_oldest_programs_and_no_other_files(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXMV_CACHE", str(tmp_path))
-    monkeypatch.setattr(runtime, "CACHE_BYTES", 250)
-    (folder := tmp_path / "programs").mkdir(mode=0o700)
-    for used, name in enumerate(["notes.txt", "a.program", "b.program", "c.program"]):
-        (folder / name).write_bytes(bytes(100))
-        os.utime(folder / name, (used, used))
-    run("frontier --mu 8")
-    assert sorted(os.listdir(folder)) == ["b.program", "c.program", "notes.txt"]
+    monkeypatch.setattr(runtime, "CACHE_BYTES", 12_000)
+    (folder := tmp_path / "jax").mkdir(mode=0o700)
+    (folder / "notes.txt").write_bytes(bytes(100))
+    with runtime.configured({}, caches=True):
+        for power in range(2, 12):
+
+            def function(x, power=power):
+                return x**power
+
+            function.__name__ = f"power{power}"
+            jax.jit(function)(2.0)
+    kept = {path.name.split("-")[0]: path.stat().st_size for path in folder.glob("*-cache")}
+    assert "jit_power11" in kept and "jit_power2" not in kept and sum(kept.values()) <= 12_000
+    assert (folder / "notes.txt").exists()
 
 
 def test_float64_is_the_default_and_jax_is_left_as_it_was():

@@ -1,11 +1,14 @@
 """The figures of a policy and of its outcomes show the numbers that they claim to."""
 
+import io
+from xml.etree import ElementTree
+
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from jaxmv import ConstantMix, Plan, SpendingRule, compare, simulate
+from jaxmv import ConstantMix, CustomStrategy, Plan, SpendingRule, compare, simulate
 from tests.strategies.aims import aimed
 from tests.strategies.policies import MARKET, policy
 
@@ -77,7 +80,7 @@ def test_a_retiree_sees_spending_and_ruin_by_age():
     panels = {ax.get_ylabel(): ax for ax in outcome.plot(age=65)[0].figure.axes}
     ages, spending = panels["Spending on each date"].lines[0].get_data()
     assert (ages[0], ages[-1], spending[0]) == pytest.approx((65, 84, 7))
-    ages, chances = panels["Chance that the money has run out"].lines[0].get_data()
+    ages, chances = panels["Chance of having run out"].lines[0].get_data()
     assert (ages[-1], chances[-1]) == (85, outcome.chance_of_ruin)
 
 
@@ -88,6 +91,21 @@ def test_spending_has_a_map_of_its_own_by_age():
     assert (amounts.min(), amounts.max(), spending.get_xlim()) == (35, 60, (65, 76))
     figure.canvas.draw()
     assert figure.get_tightbbox().x1 <= figure.get_figwidth()
+    left, right = (ax.get_position() for ax in figure.axes)
+    bars = [ax.collections[0].colorbar.ax.get_position() for ax in figure.axes]
+    assert left.x1 < bars[0].x0 < bars[0].x1 < right.x0 < right.x1 < bars[1].x0
+    assert [ax.get_title() for ax in figure.axes] == ["Share in stock", "Spending on each date"]
+
+
+@pytest.mark.parametrize("name", ["$40k or 4% of $1m", "_fund", r"$\broken$ \$"])
+def test_a_name_stays_text_in_every_legend(name):
+    plan = Plan(20, wealth=100, spending=(5, 9))
+    own = CustomStrategy(MARKET, plan, [0.5] * 20, name=name)
+    comparison = compare(ConstantMix(MARKET, plan, 0.6), KEY, 100, against=own)
+    with plt.rc_context({"svg.fonttype": "none"}):
+        comparison.plot()[0].figure.savefig(drawn := io.StringIO(), format="svg")
+    texts = [node.text for node in ElementTree.fromstring(drawn.getvalue()).findall(".//{*}text")]
+    assert sum(name in text for text in texts) == 4
 
 
 def test_only_an_objective_with_a_target_has_its_line():

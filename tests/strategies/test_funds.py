@@ -78,12 +78,22 @@ def test_stock_and_bond_come_from_the_same_rows():
         simulate(ConstantMix(BONDS, PLAN, 1), KEY, history=history())
 
 
-def test_a_real_plan_on_nominal_returns_is_warned_of():
-    mix = ConstantMix(dataclasses.replace(MARKET, provenance=Provenance(real=True)), PLAN, 0.6)
-    with pytest.warns(UserWarning, match="market is real.*history is nominal") as caught:
-        outcome = simulate(mix, KEY, 50, history=history(real=False))
-    assert outcome.notes[0] == str(caught[0].message) and caught[0].filename == __file__
-    assert "nominal" not in str(simulate(mix, KEY, 50, history=history(real=True)))
+@pytest.mark.parametrize("real", [True, False])
+def test_real_and_nominal_returns_do_not_mix(real):
+    def recorded(real):
+        return dataclasses.replace(MARKET, provenance=Provenance(real=real))
+
+    mix, said = ConstantMix(recorded(real), PLAN, 0.6), f"too {'good' if real else 'poor'}"
+    for source in ({"history": history(real=not real)}, {"market": recorded(not real)}):
+        with pytest.raises(ValueError, match=said):
+            simulate(mix, KEY, 50, **source)
+    assert "nominal" not in str(simulate(mix, KEY, 50, history=history(real=real)))
+
+
+def test_a_history_with_an_open_doubt_is_not_back_tested():
+    doubtful = history(doubts=(("it looks like a split; pass splits=", None),))
+    with pytest.raises(ValueError, match="looks like a split"):
+        simulate(ConstantMix(MARKET, PLAN, 0.6), KEY, 50, history=doubtful)
 
 
 def test_simple_strategies_keep_to_the_bounds_and_say_so():

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import tracemalloc
 from pathlib import Path
 
 import jax
@@ -130,6 +131,49 @@ def test_files_of_version_1_make_the_decisions_of_the_policies_that_were_saved(n
             np.testing.assert_allclose(found, decided, atol=1e-3 * abs(stock + cash))
 
 
+@pytest.mark.parametrize("name", ["free", "costs", "spending"])
+def test_a_file_of_version_1_opens_whole_and_is_saved_as_version_2(name, path):
+    old = json.loads((DATA / f"policy_v1_{name}.json").read_text())
+    loaded = reloaded(load_policy(DATA / f"policy_v1_{name}.json"), path)
+    new = json.loads(path.read_text())
+    assert (old["version"], new["version"], loaded.age) == (1, 2, None)
+    assert new["figures"] == old["figures"] | {"chance_of_ruin_error": None}
+    assert all(new[field] == old[field] for field in ("market", "plan", "objective"))
+
+
+def test_a_file_of_version_2_has_the_age_and_the_error_of_ruin(path):
+    stored = json.loads((DATA / "policy_v2.json").read_text())
+    loaded = load_policy(DATA / "policy_v2.json")
+    assert (stored["version"], loaded.age, loaded.table().age[0]) == (2, 65, 65)
+    assert loaded.chance_of_ruin_error == stored["figures"]["chance_of_ruin_error"] > 0
+    curve = stored["dates"][1]["spend"]
+    np.testing.assert_allclose(loaded.spend(1, np.array(curve["wealth"])), curve["amount"])
+    assert reloaded(loaded, path).age == 65
+    loaded.save(path, age=70)
+    assert load_policy(path).age == 70
+    with pytest.raises(ValueError, match=r"^age=1960"):
+        loaded.save(path, age=1960)
+
+
+@pytest.mark.parametrize("head", ["[", '{"format": "jaxmv policy", "dates": ['])
+@pytest.mark.parametrize("item", ["[],", "0,", '"",'])
+def test_a_large_file_that_is_no_policy_is_refused_unparsed(head, item, path):
+    path.write_text(head + item * 2_000_000)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=r"policy\.json.*not a policy"):
+            load_policy(path)
+        assert tracemalloc.get_traced_memory()[1] < 3 * path.stat().st_size
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("kind", ["plain", "both", "withdrawals"])
+def test_no_true_file_is_taken_for_one_of_those(kind, path, monkeypatch):
+    monkeypatch.setattr(policy_file, "_SMALL_BYTES", 0)
+    assert reloaded(policy(kind), path).mean == policy(kind).mean
+
+
 def resealed(text, change):
     document = json.loads(text, parse_int=float)
     change(document)
@@ -141,7 +185,7 @@ def resealed(text, change):
     [
         (lambda text: text[: len(text) // 2], "damaged or cut short"),
         (lambda text: text.replace("7", "8", 1), "checksum"),
-        (lambda text: text.replace('"version": 1', '"version": 2', 1), "version=2 is newer"),
+        (lambda text: text.replace('"version": 1', '"version": 3', 1), "version=3 is newer"),
         (lambda text: "", "not JSON"),
         (lambda text: "[]", "not a policy"),
         (lambda text: json.dumps(json.loads(text)["market"]), "a market, not a policy"),

@@ -14,7 +14,7 @@ def holdings(solved, period):
     """Ordinary, tiny, huge and insolvent holdings, and ones on the cap, the target and nodes."""
     random, rules, count = np.random.default_rng(period), solved._strategy, 600
     target = float(rules.targets[period])
-    nodes = rules.wealth[period] if hasattr(rules, "wealth") else rules.grid.axis.wealth * target
+    nodes = np.asarray(rules.wealth)[period]
     wealth = np.r_[
         random.uniform(-0.3, 1.5, count) * target,
         random.choice([-1, 1], count) * 10 ** random.uniform(-8, 6, count),
@@ -53,6 +53,17 @@ def test_rebalance_keeps_the_rules_in_float32(kind):
     solved = policy(kind)
     with jax.enable_x64(False):
         check_rules(on_device(solved), np.float32)
+
+
+@pytest.mark.parametrize("kind", ["fixed", "proportional", "both"])
+def test_past_the_target_nobody_pays_to_lose_money(kind):
+    solved = policy(kind)
+    for period in (0, 7, 19):
+        wealth = float(solved._strategy.targets[period]) * np.geomspace(1.05, 20, 1200)
+        np.testing.assert_array_equal(solved.rebalance(period, 0.0, wealth), [0 * wealth, wealth])
+        held = wealth * np.resize([0.1, 0.5, 0.9], wealth.size)
+        stock, cash = np.array(solved.rebalance(period, held, wealth - held))
+        assert (((stock == held) & (cash == wealth - held)) | (stock == 0)).all()
 
 
 def test_the_last_date_has_a_closed_form():

@@ -82,3 +82,32 @@ def test_coarse_data_and_bad_blocks_are_refused():
     for years in (0, -1, np.nan, np.inf):
         with pytest.raises(ValueError, match=r"^block_years"):
             logs(1, 20, history(NOISE, 12), block_years=years)
+
+
+@pytest.mark.parametrize("first", [0, 7])
+def test_a_replay_takes_every_start_in_true_order_and_names_the_worst(first):
+    months = np.arange("1950-01", "1990-01", dtype="datetime64[M]")
+    data = History(months.astype("datetime64[D]"), NOISE + 0.004, 12)
+    mix = ConstantMix(MARKET, Plan(20, wealth=100, spending=(6, 6)), 1)
+    outcome = simulate(mix, KEY, 50, history=data, start=(first, 0, 100))
+    ends, lasts = [], []
+    for row in range(ROWS - 12 * (20 - first) + 1):
+        wealth, ruin = 100.0, np.inf
+        for year in range(20 - first):
+            wealth, growth = wealth - 6, data.log_returns[row + 12 * year :][:12].sum()
+            ruin = min(ruin, first + year if wealth < 0 else np.inf)
+            wealth *= np.exp(growth if wealth > 0 else MARKET.rate)
+        ends.append(wealth), lasts.append(ruin)
+    replay = outcome.replay
+    np.testing.assert_allclose(replay.wealth, ends, atol=1e-9)
+    np.testing.assert_array_equal(np.nan_to_num(replay.ruin_year, nan=np.inf), lasts)
+    assert replay.starts.tolist() == months[: len(ends)].tolist()
+    assert lasts[replay.worst] == min(lasts) and (min(lasts) < 20 or first)
+    assert min(lasts) < np.inf or ends[replay.worst] == min(ends)
+    assert f"The worst start is {months[replay.worst]}." in str(outcome)
+    assert replay.table().loc[str(replay.worst_start), "wealth"] == replay.wealth[replay.worst]
+
+
+def test_a_history_shorter_than_the_plan_has_no_replay():
+    mix = ConstantMix(MARKET, Plan(41, 20, wealth=1), 1)
+    assert simulate(mix, KEY, 5, history=history(NOISE, 12)).replay is None

@@ -8,6 +8,7 @@ import pytest
 
 from jaxmv import ConstantMix, Outcome, Plan
 from jaxmv.problem import objectives as aims
+from jaxmv.strategies.income import Judge
 from jaxmv.strategies.paths import followed
 from jaxmv.strategies.trial import prepare
 from tests.strategies.policies import MARKET
@@ -18,7 +19,8 @@ MIX = ConstantMix(MARKET, Plan(20, wealth=10), 0.6)
 
 def judged(objective, wealth=(1.0, 2.0, 4.0, 8.0)):
     wealth = np.array(wealth)
-    return Outcome(MIX, wealth, 0 * wealth, 0 * wealth, wealth <= 0, None, _objective=objective)
+    judge = objective and Judge(objective)
+    return Outcome(MIX, wealth, 0 * wealth, 0 * wealth, wealth <= 0, None, _judge=judge)
 
 
 @pytest.mark.parametrize(
@@ -51,6 +53,6 @@ def test_a_rival_that_ends_in_debt_has_no_certainty_equivalent():
 def test_spending_is_weighed_by_date():
     mix = ConstantMix(calm(0), Plan(8, wealth=100, spending=(10, 10)), 0.5)
     aim = aims.SpendingShortfall(0.5, discount=0.5 ** np.arange(8))
-    outcome = followed(mix, prepare(mix, KEY, 4, None, None, None), aim, lambda done: None)
+    outcome = followed([(mix, 0)], prepare(mix, KEY, 4, None, None, None), Judge(aim))[0]
     assert outcome.value == pytest.approx(20 * (1 - 0.5**8) + 0.5 * 20)
     assert outcome.table().loc["total spending, mean"].item() == pytest.approx(80)

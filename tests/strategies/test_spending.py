@@ -8,8 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxmv import GBM, ConstantMix, Market, Plan, SpendingRule, compare, simulate
-from tests.strategies.policies import policy
+from jaxmv import (
+    GBM,
+    ConstantMix,
+    Market,
+    Plan,
+    Provenance,
+    SpendingRule,
+    compare,
+    growing,
+    simulate,
+)
+from jaxmv.strategies.spending import usual_rules
+from tests.strategies.policies import MARKET, policy
 
 KEY = jax.random.key(19)
 WIDE = (0, 1e9)
@@ -44,6 +55,7 @@ def test_a_rule_starts_at_retirement_and_rises_once_a_year():
     outcome = follow(SpendingRule.fixed(0.1, growth=0.1), horizon=4, **plan)
     np.testing.assert_allclose(spent(outcome), [0, 0, 0, 20, 20, 22, 22, 24.2, 0])
     assert not outcome.income.at_least.any()
+    np.testing.assert_allclose(outcome.pot_at_retirement, 400)
 
 
 def test_a_share_of_wealth_and_its_yearly_cut():
@@ -78,16 +90,63 @@ def test_guardrails_cut_and_raise_within_the_range():
     np.testing.assert_allclose(spent(rising)[:5], [10, 11, 12.1, 13, 13])
 
 
-def test_the_least_is_taken_as_debt_and_nobody_borrows_for_more():
+def test_the_least_becomes_a_debt_and_tables_show_what_there_was_money_for():
     outcome = follow(SpendingRule.fixed(amount=30), spending=(5, 40))
-    np.testing.assert_allclose(spent(outcome), [30, 30, 30, 10, 5, 5, 5, 5, 0])
+    np.testing.assert_allclose(spent(outcome), [30, 30, 30, 10, 0, 0, 0, 0, 0])
     np.testing.assert_allclose(outcome.wealth, -20)
+    assert (outcome.income.total[0], outcome.income.received[0]) == (120, 100)
     assert outcome.chance_of_ruin_by_date.tolist() == [0] * 4 + [1] * 5
-    np.testing.assert_allclose(outcome.income.largest_cut, 2 / 3)
+    np.testing.assert_allclose(outcome.income.largest_cut, 1)
     column = outcome.table(age=65).iloc[:, 0]
     assert (outcome.ruin_year, column["median age of ruin"]) == (4, 69)
     assert column["share of dates at the least"] == 0.5
+    assert (column["total spending, mean"], column["least spending left unmet, mean"]) == (100, 20)
     assert "total spending, mean" in str(outcome)
+
+
+@pytest.mark.parametrize("rule", usual_rules(MARKET, Plan(8, wealth=1, spending=WIDE)), ids=str)
+def test_every_rule_spends_the_pension_on_top_of_the_same_draw(rule):
+    alone, with_pension = (follow(rule, -0.1, contribution=pension) for pension in (0, 3))
+    np.testing.assert_allclose(spent(with_pension)[:8], spent(alone)[:8] + 3)
+    np.testing.assert_allclose(with_pension.wealth, alone.wealth, atol=1e-12)
+
+
+def test_the_pension_goes_on_when_the_pot_is_gone():
+    outcome = follow(SpendingRule.fixed(amount=30), contribution=3, spending=(5, 40))
+    np.testing.assert_allclose(spent(outcome)[:8], [33, 33, 33, 13, 3, 3, 3, 3])
+
+
+def test_a_rule_in_a_nominal_plan_rises_with_it_as_a_plain_simulation_does():
+    least, most = (growing(amount, 0.025, 30) for amount in (25e3, 60e3))
+    market, plan = Market(GBM(0.08, 0.16), 0.03), Plan(30, wealth=1e6, spending=(least, most))
+    rule, *_, rails = usual_rules(market, plan)
+    assert (rule.growth, rails.growth) == pytest.approx((0.025, 0.025))
+    outcome = simulate(ConstantMix(market, plan, 0.6, rule), KEY, 30_000)
+
+    random, wealth, planned, had = np.random.default_rng(0), np.full(100_000, 1e6), 0, 0
+    for year in range(30):
+        amount = np.clip(wealth, least[year], 40e3 * 1.025**year)
+        planned, had = planned + amount.mean(), had + np.clip(wealth, 0, amount).mean()
+        wealth = wealth - amount
+        stock = random.lognormal(0.08 - 0.16**2 / 2, 0.16, wealth.size)
+        wealth = wealth * np.exp(0.03) + 0.6 * np.maximum(wealth, 0) * (stock - np.exp(0.03))
+    assert outcome.chance_of_ruin == pytest.approx(np.mean(wealth < 0), abs=0.008)
+    found = outcome.income.total.mean(), outcome.income.received.mean()
+    assert found == pytest.approx((planned, had), rel=3e-3)
+
+    real = dataclasses.replace(market, provenance=Provenance(real=True))
+    stepped = Plan(30, wealth=1e6, spending=([25e3] * 10 + [40e3] * 20, 60e3))
+    assert usual_rules(real, plan)[0].growth == usual_rules(market, stepped)[0].growth == 0
+
+
+@pytest.mark.parametrize("x64", [True, False])
+@pytest.mark.parametrize(("dates", "rate"), [(300, 0.0), (77, 0.0), (120, 0.03)])
+def test_spending_exactly_all_over_many_dates_is_no_ruin_but_a_little_more_is(dates, rate, x64):
+    payment = 1e6 / np.exp(-rate * np.arange(dates) * 25 / dates).sum()
+    for more, ruin in ((1, 0), (1.001 if not x64 else 1 + 1e-9, 1)):
+        plan = Plan(25, dates, wealth=1e6, spending=(more * payment,) * 2)
+        with jax.enable_x64(x64):
+            assert simulate(ConstantMix(calm(rate), plan, 0), KEY, 2).chance_of_ruin == ruin
 
 
 def test_spending_at_the_horizon_can_ruin():
@@ -99,8 +158,8 @@ def test_spending_at_the_horizon_can_ruin():
 
 def test_a_start_part_way_counts_only_what_follows():
     outcome = follow(SpendingRule.fixed(0.1), start=(5, 150, 50), contribution=1)
-    np.testing.assert_allclose(outcome.income.total, 60)
-    np.testing.assert_allclose(outcome.wealth, 200 + 2 - 60)
+    np.testing.assert_allclose(outcome.income.total, 3 * (1 + 19.9))
+    np.testing.assert_allclose(outcome.wealth, 199 - 3 * 19.9)
     assert outcome.by_date(age=70)["age"].tolist() == [70, 71, 72, 73]
 
 
@@ -113,7 +172,9 @@ def test_fixed_spending_is_a_withdrawal():
     np.testing.assert_allclose(first.wealth, second.wealth, atol=1e-10)
     np.testing.assert_array_equal(first.chance_of_ruin_by_date, second.chance_of_ruin_by_date)
     assert first.chance_of_ruin_by_date[-1] == first.chance_of_ruin > 0.1
-    np.testing.assert_allclose(comparison.table().loc["total spending, mean"], [112, np.nan])
+    table = comparison.table()
+    planned = table.loc["total spending, mean"] + table.loc["least spending left unmet, mean"]
+    np.testing.assert_allclose(planned, [112, np.nan])
 
 
 class Thrifty(NamedTuple):
@@ -135,7 +196,7 @@ def test_a_policy_spends_and_meets_the_four_rules():
     ours, *rivals = compare(solved, KEY, 4).outcomes
     np.testing.assert_allclose(spent(ours), [15, 15, 10] + [2] * 6)
     np.testing.assert_allclose(ours.wealth, 48)
-    names = "4% rule", "5% of wealth", "Annuity at 3%", "Guardrails at 5%"
+    names = "4% rule", "5% of wealth", "Variable percentage at 3%", "Guardrails at 5%"
     assert [str(rival.strategy) for rival in rivals] == [f"{name}, mix 50%" for name in names]
     np.testing.assert_allclose(rivals[0].income.total, 36)
 

@@ -96,9 +96,10 @@ def checksum(document: dict[str, Any]) -> str:
 
 
 def _parsed(path: Path) -> Any:
-    with path.open("rb") as file:
-        content = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
-    if max(len(content), path.stat().st_size) > MOST_BYTES:
+    size = path.stat().st_size
+    with path.open("rb") as file:  # a pipe has no size to check beforehand
+        content = b"" if size > MOST_BYTES else file.read((size or MOST_BYTES) + 1)
+    if max(len(content), size) > MOST_BYTES:
         raise ValueError(f"it is over {MOST_BYTES >> 20} MB, so no policy file; {_WRITE_ONE}")
     narrow = content.replace(b"\0", b"")  # UTF-16 and UTF-32 spread the same letters out
     if len(content) > _SMALL_BYTES:
