@@ -7,14 +7,15 @@ from pathlib import Path
 
 import jaxmv
 from jaxmv.cli import ranges, values
-from jaxmv.history.tables.grid import Percent
-from jaxmv.history.tables.sources import read_grid
+from jaxmv.history.tables.text import decode, split_text
 from jaxmv.problem import Market, Plan
+from jaxmv.problem.plan import MAX_PERIODS
 from jaxmv.problem.rules import ArgumentError, shown
 from jaxmv.report.words import printable
 from jaxmv.strategies.sample import Strategy
 from jaxmv.strategies.spending import SpendingRule, has_choice, usual_rules
 
+_MOST_BYTES = 200 * MAX_PERIODS
 _FORMS = "give a mix such as 60%, a glide path such as 90%:30%, or a file with a share a line"
 
 
@@ -60,11 +61,16 @@ def _rivals(
 
 def _shares_in(path: str) -> list[float]:
     """One share a line, alone or after a label such as the age. The first line may be a header."""
-    grid = read_grid(path, lambda sheet: bool(sheet.rows))
-    rows = [
-        [f"{cell}%" if isinstance(cell, Percent) else str(cell) for cell in row.cells]
-        for row in grid.rows
-    ]
+    try:
+        with open(path, "rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read it: {error.strerror}") from None
+    if len(content) > _MOST_BYTES:
+        raise ValueError(f"it is over {_MOST_BYTES // 10**6} MB, so no list of shares")
+    # A single column has no separator to detect, so all of them are taken as commas.
+    grid = split_text(decode(content, None).translate(str.maketrans(";\t", ",,")), ",")
+    rows = [list(map(str, row.cells)) for row in grid.rows]
     if rows and re.search(r"[^\W\d_eE]", rows[0][-1]):
         rows = rows[1:]
     if any(len(row) > 2 for row in rows):

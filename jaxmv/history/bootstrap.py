@@ -5,30 +5,25 @@ row a run ends with chance 1 / mean_block, and the next starts anywhere. The las
 by the first, which makes every row equally likely at every step.
 """
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Int, PRNGKeyArray
 from numpy.typing import NDArray
-
-from jaxmv.problem.rules import is_concrete
 
 
 def next_rows(
-    key: PRNGKeyArray, rows: Int[Array, "*paths"], length: ArrayLike, mean_block: ArrayLike
-) -> Int[Array, "*paths"]:
-    """One step for many paths, in pure JAX: the row that each takes after `rows`.
+    uniform: NDArray[np.floating], rows: NDArray[np.intp], length: int, mean_block: float
+) -> NDArray[np.intp]:
+    """One step for many paths: the row that each takes after `rows`, given a `uniform` for each.
 
-    `length` is the number of rows in the history and `mean_block` the mean run, in rows; both
-    may be traced. Draw the first rows uniformly, or with `mean_block=1`.
+    `length` is the number of rows in the history and `mean_block` the mean run, in rows.
     """
-    if is_concrete(mean_block) and not np.all(np.asarray(mean_block) >= 1):
+    if not mean_block >= 1:
         raise ValueError(f"mean_block={mean_block!s} must be at least 1 row")
-    restart_key, row_key = jax.random.split(key)
-    restart = jax.random.uniform(restart_key, rows.shape, jnp.float32) * mean_block < 1
-    anywhere = jax.random.randint(row_key, rows.shape, 0, length, jnp.int32)
-    following = jnp.where(rows + 1 < length, rows + 1, 0)
-    return jnp.where(restart, anywhere, following).astype(rows.dtype)
+    following = rows + 1
+    following[following == length] = 0
+    # Given that a run ends, what is left of its uniform is uniform again, and picks the next start.
+    restarts = np.flatnonzero(uniform < 1 / mean_block)
+    following[restarts] = np.minimum(uniform[restarts] * mean_block * length, length - 1)
+    return following
 
 
 def resampled_rows(random: np.random.Generator, length: int, mean_block: float) -> NDArray[np.intp]:

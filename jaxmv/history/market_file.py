@@ -166,7 +166,8 @@ def _inside(parent: str) -> Iterator[None]:
     try:
         yield
     except (TypeError, ValueError) as error:
-        raise type(error)(f"{parent}.{error}") from None
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{parent}.{error}") from None
 
 
 def _require_fields(

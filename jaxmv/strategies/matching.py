@@ -132,7 +132,7 @@ def _exact_means(market: Market, plan: Plan, weights: Floats) -> Floats:
 
 def _fixed_draws(market: Market, plan: Plan) -> list[list[Returns]]:
     """For each chunk of paths, the returns by date. They are the same on every call."""
-    source, words = returns.on_device(returns.sampled(market, plan)), np.zeros(2, np.uint32)
+    source, words = returns.sampled(market, plan), np.zeros(2, np.uint32)
     paths = max(_DRAWS // max(plan.periods, _FEW_DATES), _LEAST_PATHS)
     sizes = [CHUNK] * (paths // CHUNK) or [paths]
     chunks = (Draws(source, words, "threefry2x32", *chunk) for chunk in enumerate(sizes))

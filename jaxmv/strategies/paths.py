@@ -15,7 +15,7 @@ from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.income import Income, Judge, Tally
 from jaxmv.strategies.outcome import Outcome
 from jaxmv.strategies.programs import CHUNK, Draws
-from jaxmv.strategies.returns import Returns, on_device
+from jaxmv.strategies.returns import Returns
 from jaxmv.strategies.sample import QUANTILES, Fan, Strategy
 from jaxmv.strategies.solved import Solved
 from jaxmv.strategies.spending import has_choice, retirement, spender
@@ -36,7 +36,7 @@ def followed(
 ) -> list[Outcome]:
     """The outcome of each strategy, when stocks earn the amount beside it less a year."""
     runs = [_Run(strategy, stress, trial, judge) for strategy, stress in entrants]
-    dates, source, steps = runs[0].dates, on_device(trial.source), 0
+    dates, source, steps = runs[0].dates, trial.source, 0
     sizes = [min(CHUNK, trial.paths - first) for first in range(0, trial.paths, CHUNK)]
     for first in range(0, len(sizes), _GROUP):
         group = dict(enumerate(sizes[first : first + _GROUP], first))

@@ -16,7 +16,7 @@ from jaxtyping import Array, UInt32
 from jaxmv._jit import program
 from jaxmv.problem.objectives import Objective
 from jaxmv.schemes.decisions import Decisions, Period
-from jaxmv.strategies.returns import Returns, Rows, Source, in_precision
+from jaxmv.strategies.returns import Resampled, Returns, Sampled, Source, in_precision, on_device
 
 CHUNK = 2**14
 """Paths that are drawn together. It never changes, so a key always gives the same returns."""
@@ -64,33 +64,34 @@ def reward(objective: Objective, period: Period, spent: Array) -> Array:
 
 
 class Draws:
-    """The returns of one chunk of paths, date after date."""
+    """The returns of one chunk of paths, date after date, from the `words` of a key."""
 
     def __init__(self, source: Source, words: Any, generator: str, chunk: int, paths: int) -> None:
-        self._fixed, self._generator = (source, words, np.int32(chunk)), generator
-        self._rows, self._paths = np.full(CHUNK, -1, np.int32), paths
+        self._source = source if isinstance(source, Resampled) else on_device(source)
+        self._words, self._generator, self._chunk, self._paths = words, generator, chunk, paths
+        if isinstance(source, Resampled):
+            self._rows = source.first_rows(self._random(0), paths, chunk * CHUNK)
 
     def over(self, dates: range) -> list[Returns]:
         """Those from each of these dates to the next. They follow the dates drawn before."""
-        found = []
+        found = in_precision([self._draw(date) for date in dates])
+        return jax.tree.map(lambda x: x[: self._paths] if x.ndim else x, found)
+
+    def _draw(self, date: int) -> Returns:
+        if isinstance(self._source, Resampled):
+            returns, self._rows = self._source.draw(self._random(1 + date), date, self._rows)
+            return returns
         with jax.set_mesh(None):
-            for date in map(np.int32, dates):
-                returns, self._rows = _drawn(*self._fixed, date, self._rows, self._generator)
-                found.append(returns)
-        return jax.tree.map(lambda x: x[: self._paths] if x.ndim else x, in_precision(found))
+            place = np.int32(self._chunk), np.int32(date)
+            return _drawn(self._source, self._words, *place, self._generator)
+
+    def _random(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([*self._words.tolist(), self._chunk, stream])
 
 
 @program("generator")
 def _drawn(
-    source: Source,
-    words: UInt32[Array, " words"],
-    chunk: Array,
-    period: Period,
-    rows: Rows,
-    generator: str,
-) -> tuple[Returns, Rows]:
-    """One period's returns, and the rows at which a history goes on. Rows start negative."""
+    source: Sampled, words: UInt32[Array, " words"], chunk: Any, period: Any, generator: str
+) -> Returns:
     key = jax.random.fold_in(jax.random.wrap_key_data(words, impl=generator), chunk)
-    first_key, key = jax.random.split(key)
-    rows = jnp.where(rows < 0, source.first_rows(first_key, CHUNK, chunk * CHUNK), rows)
-    return source.draw(jax.random.fold_in(key, period), period, rows)
+    return source.draw(jax.random.fold_in(jax.random.split(key)[1], period), CHUNK)

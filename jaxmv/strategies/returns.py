@@ -6,16 +6,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
+from numpy.typing import NDArray
 
 from jaxmv.history.bootstrap import next_rows
 from jaxmv.history.history import History, frequency_name
 from jaxmv.problem import Market, Plan
-from jaxmv.problem.padding import by_date
-from jaxmv.schemes.decisions import Period
 
-Rows = Int[Array, " paths"]
+Rows = NDArray[np.intp]
 
 # Finer data are copied a month at a time, so that daily rows cost no more than monthly ones...
 _PIECES_A_YEAR = 12
@@ -41,15 +39,10 @@ class Sampled(NamedTuple):
     cash: Float[Array, ""]  # this and the next are drawn instead if there is a bond
     loan: Float[Array, ""]
 
-    def first_rows(self, key: PRNGKeyArray, paths: int, earlier: Any) -> Rows:
-        """A model has no memory, so only the count of paths matters."""
-        return jnp.zeros(paths, jnp.int32)
-
-    def draw(self, key: PRNGKeyArray, period: Period, rows: Rows) -> tuple[Returns, Rows]:
-        """The returns from one date to the next."""
-        stock, bond = jax.tree.map(jnp.expm1, self.market.sample(key, self.dt, rows.shape))
-        others = (self.cash, self.loan) if bond is None else (bond, bond)
-        return Returns(stock, *others), rows
+    def draw(self, key: PRNGKeyArray, paths: int) -> Returns:
+        """The returns from one date to the next. Pure JAX."""
+        stock, bond = jax.tree.map(jnp.expm1, self.market.sample(key, self.dt, (paths,)))
+        return Returns(stock, *((self.cash, self.loan) if bond is None else (bond, bond)))
 
 
 class Resampled(NamedTuple):
@@ -59,37 +52,32 @@ class Resampled(NamedTuple):
     """
 
     # Running sums of log returns less their mean. They end where they start, so the sum over any
-    # rows, even around the history's end, is one difference, and small enough for float32.
-    sums: Float[Array, "2 rows"]
-    means: Float[Array, " 2"]
-    counts: Int[Array, "periods pieces"]  # rows in each piece
-    scales: Float[Array, "periods pieces"]  # 1, but for a horizon that ends within a row
-    mean_block: Float[Array, ""]  # in pieces; infinite for a replay of history in its true order
-    spread: Float[Array, ""]  # a loan's log return over that of cash, a period
+    # rows, even around the history's end, is one difference.
+    sums: NDArray[np.float64]  # (2, rows)
+    means: NDArray[np.float64]  # (2,)
+    counts: NDArray[np.intp]  # (periods, pieces): the rows in each piece
+    scales: NDArray[np.float64]  # likewise: 1, but for a horizon that ends within a row
+    mean_block: float  # in pieces; infinite for a replay of history in its true order
+    spread: float  # a loan's log return over that of cash, a period
 
-    def first_rows(self, key: PRNGKeyArray, paths: int, earlier: Any) -> Rows:
+    def first_rows(self, random: np.random.Generator, paths: int, earlier: int) -> Rows:
         """Any row is as likely as another. A replay takes each in turn, after `earlier` paths."""
-        length = self.sums.shape[1]
-        in_turn = ((earlier + jnp.arange(paths)) % length).astype(jnp.int32)
-        anywhere = jax.random.randint(key, (paths,), 0, length, jnp.int32)
-        return jnp.where(jnp.isinf(self.mean_block), in_turn, anywhere)
+        if math.isinf(self.mean_block):
+            return earlier + np.arange(paths)
+        return (random.random(paths) * self.sums.shape[1]).astype(np.intp)
 
-    def draw(self, key: PRNGKeyArray, period: Period, rows: Rows) -> tuple[Returns, Rows]:
+    def draw(self, random: np.random.Generator, period: int, rows: Rows) -> tuple[Returns, Rows]:
         """The returns from one date to the next, starting at `rows`, and the rows that follow."""
-        length = self.sums.shape[1]
-
-        def add(piece: Array, state: tuple[Array, Rows]) -> tuple[Array, Rows]:
-            logs, first = state
-            count = self.counts[period, piece]
-            last = (first + count - 1) % length
-            end = jnp.where(last + 1 < length, last + 1, 0)
-            total = self.sums[:, end] - self.sums[:, first] + count * self.means[:, None]
-            following = next_rows(jax.random.fold_in(key, piece), last, length, self.mean_block)
-            return logs + self.scales[period, piece] * total, following
-
-        start = jnp.zeros((2, rows.size), self.sums.dtype), rows
-        (stock, cash), rows = lax.fori_loop(0, self.counts.shape[1], add, start)
-        return Returns(jnp.expm1(stock), jnp.expm1(cash), jnp.expm1(cash + self.spread)), rows
+        length, logs = self.sums.shape[1], np.zeros((2, rows.size))
+        uniforms = random.random((rows.size, self.counts.shape[1])).T  # so more paths only add
+        for count, scale, uniform in zip(
+            self.counts[period], self.scales[period], uniforms, strict=True
+        ):
+            totals = np.roll(self.sums, -count, axis=1) - self.sums + count * self.means[:, None]
+            logs += (scale * totals).take(rows, axis=1)
+            last = rows if count == 1 else (rows + count - 1) % length
+            rows = next_rows(uniform, last, length, self.mean_block)
+        return Returns(*np.expm1([*logs, logs[1] + self.spread])), rows
 
 
 Source = Sampled | Resampled
@@ -132,15 +120,7 @@ def resampled(history: History, market: Market, plan: Plan, block_years: float) 
     means = logs.mean(axis=1)
     sums = np.cumsum(logs - means[:, None], axis=1) - (logs - means[:, None])
     mean_block = max(block * pieces / rows_a_period, 1.0)
-    return Resampled._make(
-        (
-            sums,
-            means,
-            *by_date((counts.astype(np.int32), scales), plan.periods, 0),
-            mean_block,
-            spread,
-        )
-    )
+    return Resampled(sums, means, counts.astype(np.intp), scales, mean_block, spread)
 
 
 def _other_asset(

@@ -101,9 +101,8 @@ def test_real_and_nominal_do_not_mix_and_cautions_reach_the_plan(run, refused, p
 
 def test_the_table_of_holdings_covers_a_small_start(run):
     found = run("plan --wealth 80k --contribution 8k --horizon 20 --mean 900k --paths 10k").out
-    levels = [
-        int(x.replace(",", "")) for x in re.findall(r"^ *([\d,]+)(?: +\d+%){5}$", found, re.M)
-    ]
+    rows = re.findall(r"^([\d,]+(?: to [\d,]+)?)(?: +\d+%){5}$", found, re.M)
+    levels = [int(level.replace(",", "")) for row in rows for level in row.split(" to ")]
     assert min(levels) < 88_000 and max(levels) > 900_000
 
 

@@ -1,13 +1,11 @@
 """Both forms of the stationary bootstrap follow its transition law."""
 
-import jax
 import numpy as np
 import pytest
 
 from jaxmv.history.bootstrap import next_rows, resampled_rows
 
 LENGTH, DRAWS = 5, 100_000
-step = jax.jit(next_rows)
 
 
 def assert_transitions(before, after, mean_block):
@@ -21,7 +19,7 @@ def assert_transitions(before, after, mean_block):
 @pytest.mark.parametrize("mean_block", [1.0, 2.5, 12.0, np.inf])
 def test_rows_continue_round_the_end_or_restart_anywhere(mean_block):
     rows = np.arange(DRAWS, dtype=np.int32) % LENGTH
-    after = step(jax.random.key(0), rows, LENGTH, mean_block)
+    after = next_rows(np.random.default_rng(0).random(DRAWS), rows, LENGTH, mean_block)
     assert after.dtype == rows.dtype
     assert_transitions(rows, after, mean_block)
 
@@ -37,4 +35,4 @@ def test_whole_resamples_follow_the_same_law(mean_block):
 @pytest.mark.parametrize("mean_block", [0.5, 0, np.nan])
 def test_a_block_shorter_than_a_row_is_refused(mean_block):
     with pytest.raises(ValueError, match="mean_block="):
-        next_rows(jax.random.key(0), np.zeros(3, int), LENGTH, mean_block)
+        next_rows(np.zeros(3), np.zeros(3, int), LENGTH, mean_block)
