@@ -14,7 +14,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 import jaxmv
@@ -24,7 +23,7 @@ from jaxmv._files import atomic_write
 Floats = NDArray[np.float64]
 
 PLAN = jaxmv.Plan(horizon=20, wealth=100, contribution=10)
-"""In thousands. `replayed` relies on its having no costs, loans or withdrawals."""
+"""In thousands."""
 
 WEIGHT = 0.6
 STRATEGIES = ("optimal", "constant mix")
@@ -59,27 +58,9 @@ def mean_of_mix(market: jaxmv.Market) -> float:
     return PLAN.wealth * growth**PLAN.periods + paid_in
 
 
-def replayed(policy: jaxmv.Policy, history: jaxmv.History) -> tuple[Floats, Floats]:
-    """Final wealth of the policy and of the mix, from each row that has a whole horizon ahead."""
-    rows = round(history.periods_per_year * PLAN.dt)
-    stock_growth, cash_growth = (
-        np.exp(
-            sliding_window_view(logs, rows * PLAN.periods).reshape(-1, PLAN.periods, rows).sum(2)
-        )
-        for logs in (history.log_returns, np.asarray(history.cash_log_returns))
-    )
-    stock = np.zeros(len(stock_growth))
-    cash = mix = stock + PLAN.wealth
-    for period, (x, r) in enumerate(zip(stock_growth.T, cash_growth.T, strict=True)):
-        stock, cash = map(np.asarray, policy.rebalance(period, stock, cash + PLAN.contribution))
-        stock, cash = stock * x, cash * r
-        mix = (mix + PLAN.contribution) * (WEIGHT * x + (1 - WEIGHT) * r)
-    return stock + cash, mix
-
-
 def tried(split: Split, paths: int) -> tuple[jaxmv.Policy, dict[str, Sequence[Floats]]]:
     """The policy, and the final wealth of both strategies on each kind of returns."""
-    market = jaxmv.calibrate(split.earlier, "kou", method="threshold")
+    market = jaxmv.calibrate(split.earlier, "kou")
     policy = jaxmv.solve(market, PLAN, mean=mean_of_mix(market))
     mix, key = jaxmv.ConstantMix(market, PLAN, WEIGHT), jax.random.key(0)
     sources = {"model": None, "earlier, resampled": split.earlier, "later, resampled": split.later}
@@ -87,7 +68,7 @@ def tried(split: Split, paths: int) -> tuple[jaxmv.Policy, dict[str, Sequence[Fl
     for name, history in sources.items():
         outcomes = jaxmv.compare(policy, key, paths, against=mix, history=history).outcomes
         results[name] = [outcome.wealth.astype(float) for outcome in outcomes]
-    results[AS_IT_HAPPENED] = replayed(policy, split.later)
+    results[AS_IT_HAPPENED] = [each.replay.wealth for each in outcomes if each.replay]  # the later
     return policy, results
 
 

@@ -122,7 +122,7 @@ def follow(
         policy, now, simulated, units, money, *heading, below, at_start, source.doubt(), notes
     )
     blocks = account.blocks()
-    document = {
+    document: dict[str, Any] = {
         "assumptions": assumptions[1] | {"paths": paths, "seed": trials.seed},
         "date": str(day),
         "money": money,
@@ -167,7 +167,7 @@ def _record(
 
     def figures(outcome: jaxmv.Outcome) -> dict[str, Any]:
         names = ("mean", "std", "value", "chance_of_ruin", "ruin_year")
-        found = {name: getattr(outcome, name) for name in names} | {
+        found: dict[str, Any] = {name: getattr(outcome, name) for name in names} | {
             "ruin_age": outcome.ruin_year + (math.nan if age is None else age),
             "mean_interval": outcome.mean_interval(),
             "std_interval": outcome.std_interval(),

@@ -65,7 +65,7 @@ def plot_for_page(every: Sequence[Curves], clock: str, currency: str) -> Axes:
 
     The layout is fixed in inches, as a layout engine would take longer than the drawing.
     """
-    names = [name for name in ("spending", "ruin", "fan") if name in _panels(every)]
+    names: list[str] = [name for name in ("spending", "ruin", "fan") if name in _panels(every)]
     names += ["final"] * (every[0].spending is None)
     entries = {"spending": 2, "ruin": 0, "fan": 3 + (len(every) > 1), "final": 1}
     heights = [3.15 + 0.2 * -(-(len(every) + entries[name]) // 2) for name in names]

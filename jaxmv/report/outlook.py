@@ -1,6 +1,6 @@
 """What to expect: in the assumed market, in a worse one, and as it looked at the plan's start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,7 @@ def since_start(then: Sample, outcome: Sample, now: Today, units: Units) -> list
     return [words, _table({"Outlook at\nthe start": then, "Outlook\nnow": outcome}, units)]
 
 
-def _table(columns: dict[str, Sample], units: Units) -> Table:
+def _table(columns: Mapping[str, Sample], units: Units) -> Table:
     every = list(columns.values())
     policy, scale = _policy(every[0]), max(abs(every[0].mean), every[0].std)
     rows: dict[str, Callable[[Any], str]] = {}

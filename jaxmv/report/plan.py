@@ -1,6 +1,7 @@
 """The whole account of a policy, and `write_report`, which makes it a page."""
 
 import dataclasses
+import datetime
 import os
 import warnings
 from collections.abc import Sequence
@@ -105,7 +106,7 @@ class Account:
         return [Heading(APPENDIX), LIMITS, Facts(rows)]
 
     def _heading(self) -> list[Block]:
-        plan, day = self.policy.plan, as_day(self.date).item()
+        plan, day = self.policy.plan, datetime.date.fromisoformat(str(as_day(self.date)))
         what = f"plan for {counted(plan.horizon, 'year')}"
         if self.at_start is not None:
             what = f"review at {self.units.when(self.now.period * float(plan.dt))} of a {what}"

@@ -85,7 +85,7 @@ class Units:
         """An amount that is already in figures, with the currency's sign."""
         return "-" * amount.startswith("-") + self.currency + amount.removeprefix("-")
 
-    def about(self, value: float, digits: int = 3, scale: float = 0.0) -> str:
+    def about(self, value: Any, digits: int = 3, scale: float = 0.0) -> str:
         """An estimate: see `rounded`."""
         return self.signed(rounded(float(value), digits, scale))
 

@@ -12,27 +12,27 @@ from jaxmv.frontiers import device_check
 from jaxmv.problem import PRESETS
 
 
-@pytest.mark.slow
-def test_a_later_process_runs_stored_code_quietly_in_any_locale(run, tmp_path):
+def test_a_later_process_runs_stored_code_quietly_in_any_locale(run):
     jaxmv.save_market(PRESETS["kou"], "märkte.json")
+    line = "frontier --market märkte.json --gamma 100"
+    first = run(line)  # which leaves its programs in JAXMV_CACHE, if no other test has
+    program = """
+import sys, jax
+from jaxmv import _jit, cli
+_jit.CPU_OPTIONS["xla_backend_optimization_level"] = 0  # as in the tests
+cli.runtime.CACHE_BYTES, events = 2**40, []
+jax.monitoring.register_event_listener(lambda name, **_: events.append(name.split("/")[-1]))
+sys.exit(cli.main() or "cache_misses" in events or "cache_hits" not in events)
+"""
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-
-    def process(*more):
-        line = "-X importtime -m jaxmv frontier --market märkte.json --gamma 100"
-        settings = os.environ | ascii_only | {"JAXMV_CACHE": str(tmp_path / "cache")}
-        command = [sys.executable, *line.split(), *more]
-        return subprocess.run(
-            command, env=settings, capture_output=True, encoding="ascii", check=True
-        )
-
-    def stored():
-        return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*-cache")}
-
-    process("--horizon", "18")
-    before, later = stored(), process()
-    here = run("frontier --market märkte.json --gamma 100")
-    assert later.stdout.splitlines()[-3:] == here.out.splitlines()[-3:]
-    assert before and stored() == before
+    later = subprocess.run(
+        [sys.executable, "-X", "importtime", "-c", program, *line.split()],
+        env=os.environ | ascii_only,
+        capture_output=True,
+        encoding="ascii",
+    )
+    assert later.returncode == 0
+    assert later.stdout.splitlines()[-3:] == first.out.splitlines()[-3:]
     lines = [line for line in later.stderr.splitlines() if not line.startswith("progress:")]
     assert all(line.startswith("import time:") for line in lines)
     loaded = {line.split("|")[-1].strip() for line in lines}
@@ -40,6 +40,7 @@ def test_a_later_process_runs_stored_code_quietly_in_any_locale(run, tmp_path):
 
 
 def test_an_unusable_cache_does_not_fail_the_run(run, tmp_path, monkeypatch):
+    run("frontier --gamma 100")  # so that the shared cache gets the programs
     (tmp_path / "file").touch()
     monkeypatch.setenv("JAXMV_CACHE", str(tmp_path / "file/cache"))
     found = run("frontier --gamma 100")
@@ -47,6 +48,7 @@ def test_an_unusable_cache_does_not_fail_the_run(run, tmp_path, monkeypatch):
 
 
 def test_the_cache_is_private(run, tmp_path, monkeypatch):
+    run("frontier --gamma 100")
     monkeypatch.delenv("JAXMV_CACHE")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert run("frontier --gamma 100").err == ""

@@ -22,7 +22,9 @@ def test_one_point_gives_the_true_derivatives(run):
 
 
 def test_along_the_frontier(run):
-    found = run("sensitivity --wealth 1m --mean 1.5m,2m,2.5m,3m,3.5m,4m --csv s.csv")
+    found = run(
+        "sensitivity --wealth 1m --max-leverage 1.5 --mean 1.5m,2m,2.5m,3m,3.5m,4m --csv s.csv"
+    )
     assert "Elasticity of std along the frontier, with mean held fixed" in found.text
     assert max(map(len, found.out.splitlines())) <= 80
     table = pd.read_csv(io.StringIO(Path("s.csv").read_text()))
