@@ -20,7 +20,7 @@ import jaxmv
 from experiments import recording
 from jaxmv._files import atomic_write
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 PLAN = jaxmv.Plan(horizon=20, wealth=100, contribution=10)
 """In thousands."""
