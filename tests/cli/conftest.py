@@ -32,7 +32,7 @@ class Run(NamedTuple):
 def run(capsys, monkeypatch, tmp_path, cache):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JAXMV_CACHE", str(cache))
-    monkeypatch.setattr(runtime, "CACHE_BYTES", 2**40)  # it holds every other test's programs too
+    monkeypatch.setattr(runtime, "CACHE_BYTES", -1)  # no limit, as for the other tests' programs
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.delenv("FORCE_COLOR", raising=False)
     monkeypatch.setattr(terminal, "LOG_SECONDS", 1e6)

@@ -20,7 +20,7 @@ def test_a_later_process_runs_stored_code_quietly_in_any_locale(run):
 import sys, jax
 from jaxmv import _jit, cli
 _jit.CPU_OPTIONS["xla_backend_optimization_level"] = 0  # as in the tests
-cli.runtime.CACHE_BYTES, events = 2**40, []
+cli.runtime.CACHE_BYTES, events = -1, []
 jax.monitoring.register_event_listener(lambda name, **_: events.append(name.split("/")[-1]))
 sys.exit(cli.main() or "cache_misses" in events or "cache_hits" not in events)
 """

@@ -23,7 +23,7 @@ was made at the start: solving again for the same target would give another stra
 ARGUMENT = "policy", "A plan saved by jaxmv plan --save."
 EXAMPLES = (
     "jaxmv review plan.json --year 7 --stock 300k --cash 100k --inflation 3%",
-    "jaxmv review plan.json --year 7 --stock 0 --cash 400k --cpi cpi.csv",
+    "jaxmv review plan.json --year 7 --stock 0 --cash 1m --cpi cpi.csv --date 2019",
 )
 OPTIONS = (
     *flags.Today.options(),
