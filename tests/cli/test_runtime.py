@@ -18,8 +18,7 @@ def test_a_later_process_runs_stored_code_quietly_in_any_locale(run):
     first = run(line)  # which leaves its programs in JAXMV_CACHE, if no other test has
     program = """
 import sys, jax
-from jaxmv import _jit, cli
-_jit.CPU_OPTIONS["xla_backend_optimization_level"] = 0  # as in the tests
+from jaxmv import cli
 cli.runtime.CACHE_BYTES, events = -1, []
 jax.monitoring.register_event_listener(lambda name, **_: events.append(name.split("/")[-1]))
 sys.exit(cli.main() or "cache_misses" in events or "cache_hits" not in events)
@@ -31,7 +30,7 @@ sys.exit(cli.main() or "cache_misses" in events or "cache_hits" not in events)
         capture_output=True,
         encoding="ascii",
     )
-    assert later.returncode == 0
+    assert later.returncode == 0, later.stderr[-500:]
     assert later.stdout.splitlines()[-3:] == first.out.splitlines()[-3:]
     lines = [line for line in later.stderr.splitlines() if not line.startswith("progress:")]
     assert all(line.startswith("import time:") for line in lines)
