@@ -58,7 +58,7 @@ def _in_true_order(tested: Comparison, units: Units) -> list[Block]:
         spends = (
             f"spends {units.about(replay.spending[worst] / years)} a year and " if years else ""
         )
-        result = f"the plan {spends}ends with {units.about(replay.wealth[worst])}"
+        result = f"the plan {spends}ends with {units.ending(replay.wealth[worst])}"
     else:
         result = f"the money runs out at {units.when(ruin)}"
     words = (

@@ -39,7 +39,7 @@ def if_worse(simulated: Comparison, units: Units) -> str:
     """The stress test in a sentence."""
     if (worse := simulated.stressed) is None:
         return ""
-    effects = [f"the plan ends with {units.about(worse.mean)} on average"]
+    effects = [f"the plan ends with {units.ending(worse.mean, worse.std)} on average"]
     if income.years(worse):
         effects = [f"spending averages {units.about(income.yearly(worse))} a year"]
     if event := aims.chance_of(_policy(worse), units):

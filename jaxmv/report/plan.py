@@ -139,10 +139,10 @@ class Account:
         if outcome.chance_of_ruin or taken or plan.spending is not None:
             words.append(income.running_out(outcome, units))
         scale = max(abs(float(figures.mean)), float(figures.std))
-        words.append(f"On average the plan ends with {units.about(figures.mean, 3, scale)}.")
+        words.append(f"On average the plan ends with {units.ending(figures.mean, scale)}.")
         if plan.spending is None and outcome.std > 1e-3 * scale:
-            bad = units.about(outcome.quantile(0.05), 3, scale)
-            words.append(f"In 1 future in 20 it ends with {bad} or less.")
+            bad = units.ending(outcome.quantile(0.05), scale)
+            words.append(f"In 1 future in 20 it ends with {bad}, or worse.")
         return " ".join(filter(None, [*words, outlook.if_worse(self.simulated, units)]))
 
 

@@ -89,6 +89,11 @@ class Units:
         """An estimate: see `rounded`."""
         return self.signed(rounded(float(value), digits, scale))
 
+    def ending(self, value: Any, scale: float = 0.0) -> str:
+        """What a plan ends with, in a sentence, where a minus sign would be missed."""
+        amount = self.about(value, 3, scale)
+        return f"a debt of {amount[1:]}" if amount.startswith("-") else amount
+
     def amount(self, value: float, scale: float = 0.0) -> str:
         """A sum to pay or to hold, to at least four digits of `scale` or of itself."""
         return self.signed(money(value, scale or value, 4))

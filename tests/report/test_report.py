@@ -62,6 +62,12 @@ def test_a_pension_is_income_and_a_saver_sees_the_pot_at_retirement(written):
     assert "pay in 30" in text and "Pot at retirement (age 65), middle future" in text
 
 
+def test_a_debt_keeps_its_sign_before_the_currency_and_is_named_in_a_sentence():
+    units = words.Units(currency="$")
+    assert (units.about(-61_321), units.ending(-61_321)) == ("-$61,300", "a debt of $61,300")
+    assert units.ending(-1e-9, scale=1000) == "$0"
+
+
 def test_equal_rows_are_merged():
     rows = [["a", "1", "2"], ["b", "1", "2"], ["c", "1", "3"], ["d", "1", "2"]]
     assert words.runs(rows) == [(0, 1), (2, 2), (3, 3)]
