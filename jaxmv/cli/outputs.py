@@ -7,9 +7,7 @@ import io
 import json
 import math
 import os
-import secrets
 import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,9 +15,8 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxmv import _process
 from jaxmv._files import as_text, atomic_write
-from jaxmv.cli.flags import OUTPUT
+from jaxmv.cli import flags
 from jaxmv.cli.parsing import Given, listed, spelled
 from jaxmv.cli.result import Result
 from jaxmv.report.assumptions import money_basis
@@ -39,7 +36,7 @@ class _Rehearsal(Exception):
 
 def takes_stdout(given: Given) -> list[str]:
     """The outputs that go to standard output."""
-    return [name for name, path in OUTPUT.among(given).items() if path in _STDOUT]
+    return [name for name, path in flags.Output.among(given).items() if path in _STDOUT]
 
 
 def inputs(given: Given) -> list[str]:
@@ -52,12 +49,12 @@ def check(given: Given) -> None:
     """Raise ValueError for an output that cannot be written or would replace another file here."""
     if len(streamed := takes_stdout(given)) > 1:
         raise ValueError(f"{listed(streamed)} cannot share standard output: name a file")
-    if sys.stdout is None and (streamed or not OUTPUT.among(given)):
+    if sys.stdout is None and (streamed or not flags.Output.among(given)):
         raise ValueError("standard output is closed: name a file, as in --json results.json")
     if streamed == ["plot"] and sys.stdout.isatty():
         raise ValueError("--plot - would send a picture to the terminal: name a file")
     taken = dict.fromkeys(inputs(given), "is read by this run")
-    for name, path in OUTPUT.among(given).items():
+    for name, path in flags.Output.among(given).items():
         if name in streamed:
             continue
         if name == "plot" and _picture_format(path) not in _PICTURES:
@@ -83,13 +80,13 @@ def render(result: Result, given: Given, cautions: Sequence[str]) -> dict[str, b
         "json": lambda: _json({**result.json, "warnings": cautions}),
         "plot": lambda: image(lambda: _plot(result), _picture_format(given["plot"])),
         "report": lambda: page(result.blocks, cautions).encode(),
-        "save": lambda: _saved(result),
+        "save": lambda: _saved(result, given["save"]),
     }
     if given.keys() & {"plot", "report"}:
         import matplotlib
 
         matplotlib.use("Agg")  # which needs no display
-    return {name: makers[name]() for name in OUTPUT.among(given)}
+    return {name: makers[name]() for name in flags.Output.among(given)}
 
 
 def write(contents: dict[str, bytes], given: Given) -> None:
@@ -109,7 +106,8 @@ def write(contents: dict[str, bytes], given: Given) -> None:
 def _plot(result: Result) -> "Figure":
     assert result.plot is not None and result.market is not None
     figure = result.plot()
-    figure.supxlabel(money_basis(result.market), fontsize="x-small", color="dimgrey", wrap=True)
+    words = result.money or money_basis(result.market)
+    figure.supxlabel(words, fontsize="x-small", color="dimgrey", wrap=True, parse_math=False)
     return figure
 
 
@@ -154,9 +152,9 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _saved(result: Result) -> bytes:
+def _saved(result: Result, path: str) -> bytes:
     assert result.save is not None
-    with _process.draft(path := Path(tempfile.gettempdir(), f"jaxmv-{secrets.token_hex(8)}")):
-        path.chmod(0o600)
-        result.save(path)
-        return path.read_bytes()
+    try:
+        return result.save().encode()
+    except ValueError as error:
+        raise ValueError(f"--save: cannot write {path!r}: {error}") from None

@@ -2,16 +2,18 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import jaxmv
 from jaxmv.cli import ranges, values
+from jaxmv.history.tables.text import decode, split_text
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.plan import MAX_PERIODS
-from jaxmv.problem.rules import shown
+from jaxmv.problem.rules import ArgumentError, shown
 from jaxmv.report.words import printable
-from jaxmv.strategies.outcome import Strategy
-from jaxmv.strategies.spending import SpendingRule, has_choice
+from jaxmv.strategies.sample import Strategy
+from jaxmv.strategies.spending import SpendingRule, has_choice, usual_rules
 
 _MOST_BYTES = 200 * MAX_PERIODS
 _FORMS = "give a mix such as 60%, a glide path such as 90%:30%, or a file with a share a line"
@@ -19,22 +21,21 @@ _FORMS = "give a mix such as 60%, a glide path such as 90%:30%, or a file with a
 
 def read_rivals(texts: list[str], market: Market, plan: Plan) -> list[Strategy]:
     """One strategy for each text or, if spending is a choice, one for each of the usual rules."""
-    rules: list[SpendingRule | None] = [None]
-    if has_choice(plan):
-        kinds = "fixed", "share_of_wealth", "annuity", "guardrails"
-        rules = [getattr(SpendingRule, kind)() for kind in kinds]
+    rules: Sequence[SpendingRule | None] = usual_rules(market, plan) if has_choice(plan) else [None]
     rivals = []
     for text in texts:
         try:
             rivals += _rivals(text, market, plan, rules)
-        except ValueError as error:
-            reason = re.sub(r"^(weight|start|end|shares)=", "the share ", str(error))
+        except ArgumentError as error:
+            reason = f"the share {' '.join(error.arguments.values())} {error.demand}"
             raise ValueError(f"--against {shown(text)}: {reason}") from None
+        except ValueError as error:
+            raise ValueError(f"--against {shown(text)}: {error}") from None
     return rivals
 
 
 def _rivals(
-    text: str, market: Market, plan: Plan, rules: list[SpendingRule | None]
+    text: str, market: Market, plan: Plan, rules: Sequence[SpendingRule | None]
 ) -> list[Strategy]:
     if not os.path.exists(path := os.path.expanduser(text)):
         try:
@@ -67,10 +68,9 @@ def _shares_in(path: str) -> list[float]:
         raise ValueError(f"cannot read it: {error.strerror}") from None
     if len(content) > _MOST_BYTES:
         raise ValueError(f"it is over {_MOST_BYTES // 10**6} MB, so no list of shares")
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    lines = [line for line in content.decode(encoding, "replace").splitlines() if line.strip()]
-    mark = next((mark for mark in ";\t," if any(mark in line for line in lines)), ",")
-    rows = [[cell.strip(' "') for cell in line.split(mark)] for line in lines]
+    # A single column has no separator to detect, so all of them are taken as commas.
+    grid = split_text(decode(content, None).translate(str.maketrans(";\t", ",,")), ",")
+    rows = [list(map(str, row.cells)) for row in grid.rows]
     if rows and re.search(r"[^\W\d_eE]", rows[0][-1]):
         rows = rows[1:]
     if any(len(row) > 2 for row in rows):

@@ -1,220 +1,178 @@
-"""Following one strategy on a trial's returns, a chunk of paths at a time."""
+"""Following strategies on a trial's returns, a few chunks of paths at a time."""
 
 import functools
 import math
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float, Int, UInt32
 
-from jaxmv._jit import device, program, standard_promotion
-from jaxmv.problem import Plan
-from jaxmv.problem.model import with_fields
-from jaxmv.problem.objectives import Objective
-from jaxmv.problem.padding import by_date, capacity
-from jaxmv.strategies import accounts, income, mixes, returns
+from jaxmv._jit import together
+from jaxmv.strategies import income, mixes, traders
 from jaxmv.strategies.accounts import NEVER, Account
-from jaxmv.strategies.books import Books, books
+from jaxmv.strategies.books import books
 from jaxmv.strategies.custom import CustomStrategy
-from jaxmv.strategies.income import Diary, Income, Tally
-from jaxmv.strategies.mixes import ConstantMix, GlidePath
-from jaxmv.strategies.outcome import QUANTILES, Fan, Outcome, Strategy
-from jaxmv.strategies.policy import Policy
-from jaxmv.strategies.returns import Rows, Source
-from jaxmv.strategies.spending import has_choice, spender
+from jaxmv.strategies.income import Income, Judge, Tally
+from jaxmv.strategies.outcome import Outcome
+from jaxmv.strategies.programs import CHUNK, Draws
+from jaxmv.strategies.returns import Returns
+from jaxmv.strategies.sample import QUANTILES, Fan, Strategy
+from jaxmv.strategies.solved import Solved
+from jaxmv.strategies.spending import has_choice, retirement, spender
 from jaxmv.strategies.traders import Optimal, Trader, Weighted
 from jaxmv.strategies.trial import Trial
 
-# Paths run together. It is the same for every call, so a key always gives the same returns, and one
-# compiled program serves any number of paths.
-CHUNK = 2**14
-# Chunks in memory at once.
-_MOST_THREADS = 8
-# The fan charts are drawn from at most this many dates and paths, which bounds their memory.
-FAN_DATES, FAN_PATHS = 120, 4 * CHUNK
-
-
-class _Ends(NamedTuple):
-    """What is kept of each path."""
-
-    amounts: Any  # final wealth, surplus and costs; with spending, then the fields of `Income`
-    ruined_on: Any
-    overruled: Any
+# Chunks and dates whose returns are in memory at once. The fan charts are of the first such chunks.
+_GROUP, _BLOCK = 4, 32
+FAN_DATES = 120
+"""The most dates in a fan chart."""
 
 
 def followed(
-    strategy: Strategy, trial: Trial, objective: Any, report: Callable[[int], None]
-) -> Outcome:
-    """The strategy's outcome, to be judged by `objective`. `report` gets counts of paths done."""
-    plan, first = strategy.plan, trial.start.period if trial.start else 0
-    shown = np.arange(first, plan.periods, math.ceil((plan.periods - first) / FAN_DATES))
-    # The trace's last slot is the horizon's, and takes the dates that are not shown.
-    dates = min(capacity(plan.periods), FAN_DATES)
-    slots = np.full(capacity(plan.periods), dates, np.int32)
-    slots[shown] = range(shown.size)
-    spending = None
-    if plan.spending is not None:
-        rewards = objective is not None and objective.rewards_spending
-        spending = income.diary(plan, first), _by_date(objective, plan) if rewards else None
-    trader = _trader(strategy, first)
-    ends, traces = _all_chunks(
-        trader, books(plan, trial.start), spending, slots, dates, trial, report
-    )
-    traces = traces[:, [*range(shown.size), dates]]
-    _require_finite(ends.amounts, strategy)
-
-    ruined = ends.ruined_on != NEVER
-    ruined_by = (
-        np.bincount(ends.ruined_on[ruined], minlength=plan.periods + 1).cumsum() / ruined.size
-    )
-    ends.amounts.flags.writeable = ruined.flags.writeable = ruined_by.flags.writeable = False
-    wealth, surplus, costs, *spent = ends.amounts
-    quantiles = np.moveaxis(np.quantile(traces, QUANTILES, axis=-1), 0, 1)
-    quantiles[0, :, -1] = np.quantile(wealth, QUANTILES)
-    periods = np.append(shown, plan.periods)
-    fan = Fan(periods, periods * float(plan.dt), quantiles[0], quantiles[1] if spent else None)
-    return Outcome(
-        strategy,
-        wealth,
-        surplus,
-        costs,
-        ruined,
-        fan,
-        notes=trial.notes + _notes(strategy, float(ends.overruled.mean())),
-        chance_of_ruin_by_date=ruined_by,
-        income=Income(*spent) if spent else None,
-        _objective=objective,
-    )
+    entrants: Sequence[tuple[Strategy, float]],
+    trial: Trial,
+    judge: Judge | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Outcome]:
+    """The outcome of each strategy, when stocks earn the amount beside it less a year."""
+    runs = [_Run(strategy, stress, trial, judge) for strategy, stress in entrants]
+    dates, source, steps = runs[0].dates, trial.source, 0
+    sizes = [min(CHUNK, trial.paths - first) for first in range(0, trial.paths, CHUNK)]
+    for first in range(0, len(sizes), _GROUP):
+        group = dict(enumerate(sizes[first : first + _GROUP], first))
+        draws = [Draws(source, trial.key, trial.generator, *chunk) for chunk in group.items()]
+        for block in (dates[k : k + _BLOCK] for k in range(0, len(dates), _BLOCK)):
+            returns = _on_all_cores([functools.partial(each.over, block) for each in draws])
+            for run in runs:
+                for size in run.advance(group, block, returns):
+                    steps += size * len(block)
+                    if progress is not None:
+                        progress(steps // len(dates), len(runs) * trial.paths)
+    return [run.outcome() for run in runs]
 
 
-def optimal(policy: Policy) -> Optimal:
-    """The trader who follows a policy."""
-    target = math.inf if policy.gamma is None else float(policy.gamma) / 2
-    return Optimal(policy._strategy, target, policy.plan.withdraw_surplus)
+def _on_all_cores(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+    """The first job runs alone, so that whatever it needs is compiled once."""
+    return [jobs[0](), *(together(*jobs[1:]) if jobs[1:] else ())]
 
 
-def _by_date(objective: Objective, plan: Plan) -> Objective:
-    """The objective with padded schedules. If a rival spends for longer, the last value stays."""
-    schedules = {name: np.ravel(getattr(objective, name)) for name in objective.SCHEDULES}
-    return with_fields(objective, **by_date(schedules, plan.periods))
+class _Run:
+    """One strategy on its way through a trial, with what is kept of each path."""
+
+    def __init__(
+        self, strategy: Strategy, stress: float, trial: Trial, judge: Judge | None
+    ) -> None:
+        plan, first = strategy.plan, trial.start.period if trial.start else 0
+        self.strategy, self.trial, self.judge = strategy, trial, judge
+        self.books, self.trader = books(plan, trial.start), _trader(strategy, first)
+        self.diary = None if plan.spending is None else income.diary(plan, first, judge)
+        self.dates, self.retires = range(first, plan.periods), retirement(plan)
+        self.shown = self.dates[:: math.ceil(len(self.dates) / FAN_DATES)]
+        self.drag = -math.expm1(-stress * float(plan.dt))  # the stock that stress takes a period
+        self.states: dict[int, tuple[Account, Tally | None]] = {}
+        self.ends: dict[str, np.ndarray] = {}
+        self.fan: list[list[np.ndarray]] = [[], []]  # of wealth and of spending, by date
+
+    def advance(
+        self, group: dict[int, int], block: range, returns: Sequence[list[Returns]]
+    ) -> list[int]:
+        """Take the chunks of a group through a block of dates, and return their sizes."""
+        chunks = zip(group.items(), returns, strict=True)
+        jobs = [functools.partial(self._advance, *chunk, block, drawn) for chunk, drawn in chunks]
+        # A policy's decisions are most of its time, and other threads run while XLA makes them.
+        traces = (
+            _on_all_cores(jobs) if isinstance(self.trader, Optimal) else [job() for job in jobs]
+        )
+        for date in zip(*traces, strict=True) if 0 in group else ():
+            for columns, parts in zip(self.fan, zip(*date, strict=True), strict=False):
+                columns.append(_summary(np.concatenate(parts)))
+        return list(group.values())
+
+    @np.errstate(all="ignore")  # an overflow is reported once the paths have ended
+    def _advance(self, chunk: int, size: int, block: range, returns: list[Returns]) -> list[Any]:
+        """For each date that is shown, the wealth after trading and any spending."""
+        if block[0] == self.dates[0]:
+            account = Account(self.books, self.trader, size)
+            self.states[chunk] = account, self.diary and Tally(self.diary, size)
+        (account, tally), trace = self.states[chunk], []
+        for period, drawn in zip(block, returns, strict=True):
+            if period == self.retires > self.dates[0]:
+                self._keep(chunk, pot=account.stock + account.cash)
+            account.rebalance(period)
+            if tally is not None:
+                tally.add(period, account)
+            if chunk < _GROUP and period in self.shown:
+                trace.append([account.stock + account.cash, account.received][: 1 + bool(tally)])
+            if self.drag:
+                drawn = drawn._replace(stock=drawn.stock - self.drag * (1 + drawn.stock))
+            account.grow(drawn)
+        if block[-1] == self.dates[-1]:
+            self._close(chunk)
+        return trace
+
+    def _close(self, chunk: int) -> None:
+        account, tally = self.states.pop(chunk)
+        account.close()
+        names = "cash", "surplus", "costs", "ruined_on", "overruled"
+        self._keep(chunk, **{name: getattr(account, name) for name in names})
+        if tally is not None:
+            tally.add(self.books.horizon, account)
+            figures = {name: getattr(tally, name) for name in Income.__annotations__}
+            self._keep(chunk, last=account.received, **figures)
+
+    def _keep(self, chunk: int, **found: np.ndarray) -> None:
+        for name, values in found.items():
+            if chunk == 0:  # which comes first, and alone
+                self.ends[name] = np.empty(self.trial.paths, values.dtype)
+            self.ends[name][chunk * CHUNK : (chunk + 1) * CHUNK] = values
+
+    def outcome(self) -> Outcome:
+        """The result, once every path has ended."""
+        ends, plan = self.ends, self.strategy.plan
+        ends["ruined"] = ruined = ends["ruined_on"] != NEVER
+        counts = np.bincount(ends["ruined_on"][ruined], minlength=plan.periods + 1)
+        ends["ruined_by"] = counts.cumsum() / ruined.size
+        for values in ends.values():
+            _require_finite(values, self.strategy)
+            values.flags.writeable = False
+        periods, spent = np.append(self.shown, plan.periods), None
+        wealth = np.transpose([*self.fan[0], _summary(ends["cash"].copy())])
+        fan = Fan(periods, periods * float(plan.dt), wealth[:-1], None, None)
+        if self.diary is not None:
+            spending = np.transpose([*self.fan[1], _summary(ends["last"].copy())])
+            fan = fan._replace(spending=spending[:-1], mean_spending=spending[-1])
+            spent = Income(*(ends[name] for name in Income.__annotations__))
+        return Outcome(
+            self.strategy,
+            ends["cash"],
+            ends["surplus"],
+            ends["costs"],
+            ruined,
+            fan,
+            notes=self.trial.notes + _notes(self.strategy, float(ends["overruled"].mean())),
+            chance_of_ruin_by_date=ends["ruined_by"],
+            income=spent,
+            pot_at_retirement=ends.get("pot"),
+            _judge=self.judge,
+            _ruined_on=ends["ruined_on"],
+        )
+
+
+@np.errstate(all="ignore")
+def _summary(amounts: np.ndarray) -> np.ndarray:
+    """The `QUANTILES` and then the mean. It sorts the amounts in place."""
+    amounts.sort()  # which is several times faster than NumPy's selection of quantiles
+    position = np.multiply(QUANTILES, amounts.size - 1)
+    below, above = (amounts[f(position).astype(int)] for f in (np.floor, np.ceil))
+    return np.append(below + position % 1 * (above - below), amounts.mean(dtype=float))
 
 
 def _trader(strategy: Strategy, first: int) -> Trader:
-    if isinstance(strategy, Policy):
-        return optimal(strategy)
-    return by_date(_weighted(strategy, first), strategy.plan.periods)
-
-
-def _weighted(strategy: ConstantMix | GlidePath | CustomStrategy, first: int) -> Weighted:
+    if isinstance(strategy, Solved):
+        return Optimal(strategy)
     rule = None if strategy.spending is None else spender(strategy.spending, strategy.plan, first)
-    if not isinstance(strategy, CustomStrategy):
-        return Weighted(mixes.weights(strategy), rule)
-    if callable(strategy.shares):
-        return Weighted(None, rule, functools.partial(strategy.shares))  # which can be hashed
-    return Weighted(np.asarray(strategy.shares), rule)
-
-
-def _all_chunks(
-    trader: Trader,
-    books: Books,
-    spending: tuple[Diary, Objective | None] | None,
-    slots: np.ndarray,
-    dates: int,
-    trial: Trial,
-    report: Callable[[int], None],
-) -> tuple[_Ends, np.ndarray]:
-    """The ends of all paths, and the traces of the first `FAN_PATHS`."""
-    paths, static = trial.paths, (dates, trial.generator)
-    fixed = returns.on_device((trader, books, spending, trial.source, slots, trial.key))
-    run: Callable[..., Any] = functools.partial(_chunk, static=static)
-    if isinstance(trader, Weighted) and trader.function is not None:
-        # A user's function may read values that have changed since, so its program is not kept.
-        with standard_promotion(), jax.disable_jit(False):
-            fresh = jax.jit(functools.partial(_chunk.__wrapped__, static=static))  # type: ignore[attr-defined]
-            run = fresh.lower(*fixed, np.zeros((), np.uint32)).compile()
-
-    dtype, spends = jax.dtypes.canonicalize_dtype(float), spending is not None
-    amounts = np.empty((3 + 4 * spends, paths), dtype)
-    ends = _Ends(amounts, np.empty(paths, np.int32), np.empty(paths, bool))
-    traces = np.empty((1 + spends, dates + 1, min(paths, FAN_PATHS)), dtype)
-
-    def fill(first: int) -> int:
-        count = min(CHUNK, paths - first)
-        end, trace = run(*fixed, np.asarray(first // CHUNK, np.uint32))
-        for whole, part in zip((*ends, traces), (*end, trace), strict=True):
-            if first < whole.shape[-1]:
-                whole[..., first : first + count] = np.asarray(part)[..., :count]
-        return first + count
-
-    _on_all_cores(fill, range(0, paths, CHUNK), report)
-    return ends, traces
-
-
-@program("static")
-def _chunk(
-    trader: Trader,
-    books: Books,
-    spending: tuple[Diary, Objective | None] | None,
-    source: Source,
-    slots: Int[Array, " dates"],
-    words: UInt32[Array, " words"],
-    chunk: UInt32[Array, ""],
-    static: tuple[int, str],
-) -> tuple[_Ends, Float[Array, "kinds slots paths"]]:
-    """The ends of some paths, and their wealth after trading and spending on the fan's dates."""
-    (dates, generator), (diary, aim) = static, spending or (None, None)
-    key = jax.random.fold_in(jax.random.wrap_key_data(words, impl=generator), chunk)
-    first_key, key = jax.random.split(key)
-
-    def noted(account: Account, period: Array, slot: Any, record: Any) -> tuple[Array, Any]:
-        trace, tally = record
-        trace = trace.at[0, slot].set(account.stock + account.cash)
-        if diary is None:
-            return trace, None
-        tally = tally.with_date(diary, period, account.spent, aim)
-        return trace.at[1, slot].set(account.spent), tally
-
-    def date(period: Array, state: tuple[Account, Rows, Any]) -> tuple[Account, Rows, Any]:
-        account, rows, record = state
-        account = accounts.rebalanced(account, trader, books, period)
-        record = noted(account, period, slots[period], record)
-        drawn, rows = source.draw(jax.random.fold_in(key, period), period, rows)
-        return accounts.grown(account, drawn, books), rows, record
-
-    account, horizon = accounts.opened(books, CHUNK), books.horizon
-    trace = jnp.zeros((1 + (diary is not None), dates + 1, CHUNK), account.cash.dtype)
-    tally = None if diary is None else Tally._make([account.spent] * len(Tally._fields))
-    start = account, source.first_rows(first_key, CHUNK), (trace, tally)
-    account, _, record = lax.fori_loop(books.first, horizon, date, start)
-    end = accounts.closed(account, trader, books)
-    trace, tally = noted(end, horizon, dates, record)
-    amounts = jnp.stack([end.cash, end.surplus, end.costs, *(tally or ())[:4]])
-    return _Ends(amounts, end.ruined_on, end.overruled), trace
-
-
-def _on_all_cores(
-    work: Callable[[int], int], items: Sequence[int], report: Callable[[int], None]
-) -> None:
-    """Report `work` of each item in order. A chunk's arrays are too small for XLA to share out."""
-    report(work(items[0]))  # alone, so that it is compiled once
-    chosen, x64 = device(), jax.enable_x64.value
-
-    def as_the_caller(item: int) -> int:
-        with jax.enable_x64(x64), jax.default_device(chosen):  # a thread does not inherit them
-            return work(item)
-
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
-    try:
-        for done in pool.map(as_the_caller, items[1:]):
-            report(done)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    shares = strategy.shares if isinstance(strategy, CustomStrategy) else mixes.weights(strategy)
+    return Weighted((traders.by_function if callable(shares) else traders.by_date)(shares), rule)  # type: ignore[arg-type]
 
 
 def _require_finite(amounts: np.ndarray, strategy: Strategy) -> None:
@@ -236,6 +194,6 @@ def _notes(strategy: Strategy, overruled: float) -> tuple[str, ...]:
             f"{strategy} asks for a share in stock outside the plan's bounds or cap on "
             f"{100 * overruled:.3g}% of paths, and holds the nearest allowed share instead."
         )
-    if not isinstance(strategy, Policy) and strategy.spending is None and has_choice(strategy.plan):
+    if not isinstance(strategy, Solved) and strategy.spending is None and has_choice(strategy.plan):
         notes.append(f"{strategy} has no spending rule, so it spends the plan's least.")
     return tuple(notes)

@@ -2,19 +2,18 @@
 
 import jaxmv
 from jaxmv.cli import flags, following, terminal
-from jaxmv.cli.parsing import Given
+from jaxmv.cli.parsing import Given, picked, spelled
 from jaxmv.cli.problem import read_problem
 from jaxmv.cli.result import Result
-from jaxmv.report import steps
-from jaxmv.report.blocks import Picture, figure_of
 
 HELP = """What to hold and spend now, and how it may turn out.
 
 Give --wealth or --contribution, --horizon, and an aim: the average that you want to end with \
 (--mean), the spread that you accept (--std), a --goal, --protect-worst 5%, or a range of \
 --spending. jaxmv frontier lists what can be had. It does not borrow unless --max-leverage is \
-above 1. With --history it also back-tests the plan. --csv writes what to hold for each date and \
-wealth, and --save keeps the plan for jaxmv review.
+above 1. It also shows the same plan when stocks earn two points less. With --history it \
+also back-tests the plan. --csv writes what to hold for each date and wealth, and --save keeps \
+the plan for jaxmv review.
 """
 EXAMPLES = (
     "jaxmv plan --wealth 250k --horizon 20 --mean 600k --report plan.html",
@@ -23,23 +22,24 @@ EXAMPLES = (
     "jaxmv plan --wealth 1m --horizon 30 --age 65 --spending 35k:60k",
     "jaxmv plan --history prices.csv --rate 2% --wealth 1m --horizon 20 --std 1m",
 )
-FLAGS = (
-    flags.PLAN,
-    flags.LIFE,
-    flags.ONE_QUERY,
-    flags.ONE_AIM,
-    flags.MARKET,
-    flags.STOCK,
-    flags.BOND,
-    flags.OUTPUT,
-    flags.SAMPLING.only("against", "below", "paths", "seed", "block_years"),
-    flags.HISTORY,
-    flags.READING,
-    flags.COMPUTING,
+OPTIONS = (
+    *flags.Plan.options(),
+    *flags.Life.options(),
+    *flags.Query.options(),
+    *flags.Aim.options(),
+    *flags.Market.options(),
+    *flags.Stock.options(),
+    *flags.Bond.options(),
+    *flags.Output.options(),
+    *flags.Sampling.options("stress", "against", "below", "paths", "seed", "block_years"),
+    *flags.Report.options(),
+    *flags.History.options(),
+    *flags.Reading.options(),
+    *flags.Computing.options(),
 )
 
 # The flags that pick one point of a frontier.
-_POINTS = {flag.name for flag in (*flags.QUERY.flags, *flags.AIM.flags) if flag.many}
+_POINTS = {*flags.Query.names(), *flags.Aim.names()} - {"protect_worst", "discount"}
 # Unless the user says otherwise, the worst outcomes count as much as the average.
 _WEIGHT = 1.0
 
@@ -47,6 +47,13 @@ _WEIGHT = 1.0
 def run(given: Given) -> Result:
     """Solve, simulate beside the rivals, and back-test if there is a history."""
     _require_basics(given)
+    for name, (first, *others) in picked(given, _POINTS).items():
+        if others:
+            raise ValueError(
+                f"{spelled(name)} has {1 + len(others)} values, but a plan is for one: keep one, "
+                "or use jaxmv frontier"
+            )
+        given = given | {name: first}
     following.check_sampling(given)
     more = []
     if not given.keys() & _POINTS:
@@ -56,11 +63,8 @@ def run(given: Given) -> Result:
     trials = following.read_trials(given, problem.source, problem.plan)
     with terminal.working("Solving"):
         policy = jaxmv.solve(problem.market, problem.plan, **problem.query, grid=problem.grid)
-        today = steps.first_date(policy)
-    blocks = problem.assumptions(*more, trials.futures())
-    if fit := problem.source.fit:
-        blocks.append(Picture(lambda: figure_of(fit.plot()), "The returns and the fitted model."))
-    return following.follow(policy, trials, today, (blocks, problem.record()), given.get("age"))
+    facts = [*problem.facts(), *more]
+    return following.follow(policy, trials, (facts, problem.record()), given.get("age"))
 
 
 def _require_basics(given: Given) -> None:

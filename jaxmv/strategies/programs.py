@@ -1,0 +1,97 @@
+"""The few parts of a simulation that are compiled: draws, a policy's decisions, and rewards.
+
+Each is a small program of one date and a fixed number of paths, so that no horizon, amount or
+number of paths compiles anything new. The bookkeeping around them is in NumPy, which for so simple
+a job is as fast as XLA, and has nothing to compile for each kind of plan and strategy.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, UInt32
+
+from jaxmv._jit import program
+from jaxmv.problem.objectives import Objective
+from jaxmv.schemes.decisions import Decisions, Period
+from jaxmv.strategies.returns import Resampled, Returns, Sampled, Source, in_precision, on_device
+
+CHUNK = 2**14
+"""Paths that are drawn together. It never changes, so a key always gives the same returns."""
+
+
+def called(
+    work: Callable[..., Any], owner: Any, period: int, *held: Any, width: int = CHUNK
+) -> Any:
+    """`work(owner, period, *held)` for NumPy arrays of any one shape, `width` entries at a time."""
+    shape, count = np.shape(held[0]), np.size(held[0])
+    padded = np.zeros((len(held), -(-count // width) * width), jax.dtypes.canonicalize_dtype(float))
+    for row, amounts in zip(padded, held, strict=True):
+        row[:count] = np.ravel(amounts)
+    with jax.set_mesh(None):  # so few paths are not spread over devices
+        parts = [
+            work(owner, np.int32(period), *padded[:, first : first + width])
+            for first in range(0, count, width)
+        ]
+    found = np.asarray(parts[0]) if len(parts) == 1 else np.concatenate(parts, axis=-1)
+    return found[..., :count].reshape(found.shape[:-1] + shape)
+
+
+@program()
+def spend(rules: Decisions, period: Period, wealth: Array) -> Array:
+    """A policy's spending."""
+    return rules.spend(period, wealth)
+
+
+@program()
+def surplus(rules: Decisions, period: Period, stock: Array, cash: Array) -> Array:
+    """What a policy may withdraw."""
+    return rules.surplus(period, stock, cash)
+
+
+@program()
+def rebalance(rules: Decisions, period: Period, stock: Array, cash: Array) -> Array:
+    """The stock and the cash after a policy's trade, as two rows."""
+    return jnp.stack(rules.rebalance(period, stock, cash))
+
+
+@program()
+def reward(objective: Objective, period: Period, spent: Array) -> Array:
+    """An objective's reward for spending."""
+    return objective.reward(spent, period)
+
+
+class Draws:
+    """The returns of one chunk of paths, date after date, from the `words` of a key."""
+
+    def __init__(self, source: Source, words: Any, generator: str, chunk: int, paths: int) -> None:
+        self._source = source if isinstance(source, Resampled) else on_device(source)
+        self._words, self._generator, self._chunk, self._paths = words, generator, chunk, paths
+        if isinstance(source, Resampled):
+            self._rows = source.first_rows(self._random(0), paths, chunk * CHUNK)
+
+    def over(self, dates: range) -> list[Returns]:
+        """Those from each of these dates to the next. They follow the dates drawn before."""
+        found = in_precision([self._draw(date) for date in dates])
+        return jax.tree.map(lambda x: x[: self._paths] if x.ndim else x, found)
+
+    def _draw(self, date: int) -> Returns:
+        if isinstance(self._source, Resampled):
+            returns, self._rows = self._source.draw(self._random(1 + date), date, self._rows)
+            return returns
+        with jax.set_mesh(None):
+            place = np.int32(self._chunk), np.int32(date)
+            return _drawn(self._source, self._words, *place, self._generator)
+
+    def _random(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([*self._words.tolist(), self._chunk, stream])
+
+
+@program("generator")
+def _drawn(
+    source: Sampled, words: UInt32[Array, " words"], chunk: Any, period: Any, generator: str
+) -> Returns:
+    key = jax.random.fold_in(jax.random.wrap_key_data(words, impl=generator), chunk)
+    return source.draw(jax.random.fold_in(jax.random.split(key)[1], period), CHUNK)
