@@ -1,11 +1,12 @@
 """Dynamic mean-variance frontiers for long-horizon investing, on JAX."""
 
 from jaxmv import _process  # noqa: F401 (first, as the command must hear Ctrl-C while JAX loads)
+from jaxmv.frontiers.derivative_table import Sensitivities
 from jaxmv.frontiers.device_check import check_device
 from jaxmv.frontiers.frontier import frontier
 from jaxmv.frontiers.grid import Grid
 from jaxmv.frontiers.result import Frontier
-from jaxmv.frontiers.sensitivities import Sensitivities, sensitivities
+from jaxmv.frontiers.sensitivities import sensitivities
 from jaxmv.frontiers.status import FrontierWarning, Status
 from jaxmv.frontiers.sweep import sweep
 from jaxmv.history.calibrate import calibrate, fit

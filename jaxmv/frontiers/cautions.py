@@ -1,13 +1,9 @@
 """What to know before using a derivative from `sensitivities`."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from jaxmv.frontiers.derivative_table import Sensitivities
 from jaxmv.problem import Market, Plan
-
-if TYPE_CHECKING:
-    from jaxmv.frontiers.sensitivities import Sensitivities
 
 # A derivative is uncertain if its error is this share of the parameter's largest derivative,
 TOLERANCE = 0.03
@@ -15,7 +11,7 @@ TOLERANCE = 0.03
 LEAST_ELASTICITY = 1e-2
 
 
-def rough_derivatives(found: "Sensitivities") -> dict[str, str]:
+def rough_derivatives(found: Sensitivities) -> dict[str, str]:
     """A note for each parameter in which the derivatives that matter most are uncertain."""
     figures = ["value"] if "value" in found.figures else ["mean", "std"]
     scale = np.min([np.abs(getattr(found.point, of)) for of in figures], axis=0)
@@ -37,7 +33,7 @@ def rough_derivatives(found: "Sensitivities") -> dict[str, str]:
     return notes
 
 
-def notes_on(market: Market, plan: Plan, found: "Sensitivities") -> dict[str, str]:
+def notes_on(market: Market, plan: Plan, found: Sensitivities) -> dict[str, str]:
     """What is special about the derivative in each parameter."""
     values, notes = found.parameters, {}
     floors = "lam", "p_up", "jump_std", "initial_stock", "proportional_cost", "charge"

@@ -75,7 +75,10 @@ def guides(market: Market, plan: PaddedPlan) -> Guides:
     mean, variance = _loops.fori_loop(jnp.int32(0), plan.count, later, start)
     balance = jnp.append(plan.wealth, calendar.cash_balances(terms, plan, today))
     had_money = (jnp.arange(balance.size) >= jnp.argmax(balance > 0)) & jnp.any(balance > 0)
-    ruined = jnp.any((had_money & (balance <= 0))[1:]) | (amounts.all_cash <= 0)
+    # In a plan with spending, ruin is a debt of more than rounding.
+    rounding = 4 * plan.periods * jnp.finfo(today.dtype).eps * amounts.paid_in
+    floor = jnp.where(plan.spending[1].any(), -rounding, 0)
+    ruined = jnp.any((had_money & (balance <= floor))[1:]) | (amounts.all_cash <= floor)
 
     debts = jnp.sum(jnp.minimum(flows, 0)) + jnp.minimum(plan.wealth, 0)
     worst = debts * jnp.maximum(terms.loan, 1) ** plan.periods

@@ -168,7 +168,7 @@ def _of_points(padded: two_grids.Problem, where: Where, request: Request) -> tup
     flat, unravel = ravel_pytree(padded[:moving])
 
     def problem(x: Vector) -> two_grids.Problem:
-        market, plan, objective = *unravel(x[:-1]), *padded[moving:]
+        market, plan, objective = unravel(x[:-1]) + padded[moving:]
         return market, plan, objective.at(x[-1])
 
     def solve(known: Traits) -> tuple[Rows, Array]:
@@ -207,9 +207,12 @@ def by_leaf(row: Any, arguments: Arguments, request: Request) -> list[Any]:
     padded = points.padded_problem(*arguments) if request.beyond_market else arguments[:1]
     leaves, tree = jax.tree.flatten(padded)
     ends = np.cumsum([0, *(math.prod(np.shape(leaf)) for leaf in leaves)])
-    market, *rest = tree.unflatten(
-        row[:, start:end].reshape(-1, *np.shape(leaf))
-        for leaf, start, end in zip(leaves, ends, ends[1:], strict=False)
+    market, *rest = jax.tree.unflatten(
+        tree,
+        (
+            row[:, start:end].reshape(-1, *np.shape(leaf))
+            for leaf, start, end in zip(leaves, ends, ends[1:], strict=False)
+        ),
     )
     beyond: list[Any] = [None] * len(jax.tree.leaves((plan, objective)))
     if rest:

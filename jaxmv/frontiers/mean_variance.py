@@ -43,10 +43,11 @@ def _toward_cash(grids: TwoGrids, guide: Guides, found: Figures, gamma: Any, sha
     """The points that lie this `share` of the way from all cash to those `found`."""
     xp, cash = grids.xp, guide.money.all_cash
     mean = xp.where(share == 1, found["mean"], cash + share * (found["mean"] - cash))
+    ruined = guide.cash_is_ruined
     if grids.plan.withdraw_surplus:  # a target under all cash is met exactly
         mean = xp.minimum(mean, gamma / 2)
+        ruined = xp.where(mean < cash, mean <= 0, ruined)
     scaled = ("std", "stock_weight", "mean_error", "std_error")
-    ruined = xp.where(mean < cash, mean <= 0, guide.cash_is_ruined)
     return {name: xp.where(share > 0, share * found[name], 0) for name in scaled} | {
         "gamma": gamma,
         "mean": xp.where(share > 0, mean, xp.minimum(cash, xp.where(xp.isnan(mean), cash, mean))),
@@ -80,7 +81,7 @@ def _at_gamma(grids: TwoGrids, guide: Guides, gamma: Any) -> Figures:
     on_line = (
         guide.has_premium
         & is_straight(guide.money, least_excess(), found["std"])
-        & (asked > 8 * _precision().eps)
+        & (asked > 8 * grids.plan.periods**0.5 * _precision().eps)
     )
     share = xp.where(near_cash, xp.where(on_line, asked / least_excess(), 0), 1)
     return _bounded(xp, guide, _toward_cash(grids, guide, found, gamma, share))

@@ -56,7 +56,9 @@ class TwoGrids(abc.ABC):
 
 def two_grids(problem: Problem, known: Traits, method: Method) -> TwoGrids:
     """The solver of this method."""
-    return (ByWealth if isinstance(method, wealth.Method) else ByHoldings)(problem, known, method)
+    if isinstance(method, wealth.Method):
+        return ByWealth(problem, known, method)
+    return ByHoldings(problem, known, method)
 
 
 class ByWealth(TwoGrids):
@@ -101,9 +103,8 @@ class ByWealth(TwoGrids):
 
     def __call__(self, swept: Any, target: Any) -> Figures:
         grid = functools.partial(self.on_grid, wealth.evaluated, swept, target)
-        return self.extrapolated(
-            *side_by_side(swept, lambda: grid(False), lambda: grid(True)), target
-        )
+        fine, coarse = side_by_side(swept, lambda: grid(False), lambda: grid(True))
+        return self.extrapolated(fine, coarse, target)
 
     def extrapolated(self, fine: Figures, coarse: Figures, target: Any) -> Figures:
         """Richardson's rule for the figures of the two grids."""

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmv._jit import standard_promotion
 from jaxmv.schemes.arrays import divide
-from jaxmv.schemes.decisions import Period, piecewise_linear
+from jaxmv.schemes.decisions import Period
 
 HOLD, BUY, SELL = range(3)
 MOST_EDGES = 12
@@ -58,7 +58,7 @@ class Banded(eqx.Module):
             binds = ~free & (1 + cap * slope > 0)
             most = jnp.where(binds, kept * divide(cap, 1 + cap * slope, binds), jnp.inf)
             most = jnp.where(kept > 0, most, jnp.where(free & (not self.solvency), jnp.inf, 0))
-            return jnp.minimum(piecewise_linear(kept, *curve[period]), most)
+            return jnp.minimum(jnp.interp(kept, *curve[period]), most)
 
         bought, sold = traded_to(self.buy_to, rate), traded_to(self.sell_to, -rate)
         insolvent = (cash + (1 - rate) * stock - fee <= 0) & self.solvency
@@ -77,8 +77,7 @@ class Banded(eqx.Module):
     def _action(self, period: Period, stock: Array, wealth: Array) -> Array:
         """Edges are linear between two levels with the same actions; else the nearer one holds."""
         levels, edges, actions = self.wealth[period], self.edges[period], self.actions[period]
-        after = jnp.searchsorted(levels, wealth, method="scan_unrolled")
-        after = jnp.clip(after, 1, levels.size - 1)
+        after = jnp.clip(jnp.searchsorted(levels, wealth), 1, levels.size - 1)
         low, high = levels[after - 1], levels[after]
         passed = jnp.clip(divide(wealth - low, high - low, high > low), 0, 1)
         alike = jnp.all(actions[1:] == actions[:-1], axis=-1)[after - 1]

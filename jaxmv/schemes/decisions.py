@@ -9,8 +9,6 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmv.schemes.arrays import divide, take
-
 Period = Int[Array, ""]
 
 
@@ -55,7 +53,7 @@ class Tabulated(eqx.Module):
         if self.spending is None or self.wealth_to_spend is None:
             return jnp.zeros_like(wealth)
         amounts = self.spending[period]
-        amount = piecewise_linear(wealth, self.wealth_to_spend[period], amounts)
+        amount = jnp.interp(wealth, self.wealth_to_spend[period], amounts)
         least, most = amounts.min(), amounts.max()
         return jnp.clip(amount, least, jnp.clip(wealth, least, most))
 
@@ -66,18 +64,8 @@ class Tabulated(eqx.Module):
     def rebalance(self, period: Period, stock: Array, cash: Array) -> tuple[Array, Array]:
         """The stock and the cash after the date's trade. Past the last node its share is kept."""
         wealth, nodes, most = stock + cash, self.wealth[period], self.most_share[period]
-        wanted = piecewise_linear(wealth, nodes, self.stock[period]) * jnp.maximum(
-            wealth / nodes[-1], 1
-        )
+        wanted = jnp.interp(wealth, nodes, self.stock[period]) * jnp.maximum(wealth / nodes[-1], 1)
         within = jnp.clip(wanted, self.least_share[period] * wealth, most * wealth)
         insolvent = jnp.where(jnp.isinf(most) & (not self.solvency), wanted, 0)
         stock = jnp.where(wealth > 0, within, insolvent)
         return stock, wealth - stock
-
-
-def piecewise_linear(wealth: Array, nodes: Array, values: Array) -> Array:
-    """`jnp.interp`, with a search that is faster for many amounts."""
-    after = jnp.clip(jnp.searchsorted(nodes, wealth, method="scan_unrolled"), 1, nodes.size - 1)
-    low, high = take(nodes, after - 1), take(nodes, after)
-    passed = jnp.clip(divide(wealth - low, high - low, high > low), 0, 1)
-    return take(values, after - 1) + passed * (take(values, after) - take(values, after - 1))

@@ -13,7 +13,7 @@ slope, like `stock_weight`, follow the response of each free holding instead.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -29,7 +29,7 @@ from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.wealth import solver, thresholds
 from jaxmv.schemes.wealth.evaluate import evaluate
 from jaxmv.schemes.wealth.optimise import optimise
-from jaxmv.schemes.wealth.recursion import Recursion, Spending
+from jaxmv.schemes.wealth.recursion import Holding, Recursion, Spending
 
 Vector = Float[Array, " parameters"]
 Rows = dict[str, Vector]
@@ -124,26 +124,23 @@ def _by_wealth(
         # The transition must not seem to depend on the probe, or each would build its own.
         shared = _same(at, x[:-1])
         (market, plan, objective), target = problem(shared), target_of(shared) + x[-1]
-        transition = wealth.transition(*wealth.laws_of(market, plan, method), plan, method)
+        transition = wealth.transition(wealth.laws_of(market, plan, method)[0], plan, method)
         steps = Recursion.of(transition, plan, objective, target)
         payoffs = steps.payoffs()
         if quantile is not None:
             payoffs["worst"] = objective.payoffs(steps.final_wealth, quantile, steps.scale)["tail"]
         _, decisions = optimise(steps, payoffs, tilt)
         if decisions.spending:  # today's amount can leap, which a difference must not span
-            own = (np.arange(plan.capacity + 1)[:, None] > 0) | (
-                np.arange(steps.size + 1) < steps.size
-            )
+            free = np.ones((plan.capacity + 1, steps.size + 1), bool)
+            free[0, -1] = False
             first = lax.all_gather(decisions.spending, PROBES)
-            kept = (jnp.where(own, x, y[0]) for x, y in zip(decisions.spending, first, strict=True))
+            kept = (
+                jnp.where(free, x, y[0]) for x, y in zip(decisions.spending, first, strict=True)
+            )
             decisions = decisions._replace(spending=Spending(*kept))
-        holding = decisions.holding._replace(mobility=responds * decisions.holding.mobility)
-        today = evaluate(
-            steps,
-            decisions._replace(holding=holding),
-            payoffs,
-            marginal_costs,
-        )
+        stock, bound, mobility = decisions.holding
+        holding = Holding(stock, bound, responds * cast(Array, mobility))
+        today = evaluate(steps, decisions._replace(holding=holding), payoffs, marginal_costs)
 
         found = jax.tree.map(jnp.squeeze, solver.expectations(steps, today, payoffs))
         own = objective.figures(found, target, steps.scale)
@@ -271,8 +268,7 @@ def shortfall(
     too. If it rests on a kink of the value, it moves with that kink. Otherwise it keeps the value's
     slope in it at zero; that optimum is flat, so its probes are as far apart as the kinks allow.
     """
-    market, plan, objective = problem(at)
-    assert isinstance(objective, Shortfall)
+    market, plan, objective = cast(tuple[Market, PaddedPlan, Shortfall], problem(at))
     paid_in = calendar.money(calendar.net_market(market, plan), plan).paid_in
     kinks = thresholds.kinks(market, plan)
     distances = jnp.abs(kinks - threshold)

@@ -53,8 +53,8 @@ def solve(
         point, (setting,) = from_solved(solved, query), solved.settings
     aim = point.objective or query.objective.at(point.gamma)
     target = aim.target if point.threshold is None else point.threshold
-    inputs = as_arrays(((market, plan, aim), target))
-    decisions = (_traced_decisions if traced else _decisions)(*inputs, setting)
+    arguments, target = as_arrays(((market, plan, aim), target))
+    decisions = (_traced_decisions if traced else _decisions)(arguments, target, setting)
     return Policy(market, plan, **vars(point), _strategy=decisions)
 
 

@@ -112,7 +112,8 @@ class Utility(Objective):
 
 
 def _wealth_range(market: Market, plan: Plan) -> tuple[float, float]:
-    least, most = reach.wealth_range(dated := padded(plan), *reach.growth_factors(market, dated))
+    dated = padded(plan)
+    least, most = reach.wealth_range(dated, *reach.growth_factors(market, dated))
     return float(least), float(most)
 
 

@@ -44,7 +44,8 @@ def _step(
     inputs: tuple[Discretisation, Day], later: Stage, date: Array, known: Stage | None
 ) -> Stage:
     """One date. When it is redone for its derivatives, the search is skipped."""
-    return step(inputs[0], later, *on_date(inputs[1], date), known and known.trades.cell)
+    today, columns = on_date(inputs[1], date)
+    return step(inputs[0], later, today, columns, known.trades.cell if known else None)
 
 
 def _checkpointed(grid: Discretisation, days: Day, end: Stage, plan: PaddedPlan) -> Stage:

@@ -57,9 +57,9 @@ def free_policy(
         wealth, shortfall, wanted = (_woven(*pair) for pair in zip(*_halved(nodes), strict=True))
         return wealth, jnp.where(invests, jnp.maximum(wanted, 0) * jnp.abs(shortfall), 0)
 
-    shares = (share[:-1] for share in plan.share_range)
-    tables = _targets(market, plan, gamma), *jax.vmap(curve)(found), *shares
-    return Tabulated(*tables, None, None, plan.solvency)
+    (wealth, stock), (least, most) = jax.vmap(curve)(found), plan.share_range
+    targets = _targets(market, plan, gamma)
+    return Tabulated(targets, wealth, stock, least[:-1], most[:-1], None, None, plan.solvency)
 
 
 @program("method")
@@ -83,10 +83,12 @@ def costly_policy(
 
     sells_all = np.array([HOLD] + [SELL] * MOST_EDGES, np.int32)
     edges, stock = (jnp.where(invests, unit * x, 0) for x in (edges, stock))
-    curves = (jnp.stack([unit * kept, stock[:, side]], 1) for side in (trading.BUY, trading.SELL))
+    buy, sell = (
+        jnp.stack([unit * kept, stock[:, side]], 1) for side in (trading.BUY, trading.SELL)
+    )
     band = unit * wealth, edges, jnp.where(invests, actions, sells_all)
     costs = plan.max_leverage, plan.fixed_cost, plan.proportional_cost
-    return Banded(_targets(market, plan, gamma), *band, *curves, *costs, plan.solvency)
+    return Banded(_targets(market, plan, gamma), *band, buy, sell, *costs, plan.solvency)
 
 
 def _curves(

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -31,7 +32,7 @@ class Date(NamedTuple):
     ruin_level: Array  # wealth under this is ruin: minus infinity until there has been money
     scale: Array  # an amount that is usual for the plan's wealth
 
-    def wealth(self, nodes: Array) -> Array:
+    def wealth(self, nodes: Array | np.ndarray) -> Array:
         """The money that some nodes stand for."""
         return self.origin + self.unit * nodes
 

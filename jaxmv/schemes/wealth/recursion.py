@@ -16,6 +16,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
@@ -70,6 +71,14 @@ class Recursion(eqx.Module):
     objective: Objective
     table: Float[Array, "fields dates"]  # the fields of each `Date`
     today: Float[Array, " amounts"]  # the wealth from which to start, before its contribution
+
+    def __post_init__(self) -> None:
+        """Rounding must not decide whether wealth that exactly secures the target reaches it."""
+        if self.objective.BENDS:
+            first = Date(*self.table[:, 0])
+            spare = self.today + first.contribution - first.least_spending - first.target
+            margin = self.transition.axis.nudge * first.unit
+            self.today += lax.stop_gradient(jnp.where(abs(spare) < margin, margin - spare, 0))
 
     @classmethod
     def of(
@@ -190,7 +199,7 @@ class Recursion(eqx.Module):
             part, (0, self.today.size)
         )
 
-    def stock_range(self, date: Date, nodes: Array) -> tuple[Array, Array]:
+    def stock_range(self, date: Date, nodes: Array | np.ndarray) -> tuple[Array, Array]:
         """The least and the most stock that a date allows at some nodes, in its unit."""
         wealth = date.wealth(nodes)
         if not self.objective.NEEDS_POSITIVE_WEALTH:  # the columns take a tiny origin for zero

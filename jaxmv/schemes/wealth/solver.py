@@ -88,7 +88,7 @@ def chance_of_ruin(
     market: Market, plan: PaddedPlan, objective: Objective, target: Points, method: Method
 ) -> Points:
     """That figure alone, for mean-variance. Unless it is homogeneous, a plan takes one target."""
-    table, one = transition(*laws_of(market, plan, method), plan, method), jnp.ones(())
+    table, one = transition(laws_of(market, plan, method)[0], plan, method), jnp.ones(())
     if method.homogeneous:
         steps = Recursion.of(table, with_fields(plan, wealth=one), objective, one)
     else:
@@ -214,6 +214,6 @@ def policy(
         return row.wealth[: steps.size], steps.spent(row, decided.spending)[: steps.size]
 
     periods = jnp.arange(plan.capacity + 1, dtype=jnp.int32)
-    spending = jax.vmap(spent)(periods, solution.decisions) if spends else (None, None)
-    shares = date.least_share[:, 0], date.most_share[:, 0]
-    return Tabulated(size * date.target[:, 0], wealth, stock, *shares, *spending, plan.solvency)
+    had, spending = jax.vmap(spent)(periods, solution.decisions) if spends else (None, None)
+    targets, least, most = size * date.target[:, 0], date.least_share[:, 0], date.most_share[:, 0]
+    return Tabulated(targets, wealth, stock, least, most, had, spending, plan.solvency)

@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv.problem import Market
@@ -29,4 +28,8 @@ def kinks(market: Market, plan: PaddedPlan) -> Float[Array, "3"]:
 
     cash, paid_in = jax.vmap(money)(jnp.stack(plan.spending))
     zero = ABOVE_ZERO * paid_in[0]
-    return jnp.append(zero, cash if market.bond is None else lax.full_like(cash, zero))
+    if market.bond is not None:
+        return jnp.full(3, zero)
+    # No threshold may stand between zero and the little that all cash would leave.
+    little = jnp.where(cash[0] > -zero, jnp.maximum(cash[0], 0), zero)
+    return jnp.append(jnp.minimum(zero, little), cash)

@@ -67,18 +67,17 @@ def transition(period: laws.Law, plan: PaddedPlan, method: Method) -> Transition
     """The transition of a market's law under a plan's charge and bounds."""
     cash = period.bond is None
     counts = sizes(method, cash)
-    grid, law = axis(counts), None
+    grid = axis(counts)
     _, zero, one = grid.after_breaks.tolist()
     start, end = zero if plan.solvency and cash else 0, one if method.stops_at_target else None
     nodes = grid.nodes[start:end]
 
-    if cash:
-        law = laws.with_cash(period, method.borrows)
-    extent = fusion_barrier(layout(plan, method, law))
+    with_cash = laws.with_cash(period, method.borrows) if cash else None
+    extent = fusion_barrier(layout(plan, method, with_cash))
     tried = columns(extent, nodes, counts, method, cash=cash, solvency=plan.solvency)
-    if law is None:
-        shares = tried.stock[:, 0, -1] / nodes[-1]
-        law = fusion_barrier(laws.with_bond(period, counts.returns, shares))
+    law = with_cash or fusion_barrier(
+        laws.with_bond(period, counts.returns, tried.stock[:, 0, -1] / nodes[-1])
+    )
 
     reached = law.next_wealth(jnp.asarray(nodes), tried.stock)
     matrix = _tabulated(grid, reached)
