@@ -33,7 +33,7 @@ def estimate() -> Estimate:
         history = jaxmv.read_history(frenchdata.load())
         source = "Fama and French's US market and Treasury bill returns, not deflated"
 
-    fit = jaxmv.fit(history, "kou", method="threshold", resamples=RESAMPLES)
+    fit = jaxmv.fit(history, "kou", resamples=RESAMPLES)
     centre = to_vector(fit.market)
     covariance = fit.covariance.loc[NAMES, NAMES].to_numpy() / np.outer(*[stretch(centre)] * 2)
     # Unlike Cholesky's, this root exists when a parameter is known exactly.

@@ -19,7 +19,7 @@ DATES = PLAN.periods + 1
 RULES = {
     "4% rule": SpendingRule.fixed(),
     "5% of wealth": SpendingRule.share_of_wealth(),
-    "Annuity": SpendingRule.annuity(),
+    "Variable percentage": SpendingRule.annuity(),
     "Guardrails": SpendingRule.guardrails(),
 }
 # Each rule is tried with every share in stock, and judged at the best for its expected shortfall.
@@ -33,6 +33,7 @@ def described(outcome: jaxmv.Outcome) -> dict[str, float]:
     assert outcome.income is not None
     return {
         "yearly": outcome.income.total.mean() / DATES,
+        "received": outcome.income.received.mean() / DATES,
         "shortfall": outcome.expected_shortfall(0.05),
         "ruin": outcome.chance_of_ruin,
         "years_at_least": outcome.income.at_least.mean(),

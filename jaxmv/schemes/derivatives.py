@@ -29,7 +29,7 @@ from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.wealth import solver, thresholds
 from jaxmv.schemes.wealth.evaluate import evaluate
 from jaxmv.schemes.wealth.optimise import optimise
-from jaxmv.schemes.wealth.recursion import Holding, Recursion, Spending
+from jaxmv.schemes.wealth.recursion import Holding, Recursion
 
 Vector = Float[Array, " parameters"]
 Rows = dict[str, Vector]
@@ -133,11 +133,9 @@ def _by_wealth(
         if decisions.spending:  # today's amount can leap, which a difference must not span
             free = np.ones((plan.capacity + 1, steps.size + 1), bool)
             free[0, -1] = False
-            first = lax.all_gather(decisions.spending, PROBES)
-            kept = (
-                jnp.where(free, x, y[0]) for x, y in zip(decisions.spending, first, strict=True)
-            )
-            decisions = decisions._replace(spending=Spending(*kept))
+            every = lax.all_gather(decisions.spending, PROBES)
+            kept = jax.tree.map(lambda x, y: jnp.where(free, x, y[0]), decisions.spending, every)
+            decisions = decisions._replace(spending=kept)
         stock, bound, mobility = decisions.holding
         holding = Holding(stock, bound, responds * cast(Array, mobility))
         today = evaluate(steps, decisions._replace(holding=holding), payoffs, marginal_costs)

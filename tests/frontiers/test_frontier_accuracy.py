@@ -222,7 +222,8 @@ def test_a_fee_can_make_it_best_to_be_fully_invested():
     """The cost has a narrow dip at no cash, beside a wide one at 92% in stock."""
     point = jaxmv.frontier(PAPER.market, Plan(20, wealth=10, fixed_cost=0.1), gamma=70.0)
     assert point.stock_weight == near(1.0)
-    assert point.std**2 + (35 - point.mean) ** 2 < 152.0
+    # `two_state_check.point(..., 200, 40, 24)` has this cost.
+    assert point.std**2 + (35 - point.mean) ** 2 == near(152.23, abs=0.05)
 
 
 @pytest.mark.slow

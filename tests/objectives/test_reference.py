@@ -216,3 +216,65 @@ def test_a_utility_in_debt_is_solved_if_it_is_finite_there():
     found = frontier(market, Plan(5, wealth=100, contribution=-5), objective=utility)
     assert found.value == near(-np.exp(-aversion * 75) * (best.fun / weights.sum()) ** 5, rel=2e-3)
     assert 95 * found.stock_weight == near(best.x, rel=0.01)
+
+
+def test_a_high_risk_aversion_holds_in_float32(float32):
+    market = Market(GBM(0.05, 0.25), 0.01)
+    found = frontier(market, Plan(10, wealth=1e6), objective=PowerUtility(100.0))
+    share, growth = best_share(market, 100)
+    assert found.value == near(1e6 * growth**10, rel=3e-4)
+    assert found.stock_weight == near(share, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_gradient_reaches_a_utilitys_own_parameter():
+    """With one share allowed, E[-W^-a] has a closed form."""
+    market, plan = Market(GBM(0.05, 0.25), 0.01), Plan(5, wealth=1.0, stock_bounds=(0.5, 0.5))
+
+    def value(power):
+        utility = Utility(jax.tree_util.Partial(lambda a, w: -(w**-a), power))
+        return frontier(market, plan, objective=utility).value
+
+    high, low = (-(one_period(market, 0.5, -a) ** 5) for a in (2.001, 1.999))
+    assert jax.grad(value)(2.0) == near((high - low) / 0.002, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_with_few_returns_a_goal_is_what_its_policy_delivers_on_every_path():
+    rows = np.random.default_rng(0).normal(0.05, 0.17, 30)
+    market = Market(jaxmv.Empirical.of(rows, periods_per_year=1), 0.01)
+    with pytest.warns(jaxmv.FrontierWarning, match="so few different returns"):
+        policy = jaxmv.solve(market, Plan(3, wealth=100), objective=Goal(125))
+    wealth = np.array([100.0])
+    for period in range(3):
+        stock, cash = (np.asarray(x)[:, None] for x in policy.rebalance(period, 0.0, wealth))
+        wealth = (stock * (1 + rows) + cash * np.exp(0.01)).ravel()
+    assert policy.value == near(np.mean(wealth >= 125 - 1e-9), abs=policy.value_error)
+
+
+@pytest.mark.parametrize("periods", [7, 11, 30])
+def test_to_spend_exactly_all_is_no_ruin(periods):
+    market, each = Market(KOU.stock, 0.0), 1e6 / periods
+    plan = Plan(10, periods, 1e6, spending=(each, each), stock_bounds=(0, 0))
+    guarded = frontier(market, plan, objective=jaxmv.SpendingShortfall(1.0))
+    assert guarded.expected_shortfall == near(0, abs=1e-3) and guarded.chance_of_ruin == 0
+    assert frontier(market, plan, objective=Goal(0)).value == near(1)
+    assert frontier(market, plan, gamma=0.0).chance_of_ruin == 0
+
+
+@pytest.mark.parametrize(
+    ("terms", "query"),
+    [
+        (dict(wealth=10, max_leverage=1.5), dict(gamma=100.0)),
+        (dict(wealth=10, max_leverage=3), dict(gamma=300.0)),
+        (dict(wealth=16, contribution=-1), dict(gamma=30.0)),
+        (dict(wealth=16, contribution=-1), dict(objective=Goal(-2))),
+        (dict(wealth=16, contribution=-1), dict(objective=jaxmv.MeanShortfall(3.0))),
+    ],
+)
+def test_the_error_of_the_chance_of_ruin_covers_simulation(terms, query):
+    policy, paths = jaxmv.solve(KOU, Plan(20, **terms), **query), 200_000
+    chance = jaxmv.simulate(policy, jax.random.key(0), paths).chance_of_ruin
+    sampling = 2.5 * np.sqrt(chance * (1 - chance) / paths)
+    assert policy.chance_of_ruin == near(chance, abs=policy.chance_of_ruin_error + sampling)
+    assert policy.chance_of_ruin_error < 0.01 + 0.1 * chance
