@@ -52,6 +52,7 @@ class Where(NamedTuple):
     swept: Any
     threshold: Any
     quantile: Any
+    expected_shortfall: Any
 
 
 def request(
@@ -70,7 +71,7 @@ def request(
 def found_at(found: Figures, values: Any) -> Where:
     """Where some points were found. What a query does not search for is its own `values`."""
     swept = found.get("gamma", found.get("weight", values))
-    return Where(values, swept, found.get("threshold", values), found.get("quantile", values))
+    return Where(values, swept, *(found.get(name, values) for name in Where._fields[2:]))
 
 
 def _money(problem: Problem, at: Vector) -> Money:
@@ -150,7 +151,8 @@ def _of_point(problem: Problem, at: Vector, where: Where, request: Request) -> t
     if not objective.SEEKS_THRESHOLD:
         rows = derivatives.any_objective(problem, at, *how)
     else:
-        rows = derivatives.shortfall(problem, at, where.threshold, where.quantile, *how)
+        tail = derivatives.Tail(where.threshold, where.quantile, where.expected_shortfall)
+        rows = derivatives.shortfall(problem, at, tail, *how)
         rows["weight"] = jnp.zeros_like(at).at[-1].set(request.kind is not Kind.DEFAULT)
     if request.kind is Kind.EXPECTED_SHORTFALL:
         rows = derivatives.implicit_derivative(rows, rows["expected_shortfall"])

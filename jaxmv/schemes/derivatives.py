@@ -252,15 +252,18 @@ def any_objective(
     return {name: row[:-1] for name, row in rows.items()}
 
 
+class Tail(NamedTuple):
+    """A shortfall's best threshold, where its worst outcomes begin, and their mean."""
+
+    threshold: Scalar
+    quantile: Scalar
+    mean: Scalar
+
+
 def shortfall(
-    problem: Problem,
-    at: Vector,
-    threshold: Scalar,
-    quantile: Scalar,
-    method: wealth.Method,
-    marginal_costs: bool,
+    problem: Problem, at: Vector, tail: Tail, method: wealth.Method, marginal_costs: bool
 ) -> Rows:
-    """For a `Shortfall` at its best `threshold`, whose worst outcomes begin at `quantile`.
+    """For a `Shortfall` at its best threshold.
 
     Its controls jump, so each expectation comes from two tilted probes. The threshold is a decision
     too. If it rests on a kink of the value, it moves with that kink. Otherwise it keeps the value's
@@ -268,8 +271,10 @@ def shortfall(
     """
     market, plan, objective = cast(tuple[Market, PaddedPlan, Shortfall], problem(at))
     paid_in = calendar.money(calendar.net_market(market, plan), plan).paid_in
-    kinks = thresholds.kinks(market, plan)
-    distances = jnp.abs(kinks - threshold)
+    kinks, (threshold, quantile, _) = thresholds.kinks(market, plan), tail
+    # All cash makes a kink only if the strategy comes near it, and its tail then shrinks too.
+    depth = jnp.where(kinks == kinks[0], 0, (threshold - tail.mean) / 5)
+    distances = jnp.maximum(jnp.abs(kinks - threshold), depth)
     nearest, rests = distances.argmin(), distances.min() < thresholds.NEAR_KINK * paid_in
 
     def target_of(x: Vector) -> Scalar:

@@ -43,7 +43,9 @@ def test_the_default_weights_give_a_well_spread_frontier(case):
     assert np.all(np.diff(shortfall) > -1) and np.all(np.diff(reward) < 1)
     steps = np.hypot(np.diff(shortfall) / np.ptp(shortfall), np.diff(reward) / np.ptp(reward))
     assert steps.max() < 3.5 * steps.mean()
-    assert front.value == near(reward + front.objective.weight * shortfall, rel=1e-9)
+    sides, free = reward + front.objective.weight * shortfall, front.threshold > 1
+    assert free.sum() > 5 and front.value[free] == near(sides[free], rel=1e-9)
+    assert np.all(front.value <= sides + 1e-6)  # with the threshold on its bound, all debts count
     ax = front.plot(Figure().subplots())
     assert "worst 5%" in ax.get_xlabel()
     assert ax.lines[0].get_xdata() == near(np.sort(shortfall))
