@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmv import _loops
-from jaxmv._jit import program
 from jaxmv.problem import Market
 from jaxmv.problem.padding import PaddedPlan
 from jaxmv.problem.rules import array_library
@@ -48,7 +47,6 @@ class Guides(NamedTuple):
         return self.money.gamma(xp.where(place > 0, excess, 0))
 
 
-@program(optimise=False)
 def guides(market: Market, plan: PaddedPlan) -> Guides:
     """The guides of a problem."""
     net = calendar.net_market(market, plan)

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax import lax
 
+from jaxmv._jit import program
 from jaxmv.frontiers import richardson
 from jaxmv.frontiers.execution import Figures, in_chunks, side_by_side
 from jaxmv.frontiers.guides import Guides, guides
@@ -28,15 +29,21 @@ SHARED_CHUNK = 50
 _MOST_DECISIONS = 20_000_000
 
 
+@program(optimise=False)
+def _started(market: Market, plan: PaddedPlan) -> tuple[Market, PaddedPlan, Guides]:
+    """The guides, and the problem on the device, so that no later program has to copy it there."""
+    return market, plan, guides(market, plan)
+
+
 class TwoGrids(abc.ABC):
     """One problem, ready to be solved at any values of its swept parameter and of its target."""
 
     def __init__(self, problem: Problem, known: Traits, method: Any) -> None:
-        self.problem, self.known, self.method = problem, known, method
-        self.market, self.plan, self.objective = problem
+        (market, self.plan, self.objective), self.known, self.method = problem, known, method
         self.xp = array_library(problem)
-        guide = guides(self.market, self.plan)
+        self._market, self._plan, guide = _started(market, self.plan)
         self.guide: Guides = guide if is_traced(guide) else jax.device_get(guide)
+        self._guide = guide.for_grids
 
     @abc.abstractmethod
     def __call__(self, swept: Any, target: Any) -> Figures:
@@ -67,7 +74,7 @@ class ByWealth(TwoGrids):
     def __init__(self, problem: Problem, known: Traits, method: wealth.Method) -> None:
         super().__init__(problem, known, method)
         self._methods = method, method._replace(level=method.level - 1)
-        self._laws = wealth.laws_of(self.market, self.plan, *self._methods)
+        self._laws = wealth.laws_of(self._market, self._plan, *self._methods)
         self._transitions: dict[bool, wealth.Transition] = {}
         if is_traced(problem):  # a transition must not be traced inside a loop
             self._transitions = {coarse: self._transition(coarse) for coarse in (False, True)}
@@ -75,7 +82,7 @@ class ByWealth(TwoGrids):
     def _transition(self, coarse: bool) -> wealth.Transition:
         if coarse not in self._transitions:
             law, method = self._laws[coarse], self._methods[coarse]
-            self._transitions[coarse] = wealth.transition(law, self.plan, method)
+            self._transitions[coarse] = wealth.transition(law, self._plan, method)
         return self._transitions[coarse]
 
     def prepare(self) -> None:
@@ -94,7 +101,7 @@ class ByWealth(TwoGrids):
 
     def on_grid(self, then: Callable[..., Any], swept: Any, target: Any, coarse: bool) -> Any:
         """Optimise these points on one grid, and `then` use the problem and their solution."""
-        inputs = self._transition(coarse), self.plan, self.objective
+        inputs = self._transition(coarse), self._plan, self.objective
 
         def solve(swept: Any, target: Any) -> Any:
             return then(*inputs, wealth.optimised(*inputs, swept, target))
@@ -113,7 +120,7 @@ class ByWealth(TwoGrids):
         return found | richardson.chance_of_ruin(fine["chance_of_ruin"], change, self)
 
     def policy(self, swept: Any, target: Any, invests: Any) -> Decisions:
-        inputs, width = (self._transition(False), self.plan, self.objective), self._width(False)
+        inputs, width = (self._transition(False), self._plan, self.objective), self._width(False)
         point = (self.xp.full(1 if is_traced(inputs) else width, x) for x in (swept, target))
         solution = wealth.optimised(*inputs, *point)
         return wealth.policy(*inputs, solution, invests, spends=self.known.spends)
@@ -123,8 +130,7 @@ class ByHoldings(TwoGrids):
     """The holdings scheme, whose two grids fill the same arrays and so share one program."""
 
     def _moments(self, gamma: Any, stride: Any) -> Any:
-        guide = self.guide.for_grids
-        return holdings.moments(self.market, self.plan, guide, gamma, stride, self.method)
+        return holdings.moments(self._market, self._plan, self._guide, gamma, stride, self.method)
 
     def __call__(self, swept: Any, target: Any) -> Figures:
         def grid(stride: Any) -> Figures:
@@ -153,16 +159,17 @@ class ByHoldings(TwoGrids):
         chance = self.xp.zeros_like(target)
         if self.known.debt and not self.method.costs:
             method = self.known.wealth_method(self.method.level - 1)
-            solve = functools.partial(wealth.chance_of_ruin, *self.problem, method=method)
+            problem = self._market, self._plan, self.objective
+            solve = functools.partial(wealth.chance_of_ruin, *problem, method=method)
             chance = in_chunks(solve, (target,), self._width)
         return richardson.chance_of_ruin(chance, None, self)
 
     def policy(self, swept: Any, target: Any, invests: Any) -> Decisions:
-        market, plan, guide = self.market, self.plan, self.guide.for_grids
+        market, plan, guide = self._market, self._plan, self._guide
         if self.method.costs:
             return holdings.costly_policy(market, plan, guide, swept, invests, self.method)
         # The all-cash point reads no table, and its own target may be no place for a grid.
-        gamma = self.xp.where(invests, swept, guide.money.gamma(1.0))
+        gamma = self.xp.where(invests, swept, self.guide.money.gamma(1.0))
         gamma = self.xp.full(1 if is_traced(gamma) else self._width, gamma)
         _, nodes = self._moments(gamma, as_float(holdings.FINE))
         return holdings.free_policy(market, plan, swept, nodes, invests)

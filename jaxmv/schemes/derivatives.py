@@ -129,7 +129,7 @@ def _by_wealth(
         payoffs = steps.payoffs()
         if quantile is not None:
             payoffs["worst"] = objective.payoffs(steps.final_wealth, quantile, steps.scale)["tail"]
-        _, decisions = optimise(steps, payoffs, tilt)
+        decisions = optimise(steps, payoffs, tilt).decisions
         if decisions.spending:  # today's amount can leap, which a difference must not span
             free = np.ones((plan.capacity + 1, steps.size + 1), bool)
             free[0, -1] = False

@@ -5,7 +5,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 # Each tag's words and phrases, separated by commas. Case and accents do not matter.
 _WORDS = {
@@ -157,13 +157,21 @@ def tokens(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+|%", fold(text[:_LONGEST_LABEL]))
 
 
+@cache  # it takes a tenth of a second to compile, which an import should not wait for
+def _known() -> re.Pattern[str]:
+    words = sorted(_TAGS, key=len, reverse=True)
+    return re.compile(
+        "|".join(word if word[0] >= _FIRST_UNSPACED else rf"(?<!\S){word}(?!\S)" for word in words)
+    )
+
+
 @lru_cache(4096)
 def read_words(label: str) -> Words:
     # Some vendors number their labels, as in "4. close".
     text = " ".join(tokens(re.sub(r"^\d\. ", "", label)))
     text = _NOT_REAL.sub(r"real\1", text)
-    tags = frozenset(tag for word in _KNOWN.findall(text) for tag in _TAGS[word] if tag)
-    return Words(tags, " ".join(_KNOWN.sub(" ", text).split()))
+    tags = frozenset(tag for word in _known().findall(text) for tag in _TAGS[word] if tag)
+    return Words(tags, " ".join(_known().sub(" ", text).split()))
 
 
 def is_known(label: str) -> bool:
@@ -190,10 +198,4 @@ def _months_by_prefix() -> dict[str, int]:
 
 
 _TAGS = _tags_by_word()
-_KNOWN = re.compile(
-    "|".join(
-        word if word[0] >= _FIRST_UNSPACED else rf"(?<!\S){word}(?!\S)"
-        for word in sorted(_TAGS, key=len, reverse=True)
-    )
-)
 _MONTH_NUMBERS = _months_by_prefix()

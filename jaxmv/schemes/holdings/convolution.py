@@ -9,6 +9,7 @@ a field grows as a power of the shortfall. Every weight is non-negative.
 
 from typing import NamedTuple
 
+import equinox.internal as eqxi
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
@@ -17,7 +18,7 @@ from jaxmv._xla import fusion_barrier, log
 from jaxmv.problem.padding import Scalar
 from jaxmv.schemes.arrays import index
 from jaxmv.schemes.holdings.domain import Domain
-from jaxmv.schemes.holdings.fields import SHORTFALL_MEAN, Fields, is_field, powers
+from jaxmv.schemes.holdings.fields import SHORTFALL_MEAN, Fields, has_all, is_field, powers
 from jaxmv.schemes.holdings.kernel import LONGEST, Kernel
 
 
@@ -83,7 +84,7 @@ def convolution(
     ratio, lowest = fusion_barrier(
         (last / powers(level - window.stock[-1], len(samples)), inside[..., :1])
     )
-    expected = jnp.fft.irfft(jnp.fft.rfft(inside) * window.spectrum, n)
+    expected = _by_fft(inside, window.spectrum, on_target)
 
     mass, first, second = window.over
     shortfall = level * mass - first
@@ -92,6 +93,22 @@ def convolution(
     )
     under = no_stock[..., None] * window.on_nothing + lowest * window.on_first
     return expected + under + ratio * beyond
+
+
+def _by_fft(samples: Array, spectrum: Array, on_target: Array) -> Array:
+    """The circular product. A coarse grid's spare columns are all alike, so it needs half."""
+    half = on_target.size // 2 + 1
+
+    def of(samples: Array) -> Array:
+        return jnp.fft.irfft(jnp.fft.rfft(samples) * spectrum, samples.shape[-1])
+
+    def of_half(samples: Array) -> Array:
+        return jnp.pad(of(samples[:, :half]), ((0, 0), (0, on_target.size - half), (0, 0)), "edge")
+
+    if not has_all(samples):  # a derivative has one grid
+        return of(samples)
+    alike = eqxi.unvmap_all(jnp.all(on_target[half - 1 :] == on_target[-1]))
+    return lax.cond(alike, of_half, of, samples)
 
 
 def spline(window: Window, stock: Array) -> tuple[Array, list[Array], Array]:

@@ -95,7 +95,7 @@ class Axis:
         """The value functions at any wealth."""
         start, weights = self.stencil(wealth)
         if len(values) > 1:
-            weights = list(fusion_barrier(jnp.stack(weights)))
+            weights = fusion_barrier(weights)
         return interpolated(values, start, weights)
 
 

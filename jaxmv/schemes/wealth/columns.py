@@ -4,6 +4,7 @@ import functools
 import operator
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -58,8 +59,13 @@ class Columns(NamedTuple):
             for node in nodes
         ]
         near = on_rows(in_segment(values), rows)
-        weights = list(fusion_barrier(jnp.stack(weights)))
+        weights = fusion_barrier(weights)
         return functools.reduce(operator.add, (near[:, k] * w for k, w in enumerate(weights)))
+
+    def with_slopes(self, values: Values, stock: Array) -> tuple[Values, Values]:
+        """`interpolate`, and the functions' slopes in the stock."""
+        at = functools.partial(self.interpolate, values)
+        return jax.jvp(at, (stock,), (jnp.ones_like(stock),))
 
 
 def neighbours(column: Array, count: int) -> Int[Array, "5 *nodes"]:

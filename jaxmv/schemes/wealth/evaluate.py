@@ -26,7 +26,7 @@ from jaxmv.schemes.wealth.recursion import Decisions, Recursion, Spending
 
 
 class Trade(NamedTuple):
-    """What a date's trade does at each node."""
+    """What a date's trade does at each investing node."""
 
     stock: Float[Array, " nodes"]  # that it leaves, in the date's unit
     slopes: Values  # of the functions in that stock
@@ -37,7 +37,15 @@ class Today(NamedTuple):
 
     expected: Expectations  # with the rewards counted from those of the most spending
     place: Float[Array, " amounts"]  # of that wealth among the first date's nodes, after spending
-    trade: Trade  # at those nodes
+    trade: Trade  # of the first date
+
+    @classmethod
+    def blank(cls, recursion: Recursion, payoffs: Expectations) -> "Today":
+        """Zeros for a loop to fill."""
+        start, end = recursion.transition.investing
+        trade = Trade(recursion.blank(end - start), recursion.blank(len(payoffs), end - start))
+        unknown = recursion.blank(recursion.today.size)
+        return cls(dict.fromkeys(payoffs, unknown), unknown, trade)
 
 
 class _State(NamedTuple):
@@ -53,10 +61,8 @@ def evaluate(
 
     With `marginal_costs`, they have derivatives in the plan's trading costs, which must be zero.
     """
-    none = Trade(recursion.blank(recursion.size), recursion.blank(len(payoffs), recursion.size))
-    unknown = recursion.blank(recursion.today.size)
-    today = Today(dict.fromkeys(payoffs, unknown), unknown, none)
-    horizon = _State(jnp.stack(list(payoffs.values())), none, today)
+    today = Today.blank(recursion, payoffs)
+    horizon = _State(jnp.stack(list(payoffs.values())), today.trade, today)
     step, plan = functools.partial(_step, tuple(payoffs), marginal_costs), recursion.plan
     rows = plan.count + 1, plan.capacity + 1
     return back_over_dates(step, (recursion, decisions), horizon, *rows).today
@@ -74,25 +80,20 @@ def _step(
     transition, size, investing = recursion.transition, recursion.size, recursion.investing
     functions, row = Functions(recursion, names), recursion.row(period)
 
-    def everywhere(x: Array) -> Array:
-        return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(investing.start, size - investing.stop)])
-
     spent = recursion.spent(row, spending)
     after = functools.partial(functions.before_flows, later.values, row)
     if bound is not None and spending and not recursion.objective.LINEAR_REWARD:
         spent += _spending_response(functions, after, spent, spending)
     arrived = after(spent)
     arrived, today = arrived[:, :size], functions.named(arrived[:, size:])
-    at = functools.partial(transition.columns.interpolate, functions.expected(arrived))
-    invested, slopes = jax.jvp(at, (stock,), (jnp.ones_like(stock),))
+    invested, slopes = transition.columns.with_slopes(functions.expected(arrived), stock)
 
     paid: Array | float = 0.0
     if bound is not None:
         least, most = recursion.stock_range(row.earlier, transition.axis.nodes[investing])
         if marginal_costs:
-            paid, steeper = costs.next_trade(
-                functions, row, arrived, everywhere(stock), later.trade.stock
-            )
+            held = map(recursion.everywhere, (stock, later.trade.stock))
+            paid, steeper = costs.next_trade(functions, row, arrived, *held)
             slopes += steeper[:, investing]
         level = jax.jvp(functions.score, (invested,), (slopes,))[1]
         moved = tangent_only(jnp.abs(bound) * jnp.where(bound > 0, most, least) + mobility * level)
@@ -100,7 +101,7 @@ def _step(
 
     values = functions.with_ruin(recursion.before_trade(arrived, invested) + paid, row.earlier)
     place = recursion.left(row, spent)[size:]
-    trade = Trade(everywhere(stock), everywhere(lax.stop_gradient(slopes)))
+    trade = Trade(stock, lax.stop_gradient(slopes))
     return _State(values, trade, Today(today, place, later.trade))
 
 

@@ -1,5 +1,6 @@
 """The value functions that a recursion carries, stacked on a leading axis."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -19,6 +20,7 @@ class Functions(NamedTuple):
     recursion: Recursion
     names: tuple[str, ...]
     combined: bool = False
+    shortcut: Callable[[Values], Values] | None = None  # in place of `Transition.expected`
 
     def stacked(self, terms: Expectations, like: Array) -> Values:
         """These terms of some expectations as terms of the functions. Any others are zero."""
@@ -50,7 +52,8 @@ class Functions(NamedTuple):
     def expected(self, values: Values, reached: NextWealth | None = None) -> Values:
         """Q from g: for each column of each investing node, or else for what is `reached`."""
         transition, objective = self.recursion.transition, self.recursion.objective
-        means = transition.expected_at(values, reached) if reached else transition.expected(values)
+        by_matrix = self.shortcut or transition.expected
+        means = transition.expected_at(values, reached) if reached else by_matrix(values)
         if "equivalent" not in self.names:
             return means
         k = 0 if self.combined else self.names.index("equivalent")

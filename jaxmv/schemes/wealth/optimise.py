@@ -3,6 +3,7 @@
 Both searches are global, as bankruptcy and goals make the score far from concave.
 """
 
+import functools
 import itertools
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.dated_loop import with_date
 from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.columns import Columns, neighbours, on_rows
+from jaxmv.schemes.wealth.evaluate import Today, Trade
 from jaxmv.schemes.wealth.functions import Functions
 from jaxmv.schemes.wealth.recursion import Decisions, Holding, Recursion, Row, Spending
 
@@ -30,58 +32,86 @@ NEWTON_STEPS = 3
 _ROUNDINGS = 64
 
 
-def optimise(
-    recursion: Recursion, payoffs: Expectations, tilt: Expectations | None = None
-) -> tuple[Float[Array, " amounts"], Decisions]:
-    """The score from each amount of wealth today, and the decisions of every row.
+class Optimum(NamedTuple):
+    """The best decisions of every row, and what they give from each amount of wealth today."""
 
-    A `tilt` adds these multiples of some expectations to the score.
+    score: Float[Array, " amounts"]
+    decisions: Decisions
+    today: Today | None
+
+
+def optimise(
+    recursion: Recursion,
+    payoffs: Expectations,
+    tilt: Expectations | None = None,
+    evaluated: bool = False,
+) -> Optimum:
+    """The decisions with the highest score, to which a `tilt` adds multiples of some expectations.
+
+    The loop carries the score alone if it can. If the decisions are to be `evaluated` too, it
+    carries the expectations instead, which spares a second loop.
     """
+    names = tuple(payoffs)
     recursion, payoffs, tilt = lax.stop_gradient((recursion, payoffs, tilt or {}))
-    transition, objective = recursion.transition, recursion.objective
-    alone = objective.LINEAR_SCORE and not tilt
-    functions = Functions(recursion, tuple(payoffs), combined=alone)
+    transition, objective, size = recursion.transition, recursion.objective, recursion.size
+    alone = objective.LINEAR_SCORE and not (tilt or evaluated)
+    shortcut = transition.shortcut(recursion.plan) if evaluated else None
+    functions = Functions(recursion, names, alone, shortcut)
     nodes = jnp.asarray(transition.axis.nodes[recursion.investing])
 
     def score(values: Values) -> Array:
         tilts = (weight * functions.named(values)[name] for name, weight in tilt.items())
         return sum(tilts, jnp.minimum(functions.score(values), objective.BEST_SCORE))
 
-    def turn(values: Values, row: Row) -> tuple[Values, Array, Decisions]:
+    def step(done: Array, state: _State) -> _State:
+        (values, later_trade, found), row = state, recursion.row(recursion.plan.count - done)
         spending = None
         if objective.rewards_spending:
             spending = best_spending(functions, score, values, row)
         spent = recursion.spent(row, spending)
         arrived = functions.before_flows(values, row, spent)
 
-        expected = functions.expected(arrived[:, : recursion.size])
+        expected = functions.expected(arrived[:, :size])
         allowed = recursion.stock_range(row.earlier, nodes)
         ties = objective.INDIFFERENCE, objective.NEEDS_POSITIVE_WEALTH
         holding, best = best_holding(score(expected), transition.columns, *allowed, *ties)
-        invested = best[None] if alone else transition.columns.interpolate(expected, holding.stock)
-        values = functions.with_ruin(recursion.before_trade(arrived, invested), row.earlier)
-        return values, functions.score(arrived[:, recursion.size :]), Decisions(spending, holding)
+        invested, trade, today = best[None], None, None
+        if not alone:
+            invested = transition.columns.interpolate(expected, holding.stock)
+        if evaluated:
+            slopes = lax.cond(
+                row.period == 1,
+                lambda: transition.columns.with_slopes(expected, holding.stock)[1],
+                lambda: jnp.zeros_like(invested),
+            )
+            trade = Trade(holding.stock, slopes)
+            place = recursion.left(row, spent)[size:]
+            today = Today(functions.named(arrived[:, size:]), place, later_trade)
 
-    def step(
-        done: Array, state: tuple[Values, Array, Decisions]
-    ) -> tuple[Values, Array, Decisions]:
-        period = recursion.plan.count - done
-        values, today, decided = turn(state[0], recursion.row(period))
-        return values, today, with_date(state[2], period, decided)
+        values = functions.with_ruin(recursion.before_trade(arrived, invested), row.earlier)
+        decisions = with_date(found.decisions, row.period, Decisions(spending, holding))
+        return values, trade, Optimum(functions.score(arrived[:, size:]), decisions, today)
 
     rows, amounts = recursion.plan.capacity + 1, recursion.today.size
-    at_points, at_nodes = (recursion.blank(rows, n) for n in (recursion.size + amounts, nodes.size))
+    at_points, at_nodes = (recursion.blank(rows, n) for n in (size + amounts, nodes.size))
     spending = Spending(at_points, at_points > 0) if objective.rewards_spending else None
-    final = functions.stacked(payoffs, payoffs["first"])
-    start = final, recursion.blank(amounts), Decisions(spending, Holding(*[at_nodes] * 3))
-    return _loops.fori_loop(jnp.int32(0), recursion.plan.count + 1, step, start)[1:]
+    today = Today.blank(recursion, payoffs) if evaluated else None
+    blank = Optimum(recursion.blank(amounts), Decisions(spending, Holding(*[at_nodes] * 3)), today)
+    start = functions.stacked(payoffs, payoffs["first"]), today and today.trade, blank
+    return _loops.fori_loop(jnp.int32(0), recursion.plan.count + 1, step, start)[2]
+
+
+_State = tuple[Values, Trade | None, Optimum]
 
 
 def _first_best(scores: Array, indifference: float = 0.0) -> Array:
     """The first row with the highest score, as a float: an argmax that the CPU vectorises."""
-    is_best = scores >= jnp.max(scores, axis=0, keepdims=True) - indifference
-    number = lax.broadcasted_iota(scores.dtype, scores.shape, 0)
-    return jnp.min(jnp.where(is_best, number, len(scores) - 1), axis=0)
+    rows = list(scores)
+    enough = functools.reduce(lax.max, rows) - indifference
+    best = lax.full_like(enough, len(rows) - 1)
+    for number in reversed(range(len(rows) - 1)):
+        best = lax.select(lax.ge(rows[number], enough), lax.full_like(best, number), best)
+    return fusion_barrier(best)
 
 
 def best_spending(
@@ -155,7 +185,7 @@ def best_holding(
     """
     first, width, places = columns
     rounding = _ROUNDINGS * float(jnp.finfo(width.dtype).eps)
-    low, high = (divide(bound - first, width, width > 0) for bound in (least, most))
+    low, high = fusion_barrier([divide(bound - first, width, width > 0) for bound in (least, most)])
 
     # The best of the columns that are in or beside the bounds.
     after = jnp.pad(places[1:], ((0, 1), (0, 0), (0, 0)), constant_values=np.inf)
@@ -172,12 +202,12 @@ def best_holding(
     left, origin, right = (
         jnp.minimum(jnp.maximum(beside(nodes, k), low), high) for k in (-1, 0, 1)
     )
+    left, origin, right = fusion_barrier((left, origin, right))
     top = origin
     for _ in range(NEWTON_STEPS):
         _, slope, bend = curve.expansion(top)
-        top = lax.clamp(
-            left, top + lax.select(bend < 0, slope / (-2 * bend), lax.sign(slope)), right
-        )
+        top += lax.select(bend < 0, slope / (-2 * bend), lax.sign(slope))
+        top = fusion_barrier(lax.select(top > right, right, lax.select(top < left, left, top)))
     if indifference:  # through a level stretch a polynomial has only wiggles
         level = (beside(near, 1) >= beside(near, 0) - indifference) & (best < len(places) - 1)
         top = lax.select(level & (origin == left), origin, top)
@@ -187,10 +217,10 @@ def best_holding(
     on_least, on_most = jnp.abs(top - low) <= rounding, jnp.abs(top - high) <= rounding
     bound = jnp.where(on_most & (~on_least | (slope > 0)), 1, -on_least.astype(top.dtype))
     free = (left < top) & (top < right) & (bend < -rounding * jnp.abs(value) - indifference)
-    found = jnp.stack([first + width * top, bound, divide(width**2, -2 * bend, free), value])
+    found = [first + width * top, bound, divide(width**2, -2 * bend, free), value]
     if len(first) > 1:
         may_borrow = (width[1] > 0) & (high[1] > 0) & ((top[0] >= 1) | (not concave))
         better = (value[1] > value[0] + indifference) & (top[1] > 0)
-        found = jnp.where(may_borrow & (better | (low[0] > 1)), found[:, 1:], found[:, :1])
-    *holding, value = fusion_barrier(found[:, 0])
+        found = [jnp.where(may_borrow & (better | (low[0] > 1)), x[1:], x[:1]) for x in found]
+    *holding, value = fusion_barrier([x[0] for x in found])
     return Holding(*holding), value

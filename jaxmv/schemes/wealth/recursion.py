@@ -113,22 +113,28 @@ class Recursion(eqx.Module):
         """The nodes that may hold stock."""
         return slice(*self.transition.investing)
 
+    def everywhere(self, x: Array) -> Array:
+        """What is given at the investing nodes (last axis), with zeros at the others."""
+        start, end = self.transition.investing
+        return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(start, self.size - end)])
+
     def blank(self, *shape: int) -> Array:
         """Zeros for a loop to fill. They depend on the target, so JAX need not trace it again."""
         return jnp.broadcast_to(0 * self.horizon.unit, shape)
 
     def payoffs(self) -> Expectations:
-        """What final wealth at each node adds to each expectation."""
+        """What final wealth at each node adds to each expectation. That of ruin is last."""
         end, scale, terms = self.horizon, self.scale, self.transition.terms
         wealth = self.final_wealth
         kept = jnp.minimum(wealth, end.target) if self.plan.withdraw_surplus else wealth
         miss = (kept - end.target) / scale
-        payoffs = {"first": miss, "second": miss**2, "ruin": (kept <= 0).astype(kept.dtype)}
+        payoffs = {"first": miss, "second": miss**2}
         if self.objective.rewards_spending:
             payoffs |= dict.fromkeys(("reward", "spending"), jnp.zeros_like(miss))
         ends = reach.wealth_range(*lax.stop_gradient((self.plan, terms.lend, terms.loan)))
         wealth = self.objective.reachable(wealth, *ends)
-        return payoffs | self.objective.payoffs(wealth, end.target, scale)
+        payoffs |= self.objective.payoffs(wealth, end.target, scale)
+        return payoffs | {"ruin": (kept <= 0).astype(kept.dtype)}
 
     def rewards(self, row: Row, spent: Array) -> Expectations:
         """What a date's spending adds. It is counted from the most, which keeps its digits."""

@@ -1,7 +1,7 @@
 """Programs that `optimise` and `evaluate` several points side by side, and a point's policy."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -41,6 +41,16 @@ class Solution(NamedTuple):
     decisions: Decisions
     score: Points
     scale: Points
+    figures: dict[str, Points] | None  # None while a threshold is sought: see `evaluated`
+
+
+def _for_targets(
+    transition: Transition, plan: PaddedPlan, objective: Objective, target: Points
+) -> Recursion:
+    """A homogeneous plan's recursion, in units of the target, from each target's own wealth."""
+    one = jnp.ones(())
+    steps = Recursion.of(transition, with_fields(plan, wealth=one), objective, one)
+    return Recursion(transition, plan, objective, steps.table, plan.wealth / target)
 
 
 @program()
@@ -49,38 +59,54 @@ def optimised(
 ) -> Solution:
     """The best decisions for these values of the objective's swept field, and of its target."""
 
-    def one(plan: PaddedPlan, swept: Scalar, target: Scalar) -> tuple:
-        steps = Recursion.of(transition, plan, objective.at(swept), target)
-        score, (spending, holding) = optimise(steps, payoffs := steps.payoffs())
+    def solve(steps: Recursion, target: Array, size: Array | float) -> tuple:
+        payoffs = steps.payoffs()
+        score, (spending, holding), today = optimise(
+            steps, payoffs, evaluated=not objective.SEEKS_THRESHOLD
+        )
         nothing = dict.fromkeys(payoffs, jnp.zeros(()))
         score += steps.objective.score(nothing | steps.most_rewards(), steps.scale)
-        return steps.table, Decisions(spending, Holding(holding.stock)), score[0], steps.scale
+        decided = Decisions(spending, Holding(holding.stock))
+        found = today and _figures_of(steps, today, payoffs, target, size)
+        return steps.table, decided, score[0], steps.scale, found
+
+    def one(swept: Scalar, target: Scalar) -> tuple:
+        return solve(Recursion.of(transition, plan, objective.at(swept), target), target, 1.0)
 
     if transition.method.homogeneous:
-        unit = jnp.ones(())
-        return Solution(swept, target, *one(with_fields(plan, wealth=unit), unit, unit))
-    return Solution(swept, target, *jax.vmap(one, (None, 0, 0))(plan, swept, target))
+        steps = _for_targets(transition, plan, objective.at(swept), target)
+        return Solution(swept, target, *solve(steps, target, target))
+    *found, figures = jax.vmap(one)(swept, target)
+    return Solution(swept, target, *found, jax.tree.map(jnp.ravel, figures))
 
 
-@program()
 def evaluated(
     transition: Transition, plan: PaddedPlan, objective: Objective, solution: Solution
 ) -> dict[str, Points]:
     """The figures of each point."""
+    return solution.figures or _evaluated(transition, plan, objective, solution)
 
-    def one(found: Solution, wealth: Points, size: Array | float) -> dict[str, Array]:
-        steps = Recursion(transition, plan, objective.at(found.swept), found.dates, wealth)
-        payoffs = steps.payoffs()
-        # A certainty equivalent is costly, and is the score that is already known.
-        known = {"equivalent": found.score} if payoffs.pop("equivalent", None) is not None else {}
-        expected = expectations(steps, evaluate(steps, found.decisions, payoffs), payoffs) | known
-        expected["scale"] *= size
-        return figures(expected, steps.objective, found.target, plan.periods)
 
-    if transition.method.homogeneous:
-        return one(solution, plan.wealth / solution.target, solution.target)
-    found = jax.vmap(lambda found: one(found, plan.wealth[None], 1.0))(solution)
-    return jax.tree.map(jnp.ravel, found)
+@program()
+def _evaluated(
+    transition: Transition, plan: PaddedPlan, objective: Objective, solution: Solution
+) -> dict[str, Points]:
+    def one(found: Solution) -> dict[str, Array]:
+        aim = objective.at(found.swept)
+        steps = Recursion(transition, plan, aim, found.dates, plan.wealth[None])
+        today = evaluate(steps, found.decisions, payoffs := steps.payoffs())
+        return _figures_of(steps, today, payoffs, found.target, 1.0)
+
+    return jax.tree.map(jnp.ravel, jax.vmap(one)(solution))
+
+
+def _figures_of(
+    steps: Recursion, today: Today, names: Iterable[str], target: Array, size: Array | float
+) -> dict[str, Array]:
+    """The figures, if the recursion calls this `size` of money 1."""
+    expected = expectations(steps, today, names)
+    expected["scale"] *= size
+    return figures(expected, steps.objective, target, steps.plan.periods)
 
 
 @program("method")
@@ -88,15 +114,13 @@ def chance_of_ruin(
     market: Market, plan: PaddedPlan, objective: Objective, target: Points, method: Method
 ) -> Points:
     """That figure alone, for mean-variance. Unless it is homogeneous, a plan takes one target."""
-    table, one = transition(laws_of(market, plan, method)[0], plan, method), jnp.ones(())
+    table = transition(laws_of(market, plan, method)[0], plan, method)
     if method.homogeneous:
-        steps = Recursion.of(table, with_fields(plan, wealth=one), objective, one)
+        steps = _for_targets(table, plan, objective, target)
     else:
         steps = Recursion.of(table, plan, objective, target[0])
-    _, (_, holding) = optimise(steps, payoffs := steps.payoffs())
-    steps = with_fields(steps, today=plan.wealth / target) if method.homogeneous else steps
-    decisions = Decisions(None, Holding(holding.stock))
-    return evaluate(steps, decisions, {"ruin": payoffs["ruin"]}).expected["ruin"]
+    today = optimise(steps, steps.payoffs(), evaluated=True).today
+    return cast(Today, today).expected["ruin"]
 
 
 @program()
@@ -130,7 +154,7 @@ def expectations(steps: Recursion, today: Today, names: Iterable[str]) -> Expect
     that gave today's values rounds both off, so there f = I[f] + (S - I[S]) I[df / dS].
     """
     date, grid, place = Date(*steps.table[:, 0]), steps.transition.axis, today.place
-    nodes, (held, slopes) = jnp.asarray(grid.nodes), today.trade
+    nodes, (held, slopes) = jnp.asarray(grid.nodes), map(steps.everywhere, today.trade)
     wealth = date.wealth(nodes) / date.unit
 
     # The stock is that of the policy: linear between nodes, and then within the bounds.
@@ -204,9 +228,9 @@ def policy(
     if not transition.method.homogeneous:
         solution, size = jax.tree.map(lambda x: x[0], solution), 1.0
     steps = Recursion(transition, plan, objective, solution.dates, plan.wealth[None])
-    date, (start, end) = Date(*solution.dates[:, :-1, None]), transition.investing
+    date = Date(*solution.dates[:, :-1, None])
     wealth = size * date.wealth(jnp.asarray(transition.axis.nodes))
-    stock = jnp.pad(solution.decisions.holding.stock[1:], ((0, 0), (start, steps.size - end)))
+    stock = steps.everywhere(solution.decisions.holding.stock[1:])
     stock = _past_the_cap(wealth, invests * size * stock * date.unit, date.most_share)
 
     def spent(period: Array, decided: Decisions) -> tuple[Array, Array]:

@@ -8,7 +8,10 @@ In units of the date's target, T is the same on every date and for every target,
 once. A date then costs one matrix product.
 """
 
+from collections.abc import Callable
+
 import equinox as eqx
+import equinox.internal as eqxi
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -48,6 +51,24 @@ class Transition(eqx.Module):
     def expected(self, values: Values) -> Float[Array, "functions columns segments nodes"]:
         """E[values] from each column of each investing node."""
         return _product(values, self.matrix).reshape(len(values), *self.columns.places.shape)
+
+    def shortcut(self, plan: PaddedPlan) -> Callable[[Values], Values]:
+        """`expected`, for functions of which the last is the chance of ruin.
+
+        A plan with no loan and no withdrawal needs neither that function nor the nodes of debt.
+        They are skipped when the program runs, so that plans with and without them share it.
+        """
+        if not (plan.solvency and isinstance(self.law, laws.WithCash)):
+            return self.expected
+        rows = self.matrix[self.axis.after_breaks[1] - 1 :]
+        no_debt = jnp.all((plan.share_range[1] <= 1) & (plan.flows >= 0)) & (plan.wealth >= 0)
+
+        def without_debt(values: Values) -> Values:
+            means = jnp.pad(_product(values[:-1, -len(rows) :], rows), ((0, 1), (0, 0)))
+            return means.reshape(len(values), *self.columns.places.shape)
+
+        skips = eqxi.unvmap_all(no_debt)
+        return lambda values: lax.cond(skips, without_debt, lambda x: self.expected(x), values)
 
     def outcomes(self, values: Float[Array, " nodes"]) -> tuple[Array, Array]:
         """One function after each return from each column (last axis), and the probabilities."""
