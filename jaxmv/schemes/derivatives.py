@@ -30,6 +30,7 @@ from jaxmv.schemes.wealth import solver, thresholds
 from jaxmv.schemes.wealth.evaluate import evaluate
 from jaxmv.schemes.wealth.optimise import optimise
 from jaxmv.schemes.wealth.recursion import Holding, Recursion
+from jaxmv.schemes.wealth.todays_nodes import TodaysNodes
 
 Vector = Float[Array, " parameters"]
 Rows = dict[str, Vector]
@@ -117,14 +118,20 @@ def _by_wealth(
     marginal_costs: bool,
     target_of: Callable[[Vector], Scalar],
     quantile: Scalar | None = None,
+    targets: Array | None = None,
 ) -> Solve:
-    """A `quantile` adds the expectation "worst": the tail of final wealth under that amount."""
+    """A `quantile` adds the expectation "worst": the tail of final wealth under that amount.
+
+    Today's wealth gets nodes of its own if the probes' two `targets` are given.
+    """
 
     def solve(x: Vector, tilt: Expectations, responds: Scalar) -> Expectations:
         # The transition must not seem to depend on the probe, or each would build its own.
         shared = _same(at, x[:-1])
         (market, plan, objective), target = problem(shared), target_of(shared) + x[-1]
-        transition = wealth.transition(wealth.laws_of(market, plan, method)[0], plan, method)
+        law = wealth.laws_of(market, plan, method)[0]
+        near = None if targets is None else TodaysNodes.between(law.terms, plan, objective, targets)
+        transition = wealth.transition(law, plan, method, near and near.nodes)
         steps = Recursion.of(transition, plan, objective, target)
         payoffs = steps.payoffs()
         if quantile is not None:
@@ -141,6 +148,7 @@ def _by_wealth(
         today = evaluate(steps, decisions._replace(holding=holding), payoffs, marginal_costs)
 
         found = jax.tree.map(jnp.squeeze, solver.expectations(steps, today, payoffs))
+        found = near.refined(found, today, list(payoffs)) if near else found
         own = objective.figures(found, target, steps.scale)
         value = own.get("value", found["second"] * steps.scale**2)
         # In money, as a threshold's own part of the value must be counted with the rest.
@@ -175,7 +183,8 @@ def mean_variance(
     probes = [Probe("value", h), Probe("value", -h), Probe("stock_weight")]
 
     if isinstance(method, wealth.Method):
-        solve = _by_wealth(problem, at, method, marginal_costs, lambda x: problem(x)[2].target)
+        how = method, marginal_costs, lambda x: problem(x)[2].target
+        solve = _by_wealth(problem, at, *how, targets=jnp.stack([target - h, target + h]))
         found, gradients = _gradients(solve, at, [*probes, Probe("ruin")])
         shortfall = -(found["first"] * found["scale"])[:2]
     else:

@@ -18,7 +18,7 @@ from jaxmv._xla import fusion_barrier, log
 from jaxmv.problem.padding import Scalar
 from jaxmv.schemes.arrays import index
 from jaxmv.schemes.holdings.domain import Domain
-from jaxmv.schemes.holdings.fields import SHORTFALL_MEAN, Fields, has_all, is_field, powers
+from jaxmv.schemes.holdings.fields import SHORTFALL_MEAN, Fields, is_field, powers
 from jaxmv.schemes.holdings.kernel import LONGEST, Kernel
 
 
@@ -72,11 +72,13 @@ def convolution(
     samples: Float[Array, "fields columns n"],
     no_stock: Fields,
     on_target: Float[Array, " columns"],
+    half_will_do: Array | None = None,
 ) -> Float[Array, "fields columns n"]:
     """Expectations of `samples`, as B-spline coefficients in log stock.
 
     `no_stock` is each column's limit under the window, and `on_target` the stock at which its
-    shortfall is zero, in the window's units.
+    shortfall is zero, in the window's units. `half_will_do` if the columns from the middle on are
+    all alike, as a coarse grid's spare ones are.
     """
     n, level = window.stock.size, on_target[:, None]
     inside = jnp.where(jnp.arange(n) <= window.top, samples, 0)
@@ -84,7 +86,7 @@ def convolution(
     ratio, lowest = fusion_barrier(
         (last / powers(level - window.stock[-1], len(samples)), inside[..., :1])
     )
-    expected = _by_fft(inside, window.spectrum, on_target)
+    expected = _by_fft(inside, window.spectrum, half_will_do)
 
     mass, first, second = window.over
     shortfall = level * mass - first
@@ -95,20 +97,20 @@ def convolution(
     return expected + under + ratio * beyond
 
 
-def _by_fft(samples: Array, spectrum: Array, on_target: Array) -> Array:
-    """The circular product. A coarse grid's spare columns are all alike, so it needs half."""
-    half = on_target.size // 2 + 1
+def _by_fft(samples: Array, spectrum: Array, half_will_do: Array | None) -> Array:
+    """The circular product of each column with the weights."""
+    columns = samples.shape[1]
 
     def of(samples: Array) -> Array:
         return jnp.fft.irfft(jnp.fft.rfft(samples) * spectrum, samples.shape[-1])
 
     def of_half(samples: Array) -> Array:
-        return jnp.pad(of(samples[:, :half]), ((0, 0), (0, on_target.size - half), (0, 0)), "edge")
+        half = of(samples[:, : columns // 2 + 1])
+        return jnp.pad(half, ((0, 0), (0, columns - half.shape[1]), (0, 0)), "edge")
 
-    if not has_all(samples):  # a derivative has one grid
+    if half_will_do is None:
         return of(samples)
-    alike = eqxi.unvmap_all(jnp.all(on_target[half - 1 :] == on_target[-1]))
-    return lax.cond(alike, of_half, of, samples)
+    return lax.cond(eqxi.unvmap_all(half_will_do), of_half, of, samples)
 
 
 def spline(window: Window, stock: Array) -> tuple[Array, list[Array], Array]:

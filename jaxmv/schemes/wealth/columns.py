@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmv._xla import fusion_barrier
 from jaxmv.problem.padding import PaddedPlan, Scalar
+from jaxmv.problem.rules import array_library
 from jaxmv.schemes.arrays import HUGE, divide, index
 from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.laws import WithCash
@@ -119,7 +120,13 @@ def layout(plan: PaddedPlan, method: Method, law: WithCash | None) -> Layout:
 
 
 def columns(
-    extent: Layout, wealth: np.ndarray, sizes: Sizes, method: Method, *, cash: bool, solvency: bool
+    extent: Layout,
+    wealth: Array | np.ndarray,
+    sizes: Sizes,
+    method: Method,
+    *,
+    cash: bool,
+    solvency: bool,
 ) -> Columns:
     """The columns at these amounts of wealth, which are in units of the target.
 
@@ -128,11 +135,12 @@ def columns(
     with no constraints, and near ruin of a bet that could win the target at once. That multiple
     grows with the level, so that the error estimate covers it.
     """
-    held, gap = np.maximum(wealth, 0), np.abs(1 - wealth)
+    xp = array_library(wealth)
+    held, gap = xp.maximum(wealth, 0), xp.abs(1 - wealth)
     first, last = extent.least * held, most_stock(extent.most, jnp.asarray(wealth), solvency)
     if method.stops_at_target:
-        gamble = 0.5 / extent.volatility * np.minimum(gap, 1) ** 2
-        reach = sizes.most_exposure * (extent.exposure + gamble) * np.maximum(1 - wealth, 0)
+        gamble = 0.5 / extent.volatility * xp.minimum(gap, 1) ** 2
+        reach = sizes.most_exposure * (extent.exposure + gamble) * xp.maximum(1 - wealth, 0)
         last, even = jnp.minimum(last, reach), extent.exposure * gap
         if solvency:  # near ruin, the score changes over the stock that could lose all wealth
             even = jnp.minimum(even, 0.5 * held / extent.volatility + extent.exposure / 50)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -30,6 +31,7 @@ class Trade(NamedTuple):
 
     stock: Float[Array, " nodes"]  # that it leaves, in the date's unit
     slopes: Values  # of the functions in that stock
+    at_extra: Values | None  # the functions at the transition's `extra` nodes
 
 
 class Today(NamedTuple):
@@ -42,8 +44,9 @@ class Today(NamedTuple):
     @classmethod
     def blank(cls, recursion: Recursion, payoffs: Expectations) -> "Today":
         """Zeros for a loop to fill."""
-        start, end = recursion.transition.investing
-        trade = Trade(recursion.blank(end - start), recursion.blank(len(payoffs), end - start))
+        count, extra = recursion.transition.nodes.size, recursion.transition.extra
+        at_extra = None if extra is None else recursion.blank(len(payoffs), extra.size)
+        trade = Trade(recursion.blank(count), recursion.blank(len(payoffs), count), at_extra)
         unknown = recursion.blank(recursion.today.size)
         return cls(dict.fromkeys(payoffs, unknown), unknown, trade)
 
@@ -77,10 +80,12 @@ def _step(
     _: _State | None,
 ) -> _State:
     recursion, (spending, (stock, bound, mobility)) = inputs[0], on_date(inputs[1], period)
-    transition, size, investing = recursion.transition, recursion.size, recursion.investing
+    transition, size = recursion.transition, recursion.size
     functions, row = Functions(recursion, names), recursion.row(period)
 
     spent = recursion.spent(row, spending)
+    if marginal_costs:
+        row = costs.after_todays_trade(recursion, row, spent, later.trade.stock)
     after = functools.partial(functions.before_flows, later.values, row)
     if bound is not None and spending and not recursion.objective.LINEAR_REWARD:
         spent += _spending_response(functions, after, spent, spending)
@@ -88,20 +93,22 @@ def _step(
     arrived, today = arrived[:, :size], functions.named(arrived[:, size:])
     invested, slopes = transition.columns.with_slopes(functions.expected(arrived), stock)
 
-    paid: Array | float = 0.0
     if bound is not None:
-        least, most = recursion.stock_range(row.earlier, transition.axis.nodes[investing])
+        least, most = recursion.stock_range(row.earlier, transition.nodes)
         if marginal_costs:
-            held = map(recursion.everywhere, (stock, later.trade.stock))
-            paid, steeper = costs.next_trade(functions, row, arrived, *held)
-            slopes += steeper[:, investing]
+            paid, steeper = costs.next_trade(functions, row, arrived, stock, later.trade.stock)
+            start, end = transition.investing
+            own = np.r_[start:end, size : paid.shape[1]]
+            arrived, invested = arrived + paid[:, :size], invested + paid[:, own]
+            slopes += steeper[:, own]
         level = jax.jvp(functions.score, (invested,), (slopes,))[1]
         moved = tangent_only(jnp.abs(bound) * jnp.where(bound > 0, most, least) + mobility * level)
         invested, stock = invested + lax.stop_gradient(slopes) * moved, stock + moved
 
-    values = functions.with_ruin(recursion.before_trade(arrived, invested) + paid, row.earlier)
+    values = functions.with_ruin(recursion.before_trade(arrived, invested), row.earlier)
     place = recursion.left(row, spent)[size:]
-    trade = Trade(stock, lax.stop_gradient(slopes))
+    at_extra = None if transition.extra is None else invested[:, -transition.extra.size :]
+    trade = Trade(stock, lax.stop_gradient(slopes), at_extra)
     return _State(values, trade, Today(today, place, later.trade))
 
 

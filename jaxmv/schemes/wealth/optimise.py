@@ -57,7 +57,7 @@ def optimise(
     alone = objective.LINEAR_SCORE and not (tilt or evaluated)
     shortcut = transition.shortcut(recursion.plan) if evaluated else None
     functions = Functions(recursion, names, alone, shortcut)
-    nodes = jnp.asarray(transition.axis.nodes[recursion.investing])
+    nodes = transition.nodes
 
     def score(values: Values) -> Array:
         tilts = (weight * functions.named(values)[name] for name, weight in tilt.items())
@@ -84,7 +84,7 @@ def optimise(
                 lambda: transition.columns.with_slopes(expected, holding.stock)[1],
                 lambda: jnp.zeros_like(invested),
             )
-            trade = Trade(holding.stock, slopes)
+            trade = Trade(holding.stock, slopes, None)
             place = recursion.left(row, spent)[size:]
             today = Today(functions.named(arrived[:, size:]), place, later_trade)
 

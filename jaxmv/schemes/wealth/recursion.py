@@ -108,15 +108,12 @@ class Recursion(eqx.Module):
         """The number of nodes. The points of a row after those are today's."""
         return self.transition.sizes.nodes
 
-    @property
-    def investing(self) -> slice:
-        """The nodes that may hold stock."""
-        return slice(*self.transition.investing)
-
     def everywhere(self, x: Array) -> Array:
-        """What is given at the investing nodes (last axis), with zeros at the others."""
+        """What is given at the investing nodes (last axis), with zeros at the axis's others."""
         start, end = self.transition.investing
-        return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(start, self.size - end)])
+        own, extra = x[..., : end - start], x[..., end - start :]
+        own = jnp.pad(own, [(0, 0)] * (x.ndim - 1) + [(start, self.size - end)])
+        return own if self.transition.extra is None else jnp.append(own, extra, axis=-1)
 
     def blank(self, *shape: int) -> Array:
         """Zeros for a loop to fill. They depend on the target, so JAX need not trace it again."""
@@ -220,4 +217,5 @@ class Recursion(eqx.Module):
     def before_trade(self, arrived: Values, invested: Values) -> Values:
         """f at every node: Q where stock may be held, and elsewhere g, as cash keeps its node."""
         start, end = self.transition.investing
-        return jnp.concatenate([arrived[:, :start], invested, arrived[:, end : self.size]], axis=1)
+        parts = arrived[:, :start], invested[:, : end - start], arrived[:, end : self.size]
+        return jnp.concatenate(parts, axis=1)

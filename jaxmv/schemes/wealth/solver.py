@@ -154,7 +154,8 @@ def expectations(steps: Recursion, today: Today, names: Iterable[str]) -> Expect
     that gave today's values rounds both off, so there f = I[f] + (S - I[S]) I[df / dS].
     """
     date, grid, place = Date(*steps.table[:, 0]), steps.transition.axis, today.place
-    nodes, (held, slopes) = jnp.asarray(grid.nodes), map(steps.everywhere, today.trade)
+    nodes = jnp.asarray(grid.nodes)
+    held, slopes = (steps.everywhere(x)[..., : steps.size] for x in today.trade[:2])
     wealth = date.wealth(nodes) / date.unit
 
     # The stock is that of the policy: linear between nodes, and then within the bounds.

@@ -35,6 +35,7 @@ class Transition(eqx.Module):
 
     terms: calendar.Terms
     law: laws.WithCash | laws.WithBond
+    extra: Float[Array, " extra"] | None  # investing nodes of today's own, after the others
     columns: Columns
     matrix: Float[Array, "nodes holdings"]
     stencil: tuple[Array, list[Array], Array] | None  # of each return, with the probabilities
@@ -47,6 +48,15 @@ class Transition(eqx.Module):
     def axis(self) -> Axis:
         """The wealth nodes."""
         return axis(self.sizes)
+
+    def with_extra(self, nodes: np.ndarray) -> Array:
+        """Some of the axis's nodes, and then the `extra` ones."""
+        return jnp.asarray(nodes) if self.extra is None else jnp.append(nodes, self.extra)
+
+    @property
+    def nodes(self) -> Float[Array, " nodes"]:
+        """Those that have columns."""
+        return self.with_extra(self.axis.nodes[slice(*self.investing)])
 
     def expected(self, values: Values) -> Float[Array, "functions columns segments nodes"]:
         """E[values] from each column of each investing node."""
@@ -84,14 +94,17 @@ class Transition(eqx.Module):
 
 
 @program("method")
-def transition(period: laws.Law, plan: PaddedPlan, method: Method) -> Transition:
+def transition(
+    period: laws.Law, plan: PaddedPlan, method: Method, extra: Array | None = None
+) -> Transition:
     """The transition of a market's law under a plan's charge and bounds."""
     cash = period.bond is None
     counts = sizes(method, cash)
     grid = axis(counts)
     _, zero, one = grid.after_breaks.tolist()
     start, end = zero if plan.solvency and cash else 0, one if method.stops_at_target else None
-    nodes = grid.nodes[start:end]
+    own = grid.nodes[start:end]
+    nodes = own if extra is None else jnp.append(own, extra)
 
     with_cash = laws.with_cash(period, method.borrows) if cash else None
     extent = fusion_barrier(layout(plan, method, with_cash))
@@ -105,9 +118,8 @@ def transition(period: laws.Law, plan: PaddedPlan, method: Method) -> Transition
     stencil = (
         fusion_barrier((*grid.stencil(reached.wealth), reached[1])) if method.positive else None
     )
-    return Transition(
-        period.terms, law, tried, matrix, stencil, method, counts, (start, start + nodes.size)
-    )
+    investing = start, start + own.size
+    return Transition(period.terms, law, extra, tried, matrix, stencil, method, counts, investing)
 
 
 def laws_of(market: Market, plan: PaddedPlan, *methods: Method) -> list[laws.Law]:

@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.flatten_util import ravel_pytree
 
 from jaxmv import Market, Plan
 from jaxmv.problem import PRESETS
@@ -65,7 +66,7 @@ def moments(market, plan, gamma):
     def of_both(of_value):
         of_shortfall = (of_value[0] - of_value[1]) / (2 * float(step))
         return np.array(
-            [-of_shortfall, (of_value.mean() / 2 - shortfall.mean() * of_shortfall) / std]
+            [-of_shortfall, (of_value.mean(0) / 2 - shortfall.mean() * of_shortfall) / std]
         )
 
     return np.array([gamma / 2 - shortfall.mean(), std]), jax.tree.map(of_both, slopes)
@@ -74,7 +75,7 @@ def moments(market, plan, gamma):
 @pytest.mark.parametrize("name", CASES)
 def test_slopes_in_the_market_meet_differences_on_a_fine_grid(name):
     _, (market, plan) = moments(*problem(*CASES[name][:3]))
-    assert np.isfinite(jax.tree.leaves((market, plan))).all()
+    assert all(np.isfinite(x).all() for x in jax.tree.leaves((market, plan)))
     rate = market.rate + (CASES[name][1] == 0.01) * market.borrow_rate
     found, wanted = np.array([market.stock.mu, market.stock.sigma, rate]), np.array(CASES[name][3])
     assert np.all(np.abs(found - wanted) < 0.02 * np.abs(wanted).max(axis=1, keepdims=True))
@@ -137,4 +138,4 @@ def test_a_plan_too_long_to_keep_every_date_has_the_same_slopes(monkeypatch):
     kept = pulled_back(*arguments)
     monkeypatch.setattr(adjoint, "MOST_KEPT", 0)
     redone = jax.jit(lambda *x: pulled_back.__wrapped__(*x))(*arguments)
-    np.testing.assert_allclose(jax.tree.leaves(redone), jax.tree.leaves(kept), rtol=1e-7, atol=1e-9)
+    np.testing.assert_allclose(*(ravel_pytree(x)[0] for x in (redone, kept)), rtol=1e-7, atol=1e-9)
