@@ -7,7 +7,7 @@ import pytest
 
 def near(expected, **tolerances):
     """`pytest.approx`, for JAX arrays too."""
-    return pytest.approx(np.asarray(expected), **tolerances)
+    return pytest.approx(np.asarray(expected), **{k: float(x) for k, x in tolerances.items()})
 
 
 @contextlib.contextmanager

@@ -43,6 +43,7 @@ class Request(NamedTuple):
     level: int
     beyond_market: bool  # derivatives are wanted in the plan and the objective too
     marginal_costs: bool  # and in costs, even if they are zero
+    may_bind: bool = True  # some threshold's bound, so that its worst outcomes begin under it
 
 
 class Where(NamedTuple):
@@ -151,7 +152,9 @@ def _of_point(problem: Problem, at: Vector, where: Where, request: Request) -> t
     if not objective.SEEKS_THRESHOLD:
         rows = derivatives.any_objective(problem, at, *how)
     else:
-        tail = derivatives.Tail(where.threshold, where.quantile, where.expected_shortfall)
+        bounded = request.may_bind and -math.inf < objective.LEAST_THRESHOLD
+        quantile = where.quantile if bounded else None
+        tail = derivatives.Tail(where.threshold, quantile, where.expected_shortfall)
         rows = derivatives.shortfall(problem, at, tail, *how)
         rows["weight"] = jnp.zeros_like(at).at[-1].set(request.kind is not Kind.DEFAULT)
     if request.kind is Kind.EXPECTED_SHORTFALL:
@@ -197,7 +200,9 @@ def concrete(
     On a `small` grid it is compiling that takes the time.
     """
     solve = functools.partial(_roughly if small else of_points, points.padded_problem(*arguments))
-    return in_chunks(lambda *point: solve(Where(*point), request), found_at(found, values), 1)
+    where = found_at(found, values)
+    request = request._replace(may_bind=bool(np.any(where.quantile < where.threshold)))
+    return in_chunks(lambda *point: solve(Where(*point), request), where, 1)
 
 
 def by_leaf(row: Any, arguments: Arguments, request: Request) -> list[Any]:

@@ -11,7 +11,6 @@ problem. No control, boundary or kink then needs a derivative of its own. Figure
 slope, like `stock_weight`, follow the response of each free holding instead.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
@@ -179,7 +178,8 @@ def mean_variance(
     free = isinstance(method, wealth.Method)
     riskless = not isinstance(method, wealth.Method) or method.stops_at_target
     gap = jnp.maximum(jnp.abs(target - amounts.all_cash), 0 if riskless else amounts.paid_in / 4)
-    h = step(method.level) * gap
+    # Today's own nodes leave less noise, unless there is that of rounding.
+    h = step(method.level) * gap / (2 if free and at.dtype == np.float64 else 1)
     probes = [Probe("value", h), Probe("value", -h), Probe("stock_weight")]
 
     if isinstance(method, wealth.Method):
@@ -265,7 +265,7 @@ class Tail(NamedTuple):
     """A shortfall's best threshold, where its worst outcomes begin, and their mean."""
 
     threshold: Scalar
-    quantile: Scalar
+    quantile: Scalar | None  # None if they are known to begin at the threshold
     mean: Scalar
 
 
@@ -282,7 +282,7 @@ def shortfall(
     paid_in = calendar.money(calendar.net_market(market, plan), plan).paid_in
     kinks, (threshold, quantile, _) = thresholds.kinks(market, plan), tail
     # All cash makes a kink only if the strategy comes near it, and its tail then shrinks too.
-    depth = jnp.where(kinks == kinks[0], 0, (threshold - tail.mean) / 5)
+    depth = jnp.where(kinks == kinks[0], 0, threshold - tail.mean)
     distances = jnp.maximum(jnp.abs(kinks - threshold), depth)
     nearest, rests = distances.argmin(), distances.min() < thresholds.NEAR_KINK * paid_in
 
@@ -293,7 +293,7 @@ def shortfall(
     size = step(method.level) * jnp.where(rests & (nearest > 0), 0.05, 1)
     weight = objective.weight / objective.level
     h = jnp.minimum(TAIL_STEPS * size * jnp.hypot(threshold, paid_in / 5), distances.min() / 2)
-    bounded = -math.inf < objective.LEAST_THRESHOLD
+    bounded = quantile is not None
     # Where the score is level the least stock wins, and a tilt toward more would overturn that.
     tilts = {"first": (0, -size / 4), "second": (0, -size / 40), "ruin": (0, -size / 4)}
     tails = ["tail", *["worst"] * bounded]
@@ -301,9 +301,7 @@ def shortfall(
     probes = [Probe("value"), Probe("stock_weight"), Probe("value", h), Probe("value", -h)]
     probes += [Probe("tilted", tilt=(name, low)) for name, (_, low) in tilts.items()]
     probes += [Probe("tilted", tilt=(name, tilts[name][0])) for name in tails]
-    solve = _by_wealth(
-        problem, at, method, marginal_costs, target_of, quantile if bounded else None
-    )
+    solve = _by_wealth(problem, at, method, marginal_costs, target_of, quantile)
     found, gradients = _gradients(solve, at, probes)
 
     centre = {name: x[0] for name, x in found.items()}
@@ -326,5 +324,7 @@ def shortfall(
     d_weight = jnp.zeros_like(guarded).at[-2].set(figures["expected_shortfall"])
     rows["value"] = gradients[0]
     rows[objective.REWARD] = gradients[0] - objective.weight * guarded - d_weight
-    rows["expected_shortfall"] = jnp.where(quantile < threshold, true, guarded)
+    rows["expected_shortfall"] = (
+        guarded if quantile is None else jnp.where(quantile < threshold, true, guarded)
+    )
     return {name: row[:-1] for name, row in rows.items()}

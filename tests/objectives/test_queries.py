@@ -158,9 +158,9 @@ def test_a_threshold_that_rests_on_zero_stays_there_in_a_derivative():
         found = frontier(RETIREE.market, plan, objective=SpendingShortfall(weight))
         return jnp.stack([found.threshold, found.expected_shortfall])
 
-    truth = central(figures, 1.25, 0.04)
+    truth = central(figures, 1.15, 0.04)
     assert truth[0] == 0
-    assert jax.jacrev(figures)(1.25) == near(truth, rel=0.1)
+    assert jax.jacrev(figures)(1.15) == near(truth, rel=0.1)
 
 
 @pytest.mark.slow

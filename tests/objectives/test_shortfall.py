@@ -48,8 +48,8 @@ def random_problem(seed):
     return market, plan, MeanShortfall(weight, level)
 
 
-def sides(market, plan, aim):
-    found = frontier(market, plan, objective=aim, grid=UNREFINED)
+def sides(market, plan, aim, grid=UNREFINED):
+    found = frontier(market, plan, objective=aim, grid=grid)
     return jnp.stack([found.value, getattr(found, aim.REWARD), found.expected_shortfall])
 
 
@@ -58,8 +58,9 @@ def jacobian(market, plan, aim):
 
 
 def assert_as_differences(market, plan, aim, slopes, name, step):
-    at = market.parameters[name]
-    high, low = (sides(*changed(market, plan, **{name: at + h}), aim) for h in (step, -step))
+    """They are from a finer grid, as a flat optimum leaves noise in the two sides."""
+    at, fine = market.parameters[name], Grid(level=4)
+    high, low = (sides(*changed(market, plan, **{name: at + h}), aim, fine) for h in (step, -step))
     truth = (high - low) / (2 * step)
     assert slopes.parameters[name] == near(truth, abs=0.1 * np.abs(truth).max() + 1e-6), name
 

@@ -132,14 +132,14 @@ def test_which_laws_have_a_diffusion():
     assert jax.jit(lambda *m: [x.has_diffusion for x in m])(KOU, with_sigma) == [True, False]
 
 
-def test_a_subclass_of_the_first_release_works_as_it_did():
+def test_a_subclass_may_give_its_own_density():
     model = Crash(0.08, 0.15, 0.5, -0.2)
     assert jax.tree.leaves(model) == [0.08, 0.15, 0.5, -0.2]
     assert model.drift == pytest.approx(0.08 - 0.5 * np.expm1(-0.2) - 0.15**2 / 2)
     x, chances = quadrature(model, 1.0)
     assert chances @ (x - model.log_mean(1)) ** 2 == pytest.approx(0.15**2 + 0.5 * 0.2**2, 1e-5)
-    with pytest.raises(ValueError, match="sigma=0 must be positive"):
-        Crash(0.08, 0, 0.5, -0.2)
+    with pytest.raises(ValueError, match=r"sigma=-0\.1 must be positive"):
+        Crash(0.08, -0.1, 0.5, -0.2)
 
 
 @pytest.mark.parametrize("model", [GBM(0.08, 0.2), GAMMA, EMPIRICAL])
