@@ -174,12 +174,15 @@ def mean_variance(
     marginal_costs: bool,
 ) -> Linear:
     """From probes at a target on each side. With D = T - E[W], the variance is V - D^2."""
-    target = problem(at)[2].target
+    _, plan, objective = problem(at)
+    target = objective.target
     free = isinstance(method, wealth.Method)
     riskless = not isinstance(method, wealth.Method) or method.stops_at_target
     gap = jnp.maximum(jnp.abs(target - amounts.all_cash), 0 if riskless else amounts.paid_in / 4)
-    # Today's own nodes leave less noise, unless there is that of rounding.
-    h = step(method.level) * gap / (2 if free and at.dtype == np.float64 else 1)
+    # The step divides noise, which is from costs, rounding, or withdrawals that carry the kink at
+    # zero across nodes. With none of those, half the step blurs the frontier's own kinks less.
+    quiet = (free and at.dtype == np.float64) & jnp.all(plan.flows >= 0)
+    h = step(method.level) * gap * jnp.where(quiet, 0.5, 1)
     probes = [Probe("value", h), Probe("value", -h), Probe("stock_weight")]
 
     if isinstance(method, wealth.Method):
