@@ -11,7 +11,8 @@ from jaxmv import Grid, Kou, Market, Plan, frontier
 
 pytestmark = pytest.mark.slow
 
-# From commit 30d4f9c: at level 5 with free trading, and at the default level with costs.
+# From commit 30d4f9c: at level 5 with free trading, and at the default level with costs. That
+# release would pay a fee in order to lose money, so six plans with a fee are this scheme's own.
 RECORDED = json.loads((Path(__file__).parent / "data" / "released_values.json").read_text())
 
 
