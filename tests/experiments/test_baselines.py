@@ -110,12 +110,14 @@ def test_paper_scheme_converges_like_the_paper():
     assert (ours < 1.5 * theirs[:2]).all()
 
 
+@pytest.mark.slow
 def test_paper_scheme_pays_fixed_costs_and_contributions():
     plan = Plan(4, wealth=100, max_leverage=1.5, initial_stock=40, contribution=10, fixed_cost=3)
     truth = two_state_check.point(DEAR, plan, 500.0, nodes=60, shares=12, points_per_sigma=6)
     assert paper_scheme.point(DEAR, plan, 500.0, level=2) == pytest.approx(truth, rel=2e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PUBLISHED, "dear_borrowing", "pension_surplus_withdrawn"])
 def test_finite_differences_converge(name):
     levels, tolerance = ((0, 1), 5e-2) if CASES[name].plan.periods == 160 else ((1, 2), 2e-3)

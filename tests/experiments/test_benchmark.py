@@ -28,6 +28,7 @@ def test_the_rival_gets_the_cheapest_setting_that_is_accurate_enough():
     assert races.matched("paper", ours, 1.0).setting == races.WEALTH.ladder[0]
 
 
+@pytest.mark.slow
 def test_a_new_process_leaves_out_the_callers_flags(monkeypatch):
     monkeypatch.setenv("XLA_FLAGS", "--a_flag_that_would_stop_the_process")
     found = measure.fresh("published_method", "paper_scheme", 0)

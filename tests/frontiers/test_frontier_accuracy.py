@@ -37,6 +37,7 @@ def test_reference_cases(name):
     assert_close(point, case.mean, case.std, case.rtol, known_to)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pension", "pension_surplus_withdrawn"])
 def test_the_pension_cases_in_float32(float32, name):
     case = CASES[name]
@@ -121,6 +122,7 @@ def test_costs_against_a_programme_in_two_states(terms):
     assert_close(jaxmv.frontier(PAPER.market, plan, gamma=330.0), *truth, 5e-4, 2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms", [dict(fixed_cost=2.0), dict(fixed_cost=1.0, proportional_cost=0.02)]
 )
@@ -136,6 +138,7 @@ def test_no_cost_is_paid_in_order_to_lose_money(terms):
         assert np.all(holds | (kept == 0) & (stock > 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contribution", "fixed_cost", "gamma"), [(-0.6, 0.16, 36.0), (-0.4, 0.04, 44.0)]
 )
@@ -154,6 +157,7 @@ def test_withdrawals_with_a_fee_against_a_lattice(contribution, fixed_cost, gamm
     assert near_whole.sum() > 100 and np.all(covered[near_whole] >= np.round(covered[near_whole]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cap", "gamma"), [(0.97, 30.0), (1.001, 36.0), (1.03, 36.0), (1.06, 24.0)]
 )
@@ -254,6 +258,7 @@ def test_a_target_that_is_a_debt():
     assert_close(jaxmv.frontier(market, plan, gamma=gamma), *truth, 5e-4, 5e-5)
 
 
+@pytest.mark.slow
 def test_the_coarsest_grid_stays_bounded_with_no_cap():
     case = CASES["paper_gbm_160_dates"]
     with pytest.warns(jaxmv.FrontierWarning):

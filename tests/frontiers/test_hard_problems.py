@@ -56,6 +56,7 @@ def test_one_date_over_forty_years():
     assert (found.mean, found.std) == (near(14.337, abs=1e-3), near(4.009, abs=1e-3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "cost", "violent"),
     [
@@ -82,6 +83,7 @@ def test_one_date_against_the_closed_form(scheme, cost, violent):
     assert scheme or cost or flagged <= 9
 
 
+@pytest.mark.slow
 def test_with_a_cost_a_holding_near_the_least_stock_node_is_right_or_flagged():
     market = Market(Merton(0.1177, 0.2762, 0.516, -0.342, 0.257), 0.0275)
     plan = Plan(2.94, 1, 10, proportional_cost=0.03)
@@ -117,6 +119,7 @@ def test_a_target_thousands_of_times_the_money_is_all_in_stock(scheme):
     assert_right_or_flagged(found, 10 * mean, 10 * variance**0.5)
 
 
+@pytest.mark.slow
 def test_a_std_where_the_frontier_is_flat_is_found():
     market = Market(Kou(0.0683, 0.113, 0.318, 0.169, 8.16, 6.91), 0, 0.0281)
     plan = Plan(8, wealth=10, contribution=3.77, max_leverage=0.5)
@@ -139,6 +142,7 @@ def test_a_variance_that_overflows_leaves_all_cash(contribution):
     assert found.mean == near(10 + 8 * contribution, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mode",
     [

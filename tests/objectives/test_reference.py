@@ -149,6 +149,7 @@ def test_the_chance_of_ruin_falls_steadily_as_the_targets_of_dates_pass_through_
     assert np.ptp(found.threshold) > 55 and np.all(np.abs(np.diff(found.chance_of_ruin)) < 0.02)
 
 
+@pytest.mark.slow
 def test_a_utility_with_a_jump_warns_and_one_with_a_kink_does_not():
     plan, grid = Plan(10, wealth=100), jaxmv.Grid(level=1)
     with pytest.warns(jaxmv.FrontierWarning) as caught:
@@ -175,6 +176,7 @@ def test_the_chance_of_a_goal_is_smooth_through_an_amount_of_zero():
     assert chances == near(np.interp(amounts, [-4, 4], np.asarray(chances)[[0, -1]]), abs=3e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["holdings", "wealth"])
 def test_a_charge_is_a_lower_drift_and_rate_but_not_for_debt(scheme):
     plan, grid = Plan(10, wealth=100, contribution=-9, max_leverage=1.5), jaxmv.Grid(scheme=scheme)
@@ -204,6 +206,7 @@ def test_with_a_least_share_the_frontier_starts_at_the_least_variance():
         frontier(KOU, plan, std=1)
 
 
+@pytest.mark.slow
 def test_a_utility_in_debt_is_solved_if_it_is_finite_there():
     """Exponential utility holds the same amount at any wealth, while no constraint is felt."""
     market, aversion = Market(GBM(0.05, 0.25), 0.0), 0.1

@@ -12,11 +12,11 @@ from jaxmv.problem.padding import LEAST_CAPACITY
 DEFAULT_LEVEL = 3
 
 # Counts at the default level, for the shortest plans.
-STOCK_NODES, WEALTH_CELLS, CASH_CELLS = 160, 96, 48
+STOCK_NODES, WEALTH_CELLS, CASH_CELLS = 160, 108, 44
 # Long plans magnify the error from the cash columns, which grow in number up to this factor.
 MOST_CASH_FACTOR = 5 / 3
 # With costs, stock nodes and cash columns must resolve the edges of the no-trade band as well.
-COSTLY_FACTOR = 2
+WITH_COSTS = 320, 96, 96
 
 
 class Sizes(NamedTuple):
@@ -75,12 +75,14 @@ def sizes(capacity: int, level: int, costs: bool) -> Sizes:
     def count(at_default: float, least: int) -> int:
         return max(2 * round(at_default * 2.0 ** (level - DEFAULT_LEVEL - 1)), least)
 
-    stock = STOCK_NODES * narrowing * (COSTLY_FACTOR if costs else 1)
-    cash = CASH_CELLS * (COSTLY_FACTOR if costs else min(narrowing**2, MOST_CASH_FACTOR))
+    free = STOCK_NODES, WEALTH_CELLS, CASH_CELLS * min(narrowing**2, MOST_CASH_FACTOR)
+    stock, wealth, cash = WITH_COSTS if costs else free
     return Sizes(
-        stock=max(_fast_length(stock / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1), 32),
+        stock=max(
+            _fast_length(stock * narrowing / 2 ** (DEFAULT_LEVEL + 1)) * 2 ** (level + 1), 32
+        ),
         debt=count(12, 6),
-        wealth=count(WEALTH_CELLS * narrowing, 6),
+        wealth=count(wealth * narrowing, 6),
         surplus=count(32 if costs else 12, 6),
         cash=count(cash, 12),
         spare_cash=count(12, 4) if costs else 0,
