@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,7 @@ from jaxmv.frontiers.points import Arguments
 from jaxmv.frontiers.query import Kind
 from jaxmv.frontiers.traits import Method, Traits
 from jaxmv.problem.model import with_fields
+from jaxmv.problem.objectives import Shortfall
 from jaxmv.problem.padding import plan_gradient, schedule_gradient
 from jaxmv.schemes import calendar, derivatives, holdings
 from jaxmv.schemes.calendar import Money
@@ -152,7 +153,7 @@ def _of_point(problem: Problem, at: Vector, where: Where, request: Request) -> t
     if not objective.SEEKS_THRESHOLD:
         rows = derivatives.any_objective(problem, at, *how)
     else:
-        bounded = request.may_bind and -math.inf < objective.LEAST_THRESHOLD
+        bounded = request.may_bind and -math.inf < cast(Shortfall, objective).LEAST_THRESHOLD
         quantile = where.quantile if bounded else None
         tail = derivatives.Tail(where.threshold, quantile, where.expected_shortfall)
         rows = derivatives.shortfall(problem, at, tail, *how)

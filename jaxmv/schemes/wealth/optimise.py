@@ -78,7 +78,7 @@ def optimise(
         invested, trade, today = best[None], None, None
         if not alone:
             invested = transition.columns.interpolate(expected, holding.stock)
-        if evaluated:
+        if later_trade:
             slopes = lax.cond(
                 row.period == 1,
                 lambda: transition.columns.with_slopes(expected, holding.stock)[1],

@@ -76,8 +76,8 @@ def optimised(
     if transition.method.homogeneous:
         steps = _for_targets(transition, plan, objective.at(swept), target)
         return Solution(swept, target, *solve(steps, target, target))
-    *found, figures = jax.vmap(one)(swept, target)
-    return Solution(swept, target, *found, jax.tree.map(jnp.ravel, figures))
+    found = Solution(swept, target, *jax.vmap(one)(swept, target))
+    return found._replace(figures=jax.tree.map(jnp.ravel, found.figures))
 
 
 def evaluated(
