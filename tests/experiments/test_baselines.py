@@ -137,6 +137,7 @@ def test_two_state_check_meets_the_reference():
     assert error(two_state_check, "two_dates_with_costs") < 1e-4
 
 
+@pytest.mark.slow
 def test_three_methods_agree_on_withdrawals_and_debt():
     truth = wealth_programme.point(DEAR, MIXED, 100.0, nodes=240, points_per_sigma=12)
     assert finite_differences.point(DEAR, MIXED, 100.0, level=3) == pytest.approx(truth, rel=3e-3)

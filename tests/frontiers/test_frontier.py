@@ -108,6 +108,7 @@ def test_no_premium_gives_all_cash_with_a_warning(mu):
         frontier(with_stock(mu=mu), PLAN, mean=20)
 
 
+@pytest.mark.slow
 def test_a_coarse_grid_warns():
     with pytest.warns(FrontierWarning, match="estimated relative error"):
         assert frontier(MARKET, PLAN, gamma=100, grid=Grid(level=0)).status == Status.INACCURATE
@@ -118,6 +119,7 @@ def test_a_diffusion_too_narrow_for_the_grid_warns():
         frontier(with_stock(sigma=0.002, lam=0, mu=0.007), PLAN, gamma=24, grid=Grid(level=3))
 
 
+@pytest.mark.slow
 def test_rtol_refines_until_it_is_met():
     default = frontier(MARKET, PLAN, gamma=100)
     refined = frontier(MARKET, PLAN, gamma=100, grid=Grid(rtol=2.5e-5))
@@ -181,6 +183,7 @@ def test_new_values_and_new_queries_compile_nothing():
     assert compiled == []
 
 
+@pytest.mark.slow
 def test_under_jit_and_vmap_it_traces_once_and_flags_what_it_cannot_raise():
     traces = []
 

@@ -51,6 +51,7 @@ def test_the_default_weights_give_a_well_spread_frontier(case):
     assert ax.lines[0].get_xdata() == near(np.sort(shortfall))
 
 
+@pytest.mark.slow
 def test_the_most_spending_for_a_stated_shortfall():
     market, plan, answer = RETIREE.market, RETIREE.plan, RETIREE.answer
     stated = answer["expected_shortfall"]

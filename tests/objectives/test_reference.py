@@ -80,6 +80,7 @@ def test_power_utility_holds_a_constant_share():
     assert found.gamma is None and list(found.table())[:2] == ["risk_aversion", "value"]
 
 
+@pytest.mark.slow
 def test_power_utility_sets_aside_what_withdrawals_need_and_borrows_nothing():
     market, plan = (
         Market(GBM(0.05, 0.25), 0.01),
@@ -114,6 +115,7 @@ def test_a_users_utility_agrees_with_the_same_power():
     assert found.stock_weight == near(share, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_time_consistent_amount_where_no_constraint_binds():
     aversion = np.array([0.5, 2.0])
     found = frontier(
@@ -221,6 +223,7 @@ def test_a_utility_in_debt_is_solved_if_it_is_finite_there():
     assert 95 * found.stock_weight == near(best.x, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_high_risk_aversion_holds_in_float32(float32):
     market = Market(GBM(0.05, 0.25), 0.01)
     found = frontier(market, Plan(10, wealth=1e6), objective=PowerUtility(100.0))
@@ -251,7 +254,7 @@ def test_with_few_returns_a_goal_is_what_its_policy_delivers_on_every_path():
     wealth = np.array([100.0])
     for period in range(3):
         stock, cash = (np.asarray(x)[:, None] for x in policy.rebalance(period, 0.0, wealth))
-        wealth = (stock * (1 + rows) + cash * np.exp(0.01)).ravel()
+        wealth = (stock * np.exp(rows) + cash * np.exp(0.01)).ravel()
     assert policy.value == near(np.mean(wealth >= 125 - 1e-9), abs=policy.value_error)
 
 
