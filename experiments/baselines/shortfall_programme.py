@@ -208,15 +208,18 @@ def _solve(
     return _spend(after, nodes, today, problem.least[0], problem.most[0])[:, 0]
 
 
-def _threshold(problem: _Problem, grid: _Grid, weight: float, near: float, width: float) -> float:
-    """The local best, from a bracket that starts at `near` and grows as far as it must."""
+def _threshold(
+    problem: _Problem, grid: _Grid, weight: float, near: float, width: float, least: float
+) -> float:
+    """The local best from `least` up, from a bracket that starts at `near` and grows as it must."""
     shift = 2 * problem.money  # Brent's tolerance is relative, and a threshold can be zero
-    found = optimize.minimize_scalar(
-        lambda x: -_solve(problem, grid, weight, x - shift)[0],
-        (shift + near, shift + near + width),
-        tol=grid.step / 20,
-    )
-    return float(found.x - shift)
+
+    def loss(x: float) -> float:
+        allowed = max(x - shift, least)
+        return weight * (allowed - (x - shift)) - _solve(problem, grid, weight, allowed)[0]
+
+    bracket = shift + near, shift + near + width
+    return max(float(optimize.minimize_scalar(loss, bracket, tol=grid.step / 20).x - shift), least)
 
 
 def frontier(
@@ -230,11 +233,12 @@ def frontier(
     returns, chances = _portfolios(market, float(plan.dt), step, shares)
     fine, coarse, rough = (_grid(problem, returns, chances, k * step) for k in (1, 2, 4))
     weights = np.ravel(np.asarray(objective.weight, float))
-    scan = problem.money * np.linspace(-1.0 * problem.has_debt, 1.5, _SCAN)
+    least = objective.LEAST_THRESHOLD
+    scan = np.maximum(problem.money * np.linspace(-1.0 * problem.has_debt, 1.5, _SCAN), least)
     threshold = max(scan, key=lambda x: _solve(problem, rough, weights[0], x)[0])
     rows = []
     for weight in weights:
-        threshold = _threshold(problem, coarse, weight, threshold, problem.money / 30)
+        threshold = _threshold(problem, coarse, weight, threshold, problem.money / 30, least)
         near, far = (_solve(problem, grid, weight, threshold, 2) for grid in (fine, coarse))
         value, shortfall = (4 * near - far) / 3
         rows.append((value, value - weight * shortfall, shortfall, threshold))
