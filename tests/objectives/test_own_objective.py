@@ -88,3 +88,13 @@ def test_its_gradients_include_the_response_of_spending():
     high, low = (closed_form(dataclasses.replace(MARKET, rate=0.01 + h)) for h in (1e-4, -1e-4))
     truth = np.array([high[0] - low[0], sum(high[1]) - sum(low[1])]) / 2e-4
     assert jax.jacfwd(figures)(0.01) == near(truth, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["ruin", "first"])
+def test_a_payoff_may_not_take_a_name_of_the_solvers(name):
+    class Clashing(SmoothSpending):
+        def payoffs(self, wealth, target, scale):
+            return {name: wealth} | super().payoffs(wealth, target, scale)
+
+    with pytest.raises(ValueError, match=f"Clashing has a payoff named '{name}'.*another name"):
+        jaxmv.frontier(MARKET, PLAN, objective=Clashing(1.5))

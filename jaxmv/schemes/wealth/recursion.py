@@ -29,6 +29,10 @@ from jaxmv.schemes.wealth.columns import most_stock
 from jaxmv.schemes.wealth.dates import Date, dates
 from jaxmv.schemes.wealth.transition import Transition
 
+_SOLVERS_NAMES = frozenset(
+    ("first", "second", "ruin", "reward", "spending", "scale", "stock_weight", "value", "tilted")
+)
+
 
 class Spending(NamedTuple):
     """What is spent from each wealth, in a form that moves with the plan's bounds and target."""
@@ -130,8 +134,13 @@ class Recursion(eqx.Module):
             payoffs |= dict.fromkeys(("reward", "spending"), jnp.zeros_like(miss))
         ends = reach.wealth_range(*lax.stop_gradient((self.plan, terms.lend, terms.loan)))
         wealth = self.objective.reachable(wealth, *ends)
-        payoffs |= self.objective.payoffs(wealth, end.target, scale)
-        return payoffs | {"ruin": (kept <= 0).astype(kept.dtype)}
+        own = self.objective.payoffs(wealth, end.target, scale)
+        if taken := sorted(_SOLVERS_NAMES.intersection(own)):
+            raise ValueError(
+                f"objective={type(self.objective).__name__} has a payoff named {taken[0]!r}, "
+                "as one of the solver's own is: give it another name"
+            )
+        return payoffs | own | {"ruin": (kept <= 0).astype(kept.dtype)}
 
     def rewards(self, row: Row, spent: Array) -> Expectations:
         """What a date's spending adds. It is counted from the most, which keeps its digits."""
