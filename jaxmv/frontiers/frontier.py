@@ -8,13 +8,14 @@ from jaxtyping import ArrayLike
 from jaxmv.frontiers.gradients import differentiable
 from jaxmv.frontiers.grid import Grid, as_grid, settings
 from jaxmv.frontiers.points import Setting
-from jaxmv.frontiers.query import Query, as_arrays, read_query
+from jaxmv.frontiers.query import Query, read_query
 from jaxmv.frontiers.refinement import Progress, Solved, solve_concrete
 from jaxmv.frontiers.result import Frontier, assembled
 from jaxmv.frontiers.traits import traits
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.objectives import Objective
 from jaxmv.problem.objectives.checks import check_objective
+from jaxmv.problem.padding import as_float
 from jaxmv.problem.rules import is_traced
 
 
@@ -83,5 +84,11 @@ def from_solved(solved: Solved, query: Query) -> Frontier:
 
 def traced_frontier(market: Market, plan: Plan, query: Query, setting: Setting) -> Frontier:
     """`frontier` as a pure JAX function: no refinement, and no errors from values."""
-    found = differentiable(*as_arrays(((market, plan, query.objective), query.values)), setting)
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    # To convert a weakly typed tracer here would cost `grad` a millisecond for each parameter.
+    given = jax.tree.map(
+        lambda x: x if getattr(x, "dtype", None) is dtype else as_float(x),
+        ((market, plan, query.objective), query.values),
+    )
+    found = differentiable(*given, setting)
     return assembled(found, query, setting.known)

@@ -17,8 +17,9 @@ from jaxmv._jit import standard_promotion, together
 from jaxmv.frontiers import jacobian, points, status
 from jaxmv.frontiers.execution import Figures
 from jaxmv.frontiers.jacobian import Request, Where
+from jaxmv.frontiers.lazy_product import lazy_product
 from jaxmv.frontiers.points import Arguments, Setting
-from jaxmv.frontiers.query import Kind, Query
+from jaxmv.frontiers.query import Kind, Query, as_arrays
 from jaxmv.frontiers.status import LOST
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.objectives.checks import check_objective
@@ -83,36 +84,60 @@ def _shaped(found: Figures, shape: tuple[int, ...]) -> Figures:
 @standard_promotion()
 def differentiable(arguments: Arguments, values: Any, setting: Setting) -> Figures:
     """The points of a query with their derivatives: no refinement, and flags in place of errors."""
+    arguments, values = as_arrays((arguments, values))
     return _shaped(points.traced(*arguments, jnp.ravel(values), setting), values.shape)
 
 
 @jax.jit
 @standard_promotion()
-def _product(rows: Rows, aversion: Array, moves: list[Array], own: Array | None) -> Figures:
-    """The Jacobian times the tangents of the parameters, and the query's `own`."""
+def _product(
+    rows: Rows, aversion: Array, moves: list[Array], own: Array | None
+) -> tuple[Figures, Array]:
+    """The Jacobian times the tangents of the parameters and the query's `own`, and all of those."""
     terms = [jnp.broadcast_to(x.ravel(), (aversion.size, x.size)) for x in moves]
     tangent = jnp.concatenate(terms + ([] if own is None else [own.reshape(-1, 1)]), axis=1)
-    moved = {
-        name: jnp.sum(row[:, : tangent.shape[1]] * tangent, axis=1).reshape(aversion.shape)
-        for name, row in rows.items()
-    }
+    moved = {n: jnp.sum(row * tangent, axis=1).reshape(aversion.shape) for n, row in rows.items()}
     if "gamma" in moved:
         slope = -(jnp.where(jnp.isinf(aversion), 0, aversion) ** 2)
         moved["risk_aversion"] = slope * (moved["gamma"] - 2 * moved["mean"])
-    return moved
+    return moved, tangent
+
+
+def _of_moving(row: Any, arguments: Arguments, request: Request, moving: list[bool]) -> Any:
+    """A figure's derivatives in the leaves that are `moving`, of which the query's is the last."""
+    leaves = zip(jacobian.by_leaf(row, arguments, request), moving, strict=True)
+    kept = [x.reshape(len(row), -1) for x, moves in leaves if moves]
+    return array_library(row).concatenate(kept, axis=1)
+
+
+@standard_promotion()
+def _late_row(name: str, request: Request, moving: list[bool], known: Any) -> Any:
+    """That of a figure which the first pass left out."""
+    arguments, values, found = as_arrays(known)
+    if concrete := _as_concrete(arguments, values, request.kind):
+        flat = {name: np.ravel(x) for name, x in found.items()}
+        row = jacobian.concrete(*concrete, request, flat)[0][name]
+        row = np.where(np.isnan(flat["gamma"])[:, None], np.nan, row)
+    else:
+        where = jax.tree.map(jnp.ravel, jacobian.found_at(found, values))
+        row = _traced_jacobian(arguments, where, request)[name]
+    return _of_moving(row, arguments, request, moving)
 
 
 @standard_promotion()
 def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figures]:
-    (arguments, values), kind = primals, setting.kind
+    (arguments, values), kind = as_arrays(primals), setting.kind
     if setting.known.fee:
         status.warn(
             "with a fixed cost, derivatives can be rough: jaxmv.sensitivities gives an error "
             "estimate for each of them"
         )
     *moves, own = (None if isinstance(x, SymbolicZero) else x for x in jax.tree.leaves(tangents))
-    moving = [x is not None for x in moves]
-    request = jacobian.request(arguments, moving, kind, setting.known, setting.level)
+    moving = [x is not None for x in (*moves, own)]
+    whole = jacobian.request(arguments, moving[:-1], kind, setting.known, setting.level)
+    # Mean-variance's other figures take half the work, and are seldom differentiated.
+    defers = arguments[2].QUADRATIC and jax.sharding.get_abstract_mesh().empty
+    request = whole._replace(moments_only=defers)
     # At a given gamma the derivatives need nothing of the values. Under `jit` those are then
     # computed only if they are used, and otherwise both are computed at once.
     apart = kind in (Kind.GAMMA, Kind.OBJECTIVE) and not arguments[2].SEEKS_THRESHOLD
@@ -133,14 +158,14 @@ def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figure
         where = jax.tree.map(jnp.ravel, jacobian.found_at({} if apart else found, values))
         rows = _traced_jacobian(arguments, where, request)
 
-    def of_moving(row: Any) -> Any:
-        *leaves, own = jacobian.by_leaf(row, arguments, request)
-        kept = [x.reshape(len(own), -1) for x, moves in zip(leaves, moving, strict=True) if moves]
-        return array_library(row).concatenate([*kept, own[:, None]], axis=1)
-
-    rows = {name: of_moving(row) for name, row in rows.items()}
-    aversion = found.get("risk_aversion", values)
-    moved = _product(rows, aversion, [x for x in moves if x is not None], own)
+    late = [name for name in ("stock_weight", "chance_of_ruin") if defers]
+    rows = {n: _of_moving(x, arguments, request, moving) for n, x in rows.items() if n not in late}
+    given = [x for x in moves if x is not None]
+    moved, tangent = _product(rows, found.get("risk_aversion", values), given, own)
+    for name in late:
+        row = functools.partial(_late_row, name, whole, moving)
+        known = arguments, values, {"gamma": values if apart else found["gamma"]}
+        moved[name] = lazy_product(row, known, tangent).reshape(values.shape)
     zero = {name: SymbolicZero(jax.typeof(x).to_tangent_aval()) for name, x in found.items()}
     return found, {name: moved.get(name, zero[name]) for name in found}
 

@@ -45,6 +45,7 @@ class Request(NamedTuple):
     beyond_market: bool  # derivatives are wanted in the plan and the objective too
     marginal_costs: bool  # and in costs, even if they are zero
     may_bind: bool = True  # some threshold's bound, so that its worst outcomes begin under it
+    moments_only: bool = False  # mean-variance may leave out the stock weight and ruin
 
 
 class Where(NamedTuple):
@@ -93,7 +94,8 @@ def _near_cash(problem: Problem, at: Vector, request: Request, method: Method) -
     excess = amounts.target_excess(at[-1])
     near = ~has_premium | (excess < least)
     solved = at.at[-1].set(jnp.where(near, amounts.gamma(least), at[-1]))
-    found = derivatives.mean_variance(problem, solved, amounts, method, request.marginal_costs)
+    how = method, request.marginal_costs, request.moments_only
+    found = derivatives.mean_variance(problem, solved, amounts, *how)
 
     # A search ends on the frontier, so at all cash its derivatives are the limits from there.
     on_line = excess > (-least if request.kind.searches else least * 1e-4)
@@ -122,7 +124,7 @@ def _mean_variance(
         figures, rows = _near_cash(problem, at, request, method)
     else:
         figures, rows = derivatives.mean_variance(
-            problem, at, _money(problem, at), method, request.marginal_costs
+            problem, at, _money(problem, at), method, request.marginal_costs, request.moments_only
         )
     rows["gamma"] = jnp.zeros_like(at).at[-1].set(1)
     if request.kind is Kind.DEFAULT:

@@ -57,10 +57,9 @@ class Partials:
         numbers = by_name(*jax.tree.unflatten(tree, range(len(leaves))))
         self.numbers = {name: numbers[name] for name in names}
         moving = [k in self.numbers.values() for k in range(len(leaves))]
-        self.main, self.other = (
-            jacobian.request(self.arguments, moving, kind, setting.known, level)
-            for level in (setting.level, setting.level - 1 if setting.level else 1)
-        )
+        request = jacobian.request(self.arguments, moving, kind, setting.known, setting.level)
+        self.main = request._replace(moments_only=objective.QUADRATIC)
+        self.other = self.main._replace(level=setting.level - 1 if setting.level else 1)
 
     def __call__(
         self, values: np.ndarray, found: Figures

@@ -31,6 +31,11 @@ def take(table: Array, index: ArrayLike) -> Array:
     return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def product(left: ArrayLike, right: ArrayLike) -> Array:
+    """A matrix product in full precision, which is not the default on accelerators."""
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
+
+
 def divide(top: Array | float, bottom: Array, valid: Array) -> Array:
     """`top / bottom` where `valid` and 0 elsewhere, with a finite derivative everywhere."""
     return jnp.where(valid, top / jnp.where(valid, bottom, 1), 0)

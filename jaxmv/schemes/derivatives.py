@@ -60,7 +60,7 @@ class Probe(NamedTuple):
     tilt: tuple[str, Scalar | float] | None = None  # an expectation, and its multiple in the score
 
 
-Solve = Callable[[Vector, Expectations, Scalar], Expectations]
+Solve = Callable[[Vector, Expectations, Scalar | None], Expectations]
 """Results from the parameters and the target's shift, a tilt, and whether holdings respond."""
 
 
@@ -91,10 +91,10 @@ def _gradients(
 
     def one(probe: tuple[Scalar, Expectations, Expectations]) -> tuple[Vector, Expectations]:
         shift, tilt, seeds = probe
-        responds = sum(seed for name, seed in seeds.items() if name not in ("value", "tilted"))
+        others = [seed for name, seed in seeds.items() if name not in ("value", "tilted")]
 
         def result(x: Vector) -> tuple[Scalar, Expectations]:
-            found = solve(x, tilt, jnp.asarray(responds))
+            found = solve(x, tilt, jnp.asarray(sum(others)) if others else None)
             return jnp.asarray(sum(seed * found[name] for name, seed in seeds.items())), found
 
         return jax.grad(result, has_aux=True)(jnp.append(at, shift))
@@ -124,7 +124,7 @@ def _by_wealth(
     Today's wealth gets nodes of its own if the probes' two `targets` are given.
     """
 
-    def solve(x: Vector, tilt: Expectations, responds: Scalar) -> Expectations:
+    def solve(x: Vector, tilt: Expectations, responds: Scalar | None) -> Expectations:
         # The transition must not seem to depend on the probe, or each would build its own.
         shared = _same(at, x[:-1])
         (market, plan, objective), target = problem(shared), target_of(shared) + x[-1]
@@ -143,7 +143,7 @@ def _by_wealth(
             kept = jax.tree.map(lambda x, y: jnp.where(free, x, y[0]), decisions.spending, every)
             decisions = decisions._replace(spending=kept)
         stock, bound, mobility = decisions.holding
-        holding = Holding(stock, bound, responds * cast(Array, mobility))
+        holding = Holding(stock, bound, None if responds is None else responds * mobility)
         today = evaluate(steps, decisions._replace(holding=holding), payoffs, marginal_costs)
 
         found = jax.tree.map(jnp.squeeze, solver.expectations(steps, today, payoffs))
@@ -172,6 +172,7 @@ def mean_variance(
     amounts: calendar.Money,
     method: wealth.Method | holdings.Method,
     marginal_costs: bool,
+    moments_only: bool,
 ) -> Linear:
     """From probes at a target on each side. With D = T - E[W], the variance is V - D^2."""
     _, plan, objective = problem(at)
@@ -183,16 +184,17 @@ def mean_variance(
     # zero across nodes. With none of those, half the step blurs the frontier's own kinks less.
     quiet = (free and at.dtype == np.float64) & jnp.all(plan.flows >= 0)
     h = step(method.level) * gap * jnp.where(quiet, 0.5, 1)
-    probes = [Probe("value", h), Probe("value", -h), Probe("stock_weight")]
+    others = [] if moments_only else ["stock_weight", *["ruin"] * free]
+    probes = [Probe("value", h), Probe("value", -h), *map(Probe, others)]
 
     if isinstance(method, wealth.Method):
         how = method, marginal_costs, lambda x: problem(x)[2].target
         solve = _by_wealth(problem, at, *how, targets=jnp.stack([target - h, target + h]))
-        found, gradients = _gradients(solve, at, [*probes, Probe("ruin")])
+        found, gradients = _gradients(solve, at, probes)
         shortfall = -(found["first"] * found["scale"])[:2]
     else:
 
-        def solve(x: Vector, _: Expectations, responds: Scalar) -> Expectations:
+        def solve(x: Vector, _: Expectations, responds: Scalar | None) -> Expectations:
             market, plan, objective = problem(x[:-1])
             net, gamma = calendar.net_market(market, plan), 2 * (objective.target + x[-1])
             value, weight = holdings.value(net, plan, gamma, method.level)
@@ -212,11 +214,11 @@ def mean_variance(
     rows = {
         "mean": (-d_shortfall).at[-1].add(0.5),
         "std": divide(d_value / 2 - mean_shortfall * d_shortfall, std, risky),
-        "stock_weight": gradients[2],
-        "chance_of_ruin": gradients[3] if free else jnp.zeros_like(at),
     }
+    of_others = [*gradients[2:], *[jnp.zeros_like(at)] * 2]
+    rows |= dict(zip(("stock_weight", "chance_of_ruin"), of_others, strict=False))
     figures = {"mean": target - mean_shortfall, "std": std}
-    return Linear(figures | {"stock_weight": found["stock_weight"][2]}, rows)
+    return Linear(figures | {"stock_weight": found["stock_weight"][-1]}, rows)
 
 
 def _expectation_names(objective: Objective, at: Vector) -> list[str]:

@@ -96,13 +96,16 @@ def _step(
     if bound is not None:
         least, most = recursion.stock_range(row.earlier, transition.nodes)
         if marginal_costs:
-            paid, steeper = costs.next_trade(functions, row, arrived, stock, later.trade.stock)
+            trades = stock, later.trade.stock, mobility is not None
+            paid, steeper = costs.next_trade(functions, row, arrived, *trades)
             start, end = transition.investing
             own = np.r_[start:end, size : paid.shape[1]]
             arrived, invested = arrived + paid[:, :size], invested + paid[:, own]
             slopes += steeper[:, own]
-        level = jax.jvp(functions.score, (invested,), (slopes,))[1]
-        moved = tangent_only(jnp.abs(bound) * jnp.where(bound > 0, most, least) + mobility * level)
+        moved = jnp.abs(bound) * jnp.where(bound > 0, most, least)
+        if mobility is not None:
+            moved += mobility * jax.jvp(functions.score, (invested,), (slopes,))[1]
+        moved = tangent_only(moved)
         invested, stock = invested + lax.stop_gradient(slopes) * moved, stock + moved
 
     values = functions.with_ruin(recursion.before_trade(arrived, invested), row.earlier)

@@ -1,6 +1,5 @@
 """The value functions that a recursion carries, stacked on a leading axis."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -11,6 +10,7 @@ from jaxmv.problem.objectives import Expectations
 from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.dates import Date
 from jaxmv.schemes.wealth.laws import NextWealth
+from jaxmv.schemes.wealth.no_debt import Shortcut
 from jaxmv.schemes.wealth.recursion import Recursion, Row
 
 
@@ -20,7 +20,7 @@ class Functions(NamedTuple):
     recursion: Recursion
     names: tuple[str, ...]
     combined: bool = False
-    shortcut: Callable[[Values], Values] | None = None  # in place of `Transition.expected`
+    shortcut: Shortcut | None = None
 
     def stacked(self, terms: Expectations, like: Array) -> Values:
         """These terms of some expectations as terms of the functions. Any others are zero."""
@@ -47,12 +47,14 @@ class Functions(NamedTuple):
 
     def before_flows(self, values: Values, row: Row, spent: Array) -> Values:
         """g at a row's points, from f at its date's nodes."""
-        return self.rewarded(self.recursion.before_flows(values, row, spent), row, spent)
+        recursion = self.recursion
+        read = (self.shortcut or recursion.transition.axis).read(values, recursion.left(row, spent))
+        return self.rewarded(read + recursion.cut_cells(values, row), row, spent)
 
     def expected(self, values: Values, reached: NextWealth | None = None) -> Values:
         """Q from g: for each column of each investing node, or else for what is `reached`."""
         transition, objective = self.recursion.transition, self.recursion.objective
-        by_matrix = self.shortcut or transition.expected
+        by_matrix = (self.shortcut or transition).expected
         means = transition.expected_at(values, reached) if reached else by_matrix(values)
         if "equivalent" not in self.names:
             return means

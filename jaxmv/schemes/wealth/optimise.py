@@ -22,6 +22,7 @@ from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.columns import Columns, neighbours, on_rows
 from jaxmv.schemes.wealth.evaluate import Today, Trade
 from jaxmv.schemes.wealth.functions import Functions
+from jaxmv.schemes.wealth.no_debt import Shortcut
 from jaxmv.schemes.wealth.recursion import Decisions, Holding, Recursion, Row, Spending
 
 # Evenly spaced amounts of spending that are tried at once. With a reward that is not linear, the
@@ -55,7 +56,7 @@ def optimise(
     recursion, payoffs, tilt = lax.stop_gradient((recursion, payoffs, tilt or {}))
     transition, objective, size = recursion.transition, recursion.objective, recursion.size
     alone = objective.LINEAR_SCORE and not (tilt or evaluated)
-    shortcut = transition.shortcut(recursion.plan) if evaluated else None
+    shortcut = Shortcut.of(transition, recursion.plan) if evaluated else None
     functions = Functions(recursion, names, alone, shortcut)
     nodes = transition.nodes
 
@@ -210,9 +211,8 @@ def best_holding(
         top = fusion_barrier(lax.select(top > right, right, lax.select(top < left, left, top)))
     if indifference:  # through a level stretch a polynomial has only wiggles
         level = (beside(near, 1) >= beside(near, 0) - indifference) & (best < len(places) - 1)
-        top = lax.select(level & (origin == left), origin, top)
+        top = fusion_barrier(lax.select(level & (origin == left), origin, top))
 
-    top = fusion_barrier(top)
     value, slope, bend = curve.expansion(top)
     on_least, on_most = jnp.abs(top - low) <= rounding, jnp.abs(top - high) <= rounding
     bound = jnp.where(on_most & (~on_least | (slope > 0)), 1, -on_least.astype(top.dtype))

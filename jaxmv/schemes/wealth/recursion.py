@@ -3,7 +3,7 @@
 Let f_n(w) be some expected payoffs, from wealth w just before date n's trade. With c the next
 date's contribution, q its spending, and X and Y the growth of the stock and of the safe asset,
 
-    g(w)    = f_(n+1)(w + c - q) + reward(q),      `before_flows`
+    g(w)    = f_(n+1)(w + c - q) + reward(q),      `Functions.before_flows`
     Q(w, S) = E[g(S X + (w - S) Y)],               `Transition.expected`, for each column S
     f_n(w)  = Q(w, S_n(w)).                        `before_trade`
 
@@ -190,8 +190,8 @@ class Recursion(eqx.Module):
             wealth = jnp.where(wealth < target, wealth, target)
         return row.date.place(wealth)
 
-    def before_flows(self, values: Values, row: Row, spent: Array) -> Values:
-        """g at the row's points, but for the rewards, from f at the date's nodes.
+    def cut_cells(self, values: Values, row: Row) -> Values:
+        """What g has at the row's points beyond f's cubics, from f at the date's nodes.
 
         After a cash flow, a jump of f at zero wealth falls between two points. The one whose cell
         it cuts takes each side by its share of the cell. That share is continuous in the cell's
@@ -207,9 +207,7 @@ class Recursion(eqx.Module):
         part = jnp.clip(divide(end, end - start, end > start), 0, 1) - (centres >= 0)
         zero = grid.after_breaks[1]
         jumps = values[:, zero, None] - values[:, zero - 1, None]
-        return grid.read(values, self.left(row, spent)) + jumps * jnp.pad(
-            part, (0, self.today.size)
-        )
+        return jumps * jnp.pad(part, (0, self.today.size))
 
     def stock_range(self, date: Date, nodes: Array | np.ndarray) -> tuple[Array, Array]:
         """The least and the most stock that a date allows at some nodes, in its unit."""

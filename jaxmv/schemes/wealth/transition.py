@@ -8,10 +8,7 @@ In units of the date's target, T is the same on every date and for every target,
 once. A date then costs one matrix product.
 """
 
-from collections.abc import Callable
-
 import equinox as eqx
-import equinox.internal as eqxi
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -22,7 +19,7 @@ from jaxmv._xla import fusion_barrier
 from jaxmv.problem import Market
 from jaxmv.problem.padding import PaddedPlan
 from jaxmv.schemes import calendar
-from jaxmv.schemes.arrays import divide
+from jaxmv.schemes.arrays import divide, product
 from jaxmv.schemes.wealth import laws
 from jaxmv.schemes.wealth.axis import BREAKS, STENCIL, Axis, Values, axis, interpolated
 from jaxmv.schemes.wealth.columns import Columns, columns, layout
@@ -60,25 +57,7 @@ class Transition(eqx.Module):
 
     def expected(self, values: Values) -> Float[Array, "functions columns segments nodes"]:
         """E[values] from each column of each investing node."""
-        return _product(values, self.matrix).reshape(len(values), *self.columns.places.shape)
-
-    def shortcut(self, plan: PaddedPlan) -> Callable[[Values], Values]:
-        """`expected`, for functions of which the last is the chance of ruin.
-
-        A plan with no loan and no withdrawal needs neither that function nor the nodes of debt.
-        They are skipped when the program runs, so that plans with and without them share it.
-        """
-        if not (plan.solvency and isinstance(self.law, laws.WithCash)):
-            return self.expected
-        rows = self.matrix[self.axis.after_breaks[1] - 1 :]
-        no_debt = jnp.all((plan.share_range[1] <= 1) & (plan.flows >= 0)) & (plan.wealth >= 0)
-
-        def without_debt(values: Values) -> Values:
-            means = jnp.pad(_product(values[:-1, -len(rows) :], rows), ((0, 1), (0, 0)))
-            return means.reshape(len(values), *self.columns.places.shape)
-
-        skips = eqxi.unvmap_all(no_debt)
-        return lambda values: lax.cond(skips, without_debt, lambda x: self.expected(x), values)
+        return product(values, self.matrix).reshape(len(values), *self.columns.places.shape)
 
     def outcomes(self, values: Float[Array, " nodes"]) -> tuple[Array, Array]:
         """One function after each return from each column (last axis), and the probabilities."""
@@ -89,7 +68,7 @@ class Transition(eqx.Module):
     def expected_at(self, values: Values, reached: NextWealth) -> Values:
         """The same without the matrix, from holdings that are used only once."""
         read = self.axis.read(values, reached.wealth)
-        by_jumps = _product(_crossings(reached), _product(values, self.axis.jumps).T)
+        by_jumps = product(_crossings(reached), product(values, self.axis.jumps).T)
         return jnp.sum(read * reached.probabilities, axis=-1) + jnp.moveaxis(by_jumps, -1, 0)
 
 
@@ -125,11 +104,6 @@ def transition(
 def laws_of(market: Market, plan: PaddedPlan, *methods: Method) -> list[laws.Law]:
     """The market's law for each of these grids, from the finest."""
     return laws.period_laws(market, plan, tuple(sizes(method).returns for method in methods))
-
-
-def _product(left: Array, right: Array | np.ndarray) -> Array:
-    """A matrix product in full precision, which is not the default on accelerators."""
-    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
 
 
 def _crossings(reached: NextWealth) -> Float[Array, "*holdings breaks"]:
