@@ -14,9 +14,23 @@ from jaxmv.history.fitted import Fit
 from jaxmv.history.history import History
 from jaxmv.history.market_file import load_market, save_market
 from jaxmv.history.reader import read_history
-from jaxmv.problem import GBM, Empirical, Kou, Market, Merton, Model, Plan, Provenance
+from jaxmv.problem import (
+    GBM,
+    Empirical,
+    Funds,
+    Gompertz,
+    Kou,
+    LifeTable,
+    Market,
+    Merton,
+    Model,
+    Partner,
+    Plan,
+    Provenance,
+)
 from jaxmv.problem.objectives import (
     Goal,
+    LifetimeUtility,
     MeanShortfall,
     PowerUtility,
     SpendingShortfall,
@@ -44,16 +58,21 @@ __all__ = [
     "Fit",
     "Frontier",
     "FrontierWarning",
+    "Funds",
     "GlidePath",
     "Goal",
+    "Gompertz",
     "Grid",
     "History",
     "Kou",
+    "LifeTable",
+    "LifetimeUtility",
     "Market",
     "MeanShortfall",
     "Merton",
     "Model",
     "Outcome",
+    "Partner",
     "Plan",
     "Policy",
     "PowerUtility",

@@ -15,10 +15,11 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from jaxmv.problem import poisson
+from jaxmv.problem.funds import Funds
 from jaxmv.problem.market import Market
 from jaxmv.problem.model import Model
 from jaxmv.problem.plan import Plan
-from jaxmv.problem.rules import Rule, all_hold, as_parameter, enforce, rule, shown
+from jaxmv.problem.rules import ArgumentError, Rule, all_hold, as_parameter, enforce, rule, shown
 
 _SERIES_RULES = (
     Rule(
@@ -38,6 +39,23 @@ _BOND_RULES = (
     ),
 )
 
+_FUND_RULES = (
+    rule(
+        "max_leverage",
+        lambda cap: cap == 1,
+        "cannot go with funds, whose shares always sum to 1: leave it out, and limit a fund by "
+        "its bounds",
+    ),
+    *(
+        rule(
+            cost,
+            lambda value: value == 0,
+            "cannot go with funds, which trade freely: leave it out, or raise the yearly charge",
+        )
+        for cost in ("fixed_cost", "proportional_cost")
+    ),
+)
+
 
 def check_problem(market: Market, plan: Plan) -> None:
     """Raise TypeError or ValueError unless this is one valid problem. Traced values pass."""
@@ -48,10 +66,13 @@ def check_problem(market: Market, plan: Plan) -> None:
     # A plain namespace's attributes are read several times faster than a module's or its methods.
     fields: Any = SimpleNamespace(**vars(plan))
     Market.require_assets(market)
-    _check_part(market.stock)
-    _check_part(market)
+    if market.funds is None:
+        _check_part(market.stock)
+        _check_part(market)
     Plan.require_shapes(fields)
     enforce(fields, type(plan).RULES)
+    if market.funds is not None:
+        return _check_funds(market.funds, plan)
     enforce(_dated(market.stock, fields), _SERIES_RULES)
     if market.bond is not None:
         enforce(plan, _BOND_RULES)
@@ -71,7 +92,27 @@ def is_valid(market: Market, plan: Plan) -> Bool[Array, ""]:
             verdict &= all_hold(model, model.RULES) & all_hold(_dated(model, plan), _SERIES_RULES)
     if market.bond is not None:
         verdict &= all_hold(plan, _BOND_RULES)
+    if market.funds is not None:
+        verdict &= market.funds.is_valid() & all_hold(plan, _FUND_RULES)
+    for part in (plan.mortality, plan.partner, plan.partner and plan.partner.mortality):
+        if part is not None:
+            verdict &= all_hold(part, part.RULES)
+    for age, law in plan.lives.each if plan.lives else ():
+        verdict &= age >= law.youngest
     return verdict
+
+
+def _check_funds(funds: Funds, plan: Plan) -> None:
+    funds.check()
+    for name, axes in funds.AXES.items():
+        _require_single(name, getattr(funds, name)[(..., *[0] * axes)][...])
+    enforce(plan, _FUND_RULES)
+    if plan.stock_bounds is not None:
+        raise ArgumentError(
+            {"stock_bounds": ""}, "cannot go with funds: give each fund its own bounds instead"
+        )
+    if not plan.solvency:
+        raise ArgumentError({"solvency": "False"}, "cannot go with funds: leave it out")
 
 
 def _check_part(part: Model | Market) -> None:
@@ -90,7 +131,7 @@ def _dated(model: Model, plan: Plan) -> SimpleNamespace:
 @functools.cache
 def _parameters(kind: type) -> tuple[tuple[str, bool], ...]:
     """The name of each numeric field, and whether it may be None."""
-    assets = ("stock", "bond") if issubclass(kind, Market) else ()
+    assets = ("stock", "bond", "funds") if issubclass(kind, Market) else ()
     return tuple(
         (field.name, field.default is None or type(None) in typing.get_args(field.type))
         for field in dataclasses.fields(kind)

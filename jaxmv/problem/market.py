@@ -1,4 +1,4 @@
-"""The market: a stock index, and beside it either cash or a bond index."""
+"""The market: a stock index beside cash or a bond index, or else a menu of funds."""
 
 from typing import Any, ClassVar
 
@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxmv.problem.empirical import Empirical
+from jaxmv.problem.funds import Funds
 from jaxmv.problem.joint import joint_sample
 from jaxmv.problem.model import Model, with_fields
 from jaxmv.problem.provenance import Provenance, ProvenanceField
@@ -35,7 +36,7 @@ _UNPAIRED_RULES = (
 
 
 class Market(eqx.Module):
-    """A stock index, and either a cash account or a bond index.
+    """A stock index and either a cash account or a bond index, or else some funds.
 
     Rates are continuously compounded, a year, as fractions.
 
@@ -51,14 +52,16 @@ class Market(eqx.Module):
         provenance: whether the returns are real or nominal, their source, dates and cautions.
             `calibrate` and `load_market` set it. It plays no part in equality, and a market
             that passes through `jit` or `vmap` comes out without it.
+        funds: a `Funds`, in place of all the other assets.
     """
 
-    stock: Model
+    stock: Model = None  # type: ignore[assignment]
     rate: Parameter = None
     borrow_rate: Parameter = None
     bond: Model | None = None
     correlation: Parameter = None
     provenance: Provenance | None = eqx.field(static=True, default=None)
+    funds: Funds | None = None
 
     RULES: ClassVar[tuple[Rule, ...]] = (
         *fraction("rate", 0.5, "0.02 for 2% a year"),
@@ -92,6 +95,18 @@ class Market(eqx.Module):
         return self.rate if self.borrow_rate is None else self.borrow_rate
 
     @property
+    def has_cash(self) -> bool:
+        """Whether what is not in stock earns a sure `rate`, and can be borrowed."""
+        return self.bond is None and self.funds is None
+
+    @property
+    def safe_rates(self) -> tuple[Parameter, Parameter]:
+        """The expected yearly return of the safest holding, and the rate at which debt grows."""
+        if self.funds is not None:
+            return (self.funds.menu.moments()[0][0],) * 2
+        return (self.rate, self.loan_rate) if self.bond is None else (self.bond.mu, self.bond.mu)
+
+    @property
     def real(self) -> bool | None:
         """Whether returns are after inflation, so amounts are in today's money. None if unknown."""
         return None if self.provenance is None else self.provenance.real
@@ -99,6 +114,8 @@ class Market(eqx.Module):
     @property
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter by name: the stock's, then the rates or the bond's, as in `bond_mu`."""
+        if self.funds is not None:
+            return self.funds.parameters
         bond = {} if self.bond is None else self.bond.parameters
         rest = {name: getattr(self, name) for name in ("rate", "borrow_rate", "correlation")}
         return (
@@ -116,14 +133,33 @@ class Market(eqx.Module):
     def sample(
         self, key: PRNGKeyArray, dt: Parameter, shape: tuple[int, ...]
     ) -> tuple[Array, Array | None]:
-        """Joint draws of the stock's and the bond's log returns over `dt` years; None for cash."""
+        """Joint draws of the stock's and the bond's log returns over `dt` years; None for cash.
+
+        With funds, the first has all their log returns along a last axis.
+        """
+        if self.funds is not None:
+            return self.funds.sample(key, dt, shape), None
         if self.bond is None:
             return self.stock.sample(key, dt, shape), None
         return joint_sample(self.stock, self.bond, self.correlation, key, dt, shape)
 
     def require_assets(self) -> None:
-        """Raise TypeError or ValueError unless there is a stock and exactly one other asset."""
+        """Raise TypeError or ValueError unless there are funds, or a stock and one other asset."""
         fields = vars(self)
+        if (funds := fields["funds"]) is not None:
+            if not isinstance(funds, Funds):
+                raise TypeError(
+                    f"funds={shown(funds)} must be a jaxmv.Funds(names, mu, sigma, ...)"
+                )
+            for name in ("stock", "rate", "borrow_rate", "bond", "correlation"):
+                if fields[name] is not None:
+                    raise ValueError(
+                        f"{name}={shown(fields[name])} cannot go with funds, which are all the "
+                        "assets: leave it out, and give any cash as a fund with a sigma of 0"
+                    )
+            return
+        if isinstance(fields["stock"], Funds):
+            raise TypeError("stock is a Funds: give it by name, as Market(funds=funds)")
         if not isinstance(stock := fields["stock"], Model):
             raise TypeError(f"stock={shown(stock)} must be a model, such as jaxmv.GBM(0.08, 0.15)")
         if (bond := fields["bond"]) is None:

@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxmv.problem.model import with_fields
+from jaxmv.problem.mortality import Lives
 from jaxmv.problem.plan import SCALARS, Plan
 from jaxmv.problem.rules import Parameter, array_library
 
@@ -39,6 +40,7 @@ class PaddedPlan(eqx.Module):
     contribution: Schedule  # zero from the horizon on
     spending: tuple[Schedule, Schedule]  # zero wherever nothing is spent
     stock_bounds: tuple[Schedule, Schedule]  # the last date's bounds fill the padding
+    lives: Lives | None
     solvency: bool = eqx.field(static=True)
     withdraw_surplus: bool = eqx.field(static=True)
 
@@ -104,6 +106,7 @@ def padded(plan: Plan) -> PaddedPlan:
         contribution=padded_schedule(plan.contribution, n, n),
         spending=(least, most),
         stock_bounds=(low, high),
+        lives=jax.tree.map(as_float, plan.lives),
         solvency=plan.solvency,
         withdraw_surplus=plan.withdraw_surplus,
     )
@@ -127,8 +130,10 @@ def plan_gradient(gradient: PaddedPlan, plan: Plan) -> Plan:
         bounds = zip(getattr(gradient, name), getattr(plan, name) or (), strict=False)
         return tuple(schedule_gradient(*bound, dates) for bound in bounds) or None
 
+    unused = None if plan.age is None else 0 * gradient.wealth
     return with_fields(
         plan,
+        **({"age": unused} if gradient.lives is None else vars(gradient.lives)),
         **{name: getattr(gradient, name) for name in SCALARS},
         contribution=schedule_gradient(gradient.contribution, plan.contribution, plan.periods),
         spending=pair("spending", plan.spending_dates),

@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmv.problem import ranges
+from jaxmv.problem.model import with_fields
+from jaxmv.problem.mortality import AGE_RULE, ALIVE, Lives, Mortality, Partner, require_life
 from jaxmv.problem.rules import (
     ArgumentError,
     Parameter,
@@ -66,10 +68,15 @@ class Plan(eqx.Module):
         proportional_cost: fraction of the amount traded that is paid (0.001 for 0.1%).
         spending: (least, most) to spend on each date, after the contribution; each a scalar or
             one amount a date. `least` is always taken, as debt if need be, and nobody borrows
-            for more. A schedule of `periods` + 1 amounts also spends at the horizon.
+            for more. A schedule of `periods` + 1 amounts also spends at the horizon. With
+            `LifetimeUtility` the least is essentials, and the most may be None.
         stock_bounds: (least, most) share of wealth in stock after each date's trade; each a
             scalar or one share a date. `max_leverage` binds as well.
         charge: a continuous yearly fee on the stock and on positive cash (0.004 for 0.4%).
+        age: on the first date. Tables and figures then give ages.
+        mortality: a `Gompertz` or a `LifeTable`, for `LifetimeUtility`. Without it, everyone lives
+            to the horizon.
+        partner: a `Partner`, which makes it a couple's plan.
     """
 
     horizon: Parameter
@@ -85,6 +92,9 @@ class Plan(eqx.Module):
     spending: tuple[Parameter, Parameter] | None
     stock_bounds: tuple[Parameter, Parameter] | None
     charge: Parameter
+    age: Parameter
+    mortality: Mortality | None
+    partner: Partner | None
 
     RULES: ClassVar[tuple[Rule, ...]] = (
         rule(
@@ -109,6 +119,7 @@ class Plan(eqx.Module):
         *ranges.RULES,
         *fraction("charge", 0.1, "0.004 for 0.4% a year"),
         rule("charge", lambda charge: charge >= 0, "must not be negative"),
+        AGE_RULE,
     )
 
     def __init__(
@@ -126,6 +137,9 @@ class Plan(eqx.Module):
         spending: tuple[Parameter, Parameter] | None = None,
         stock_bounds: tuple[Parameter, Parameter] | None = None,
         charge: Parameter = 0.0,
+        age: Parameter = None,
+        mortality: Mortality | None = None,
+        partner: Partner | None = None,
     ) -> None:
         if wealth is None:
             raise TypeError("wealth is missing: give the money held today (0 if there is none yet)")
@@ -144,8 +158,23 @@ class Plan(eqx.Module):
         self.spending = ranges.as_range("spending", spending)
         self.stock_bounds = ranges.as_range("stock_bounds", stock_bounds)
         self.charge = as_parameter("charge", charge)
+        self.age = None if age is None else as_parameter("age", age)
+        if isinstance(partner, Partner) and partner.mortality is None:
+            partner = with_fields(partner, mortality=mortality)
+        self.mortality, self.partner = mortality, partner
         require_schedule_length(self)
         enforce(self, self.RULES)
+        require_lives(self)
+
+    @property
+    def lives(self) -> Lives | None:
+        """Who may die, if there is `mortality`."""
+        return None if self.mortality is None else Lives(self.age, self.mortality, self.partner)
+
+    @property
+    def states(self) -> int:
+        """The number of ways in which someone can be alive: 3 for a couple, and otherwise 1."""
+        return 1 if self.partner is None else len(ALIVE)
 
     @property
     def dt(self) -> Parameter:
@@ -190,6 +219,26 @@ class Plan(eqx.Module):
             if type(value) is not float and not (value is None and "[" in name):  # an unset pair
                 _require_single(name, value)
         require_schedule_length(self)
+        require_lives(self)
+        for path, leaf in jax.tree.leaves_with_path([self.age, self.mortality, self.partner]):
+            name = getattr(path[-1], "name", "age")
+            _require_single(name, leaf[..., 0] if name == "q" else leaf)
+
+
+def require_lives(plan: Plan) -> None:
+    """Raise TypeError or ValueError unless each life has an age, and a law that covers it."""
+    if plan.mortality is not None:
+        require_life(plan.age, plan.mortality)
+    if (partner := plan.partner) is None:
+        return
+    if not isinstance(partner, Partner):
+        raise TypeError(f"partner={shown(partner)} must be a jaxmv.Partner(age, mortality)")
+    if plan.mortality is None:
+        raise ArgumentError(
+            {"partner": ""}, "needs the first life too: give age=65 and mortality=jaxmv.Gompertz()"
+        )
+    enforce(partner, partner.RULES)
+    require_life(partner.age, partner.mortality)
 
 
 def _by_date(value: Parameter, dates: int) -> Any:

@@ -42,7 +42,6 @@ def _ordered(name: str) -> Rule:
 
 RULES = (
     finite("spending[0]"),
-    finite("spending[1]"),
     *(
         rule(
             name,
@@ -80,8 +79,16 @@ def as_range(name: str, value: Any) -> tuple[Parameter, Parameter] | None:
         return None
     if hasattr(value, "ndim") and value.ndim and len(value) == 2:
         value = tuple(value)
+    if name == "spending" and isinstance(value, tuple | list) and len(value) == 2:
+        value = value[0], _with_no_most(value[1])
     require_pair(name, value)
     return as_parameter(f"{name}[0]", value[0]), as_parameter(f"{name}[1]", value[1])
+
+
+def _with_no_most(most: Any) -> Any:
+    if isinstance(most, tuple | list):
+        return [_with_no_most(each) for each in most]
+    return np.inf if most is None else most
 
 
 def require_pair(name: str, value: Any) -> None:

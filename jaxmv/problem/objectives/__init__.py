@@ -2,6 +2,7 @@
 
 from jaxmv.problem.objectives.base import Expectations, Objective
 from jaxmv.problem.objectives.goal import Goal
+from jaxmv.problem.objectives.lifetime import LifetimeUtility
 from jaxmv.problem.objectives.power import PowerUtility
 from jaxmv.problem.objectives.shortfall import MeanShortfall, Shortfall, SpendingShortfall
 from jaxmv.problem.objectives.utility import Utility
@@ -10,6 +11,7 @@ from jaxmv.problem.objectives.variance import MeanVariance, TimeConsistent
 __all__ = [
     "Expectations",
     "Goal",
+    "LifetimeUtility",
     "MeanShortfall",
     "MeanVariance",
     "Objective",

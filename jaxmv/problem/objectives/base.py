@@ -48,6 +48,10 @@ class Paths(Protocol):
     def mean_reward(self) -> float:
         """The mean over the paths of the objective's total reward for spending."""
 
+    @property
+    def utility(self) -> Any:
+        """For an objective that is `FOR_LIFE`, the sums of its `Utilities`."""
+
     def expected_shortfall(self, share: float) -> float:
         """The mean final wealth of the worst `share` of paths."""
 
@@ -72,6 +76,8 @@ class Objective(eqx.Module):
 
     FIGURES: ClassVar[tuple[str, ...]] = ("value", "mean", "std")
     """The figures that it settles, and whose sensitivities are therefore listed."""
+    CHIEF: ClassVar[tuple[str, ...] | None] = None
+    """Those whose derivatives are found at once, if the others' are to wait until they are used."""
     JUDGED_BY_VALUE: ClassVar[bool] = True
     """Whether a point's accuracy is that of its value, and not of its mean and std."""
     IS_CHANCE: ClassVar[bool] = False
@@ -89,6 +95,8 @@ class Objective(eqx.Module):
     No polynomial follows that. Its payoff "equivalent" is then a sure amount of wealth, which is
     nearly linear, and each date weighs the next by `certainty_equivalent`.
     """
+    FOR_LIFE: ClassVar[bool] = False
+    """Whether it counts spending for as long as someone lives, as `LifetimeUtility` does."""
     LINEAR_SCORE: ClassVar[bool] = True
     """Whether the score is a sum of multiples of expectations, and so is an expectation too."""
     LINEAR_REWARD: ClassVar[bool] = False

@@ -19,6 +19,23 @@ _SMALL = 0.03
 _LEAST_CHANCE = 1e-12
 
 
+def power_mean(amounts: Array, weights: Array, power: Array) -> Array:
+    """(E[x^p])^(1 / p) along the last axis, summed in logs so that no power overflows."""
+    mean = lax.stop_gradient(jnp.sum(weights * amounts, -1, keepdims=True))
+    x, divisor = log(amounts / mean), jnp.where(power == 0, 1, power)
+    sizes = power * x + jnp.log(jnp.maximum(lax.stop_gradient(weights), _LEAST_CHANCE))
+    shift = lax.stop_gradient(jnp.maximum(sizes.max(-1, keepdims=True), 0) / divisor)
+
+    x -= shift
+    y = power * x
+    series = x * (1 + y / 2 * (1 + y / 3 * (1 + y / 4 * (1 + y / 5))))
+    terms = jnp.where(jnp.abs(y) < _SMALL, series, (jnp.exp(y) - 1) / divisor)
+    utility = jnp.sum(weights * terms, -1)  # E[(x^p - 1) / p]
+    near_log = utility * (1 - power * utility / 2)
+    logs = jnp.where(power == 0, near_log, jnp.log1p(power * utility) / divisor)
+    return mean[..., 0] * jnp.exp(shift[..., 0] + logs)
+
+
 class PowerUtility(Objective):
     """Maximise E[W^(1 - a) / (1 - a)], or E[log W] at a = 1: constant relative risk aversion.
 
@@ -42,21 +59,8 @@ class PowerUtility(Objective):
         return {"equivalent": wealth / scale}
 
     def certainty_equivalent(self, amounts: Array, probabilities: Array) -> Array:
-        """(E[x^p])^(1 / p) with p = 1 - a, summed in logs so that no power overflows."""
-        amounts, power = jnp.maximum(amounts, LEAST_WEALTH), 1 - self.risk_aversion
-        mean = lax.stop_gradient(jnp.sum(probabilities * amounts, -1, keepdims=True))
-        x, divisor = log(amounts / mean), jnp.where(power == 0, 1, power)
-        sizes = power * x + jnp.log(jnp.maximum(probabilities, _LEAST_CHANCE))
-        shift = lax.stop_gradient(jnp.maximum(sizes.max(-1, keepdims=True), 0) / divisor)
-
-        x -= shift
-        y = power * x
-        series = x * (1 + y / 2 * (1 + y / 3 * (1 + y / 4 * (1 + y / 5))))
-        terms = jnp.where(jnp.abs(y) < _SMALL, series, (jnp.exp(y) - 1) / divisor)
-        utility = jnp.sum(probabilities * terms, -1)  # E[(x^p - 1) / p]
-        near_log = utility * (1 - power * utility / 2)
-        logs = jnp.where(power == 0, near_log, jnp.log1p(power * utility) / divisor)
-        return mean[..., 0] * jnp.exp(shift[..., 0] + logs)
+        amounts = jnp.maximum(amounts, LEAST_WEALTH)
+        return power_mean(amounts, probabilities, 1 - self.risk_aversion)
 
     def score(self, expected: Expectations, scale: Array) -> Array:
         return expected["equivalent"]

@@ -18,7 +18,7 @@ _WORST_LOSS = 3.0
 
 def growth_factors(market: Market, plan: PaddedPlan) -> tuple[Any, Any]:
     """What cash and debt grow by in one period. A bond counts as cash that earns its mean."""
-    lend, loan = (market.rate, market.loan_rate) if market.bond is None else (market.bond.mu,) * 2
+    lend, loan = market.safe_rates
     xp = array_library((lend, loan, plan))
     return xp.exp((lend - plan.charge) * plan.dt), xp.exp(loan * plan.dt)
 
@@ -34,7 +34,7 @@ def stays_positive(market: Market, plan: PaddedPlan) -> Any:
     as_cash, as_debt = (_at_horizon(plan, growth) for growth in growth_factors(market, plan))
     xp, least_share = array_library(as_cash), plan.stock_bounds[0]
     owes = xp.any(as_cash[2:] < 0) | (as_cash[0] + as_cash[1] < 0)
-    if market.bond is not None:
+    if not market.has_cash:
         return ~owes
     in_debt = xp.any(xp.cumsum(as_cash)[1:] < 0)
     ends = xp.where(in_debt, xp.minimum(as_cash, as_debt).sum(), as_cash.sum())
