@@ -43,7 +43,7 @@ class Funds(eqx.Module):
         mu: expected returns, continuously compounded, a year (0.06 for 6%).
         sigma: volatilities, a year. A fund with 0 is cash.
         correlation: the matrix, with ones on its diagonal.
-        bounds: (least, most) share of wealth for each fund, or one pair for all. By default 0 and 1.
+        bounds: (least, most) share of wealth for each fund, or one pair for all: 0 and 1.
         portfolios: rows of shares that sum to 1, at most 101. They are then the only choices.
     """
 
@@ -100,7 +100,7 @@ class Funds(eqx.Module):
 
     @property
     def limits(self) -> np.ndarray:
-        """Two rows: the least and the most share of each fund. With `portfolios`, of any of them."""
+        """Two rows: the least and the most share of each fund, in any `portfolios` too."""
         if self.portfolios is not None:
             return np.array([np.min(self.portfolios, 0), np.max(self.portfolios, 0)])
         return np.array(self.bounds or [(0.0, 1.0)] * len(self.names)).T

@@ -4,7 +4,7 @@ A place goes from 0, at the least variance, to 1. With weights w, a portfolio is
 
     mu = w . mu,    sigma^2 = w' covariance w.
 
-An efficient menu solves, for each of some means m: minimise sigma^2 with mu >= m, within the bounds.
+An efficient menu has, for each of some means m, the least sigma^2 within the bounds with mu >= m.
 """
 
 import functools
@@ -19,7 +19,7 @@ from jax import lax
 from jaxmv.problem.rules import Parameter, array_library, is_traced
 
 EFFICIENT_PORTFOLIOS = 65
-# Added to the scaled covariance, which cash makes singular. Shares under `_DUST` are its doing.
+# Added to the scaled covariance, which may be singular. Shares under `_DUST` are its doing.
 _RIDGE, _DUST = 1e-9, 1e-6
 _EQUALITY, _UNBOUNDED = 5, 1e30  # as DAQP writes them
 
@@ -124,7 +124,8 @@ def _portfolios(mu: Any, covariance: Any, least: Any, most: Any) -> np.ndarray:
     """Evenly spaced in mu. They are NaN if the parameters are, or are no covariance."""
     size, spread = covariance.diagonal().max() or 1.0, np.ptp(mu) or 1.0
     values, vectors = np.linalg.eigh(np.nan_to_num(covariance / size))
-    hessian = vectors * np.maximum(values, _RIDGE) @ vectors.T
+    # The shares sum to 1, so adding 1 to each entry changes nothing, but cash is then not singular.
+    hessian = vectors * np.maximum(values, _RIDGE) @ vectors.T + 1
     gains = (mu - mu.min()) / spread
     sums, kinds = np.stack([np.ones_like(mu), gains]), np.zeros(mu.size + 2, np.intc)
     kinds[mu.size] = _EQUALITY
@@ -138,9 +139,12 @@ def _portfolios(mu: Any, covariance: Any, least: Any, most: Any) -> np.ndarray:
     # Among several kinds of cash, the variance leaves the choice to the mean.
     safest, cash = least_variance(-_UNBOUNDED), covariance.diagonal() == 0
     safest[cash] = _highest_mean(mu[cash], least[cash], most[cash], safest[cash].sum())
-    low, high = safest @ gains, _highest_mean(mu, least, most, total) @ gains
-    targets = np.linspace(low, high - 1e-8, EFFICIENT_PORTFOLIOS)[1:]
+    boldest = _highest_mean(mu, least, most, total)
+    low, high = safest @ gains, boldest @ gains
+    targets = np.linspace(low, high - _DUST / 10, EFFICIENT_PORTFOLIOS)[1:]
     rows = np.array([safest, *(least_variance(x) if x > low else safest for x in targets)])
+    if np.isnan(rows[-1]).any():  # a corner, unless some funds have the same mean
+        rows[-1] = boldest
     for bound in (least, most):
         rows = np.where(np.abs(rows - bound) < _DUST, bound, rows)
     return rows / rows.sum(axis=1, keepdims=True)

@@ -203,7 +203,7 @@ class Lives(eqx.Module):
 
     @property
     def shares(self) -> tuple[Any, Any]:
-        """In each state, the share of a contribution that is paid, and of spending that is needed."""
+        """In each state, the shares of a contribution that is paid and of spending needed."""
         xp, partner = array_library(self), self.partner
         if partner is None:
             return xp.ones(1), xp.ones(1)
