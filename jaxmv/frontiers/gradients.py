@@ -135,9 +135,10 @@ def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figure
     *moves, own = (None if isinstance(x, SymbolicZero) else x for x in jax.tree.leaves(tangents))
     moving = [x is not None for x in (*moves, own)]
     whole = jacobian.request(arguments, moving[:-1], kind, setting.known, setting.level)
-    # Mean-variance's other figures take half the work, and are seldom differentiated.
-    defers = arguments[2].QUADRATIC and jax.sharding.get_abstract_mesh().empty
-    request = whole._replace(moments_only=defers)
+    # The other figures take most of the work, and are seldom differentiated.
+    chief = arguments[2].CHIEF
+    defers = chief is not None and jax.sharding.get_abstract_mesh().empty
+    request = whole._replace(chief_only=defers)
     # At a given gamma the derivatives need nothing of the values. Under `jit` those are then
     # computed only if they are used, and otherwise both are computed at once.
     apart = kind in (Kind.GAMMA, Kind.OBJECTIVE) and not arguments[2].SEEKS_THRESHOLD
@@ -158,8 +159,12 @@ def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figure
         where = jax.tree.map(jnp.ravel, jacobian.found_at({} if apart else found, values))
         rows = _traced_jacobian(arguments, where, request)
 
-    late = [name for name in ("stock_weight", "chance_of_ruin") if defers]
-    rows = {n: _of_moving(x, arguments, request, moving) for n, x in rows.items() if n not in late}
+    late = [name for name in rows if defers and name not in (chief or ()) and name in found]
+    rows = {
+        n: _of_moving(x, arguments, request, moving)
+        for n, x in rows.items()
+        if n in found and n not in late
+    }
     given = [x for x in moves if x is not None]
     moved, tangent = _product(rows, found.get("risk_aversion", values), given, own)
     for name in late:

@@ -92,5 +92,5 @@ def guides(market: Market, plan: PaddedPlan) -> Guides:
         jnp.where(linear, mean, amounts.all_cash),
         jnp.where(linear, variance, 0),
         thresholds.kinks(market, plan),
-        market.stock.largest_atom(plan.dt),
+        (market.stock or net.stock).largest_atom(plan.dt),
     )

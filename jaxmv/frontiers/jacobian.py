@@ -23,6 +23,8 @@ from jaxmv.frontiers.query import Kind
 from jaxmv.frontiers.traits import Method, Traits
 from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Shortfall
+from jaxmv.problem.objectives.checks import padded_objective
+from jaxmv.problem.padding import padded as padded_plan
 from jaxmv.problem.padding import plan_gradient, schedule_gradient
 from jaxmv.schemes import calendar, derivatives, holdings
 from jaxmv.schemes.calendar import Money
@@ -45,7 +47,7 @@ class Request(NamedTuple):
     beyond_market: bool  # derivatives are wanted in the plan and the objective too
     marginal_costs: bool  # and in costs, even if they are zero
     may_bind: bool = True  # some threshold's bound, so that its worst outcomes begin under it
-    moments_only: bool = False  # mean-variance may leave out the stock weight and ruin
+    chief_only: bool = False  # figures beside the objective's `CHIEF` ones may be left out
 
 
 class Where(NamedTuple):
@@ -63,7 +65,8 @@ def request(
 ) -> Request:
     """For derivatives in the `moving` leaves. One that is zero may still need code of its own."""
     _, plan, objective = jax.tree.unflatten(jax.tree.structure(arguments), moving)
-    costs = (plan.fixed_cost or plan.proportional_cost) and arguments[0].bond is None
+    costs = (plan.fixed_cost or plan.proportional_cost) and arguments[0].has_cash
+    costs = costs and not arguments[2].FOR_LIFE
     known = known._replace(
         homogeneous=False, borrows=known.borrows or (known.levered and plan.charge), debt=True
     )
@@ -94,7 +97,7 @@ def _near_cash(problem: Problem, at: Vector, request: Request, method: Method) -
     excess = amounts.target_excess(at[-1])
     near = ~has_premium | (excess < least)
     solved = at.at[-1].set(jnp.where(near, amounts.gamma(least), at[-1]))
-    how = method, request.marginal_costs, request.moments_only
+    how = method, request.marginal_costs, request.chief_only
     found = derivatives.mean_variance(problem, solved, amounts, *how)
 
     # A search ends on the frontier, so at all cash its derivatives are the limits from there.
@@ -124,7 +127,7 @@ def _mean_variance(
         figures, rows = _near_cash(problem, at, request, method)
     else:
         figures, rows = derivatives.mean_variance(
-            problem, at, _money(problem, at), method, request.marginal_costs, request.moments_only
+            problem, at, _money(problem, at), method, request.marginal_costs, request.chief_only
         )
     rows["gamma"] = jnp.zeros_like(at).at[-1].set(1)
     if request.kind is Kind.DEFAULT:
@@ -153,7 +156,7 @@ def _of_point(problem: Problem, at: Vector, where: Where, request: Request) -> t
 
     how = known.wealth_method(request.level), request.marginal_costs
     if not objective.SEEKS_THRESHOLD:
-        rows = derivatives.any_objective(problem, at, *how)
+        rows = derivatives.any_objective(problem, at, *how, request.chief_only)
     else:
         bounded = request.may_bind and -math.inf < cast(Shortfall, objective).LEAST_THRESHOLD
         quantile = where.quantile if bounded else None
@@ -214,7 +217,9 @@ def by_leaf(row: Any, arguments: Arguments, request: Request) -> list[Any]:
     Each has a first axis of points. They are None beyond the market unless that was requested.
     """
     _, plan, objective = arguments
-    padded = points.padded_problem(*arguments) if request.beyond_market else arguments[:1]
+    padded = [points.with_menu(arguments[0])]
+    if request.beyond_market:
+        padded += padded_plan(plan), padded_objective(objective, plan)
     leaves, tree = jax.tree.flatten(padded)
     ends = np.cumsum([0, *(math.prod(np.shape(leaf)) for leaf in leaves)])
     market, *rest = jax.tree.unflatten(
@@ -233,7 +238,8 @@ def by_leaf(row: Any, arguments: Arguments, request: Request) -> list[Any]:
             for name in objective.SCHEDULES
         }
         beyond = jax.tree.leaves((plan_gradient(rest[0], plan), with_fields(rest[1], **schedules)))
-    return [*jax.tree.leaves(market), *beyond, row[:, -1]]
+    own = jax.tree.leaves(market)[: len(jax.tree.leaves(arguments[0]))]  # a menu has no derivative
+    return [*own, *beyond, row[:, -1]]
 
 
 def warn_if_apart(found: Figures, std: np.ndarray, level: int) -> None:

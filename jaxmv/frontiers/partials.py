@@ -58,7 +58,7 @@ class Partials:
         self.numbers = {name: numbers[name] for name in names}
         moving = [k in self.numbers.values() for k in range(len(leaves))]
         request = jacobian.request(self.arguments, moving, kind, setting.known, setting.level)
-        self.main = request._replace(moments_only=objective.QUADRATIC)
+        self.main = request._replace(chief_only=objective.QUADRATIC)
         self.other = self.main._replace(level=setting.level - 1 if setting.level else 1)
 
     def __call__(

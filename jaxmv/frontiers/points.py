@@ -39,7 +39,12 @@ class Setting(NamedTuple):
 
 def padded_problem(market: Market, plan: Plan, objective: Objective) -> Problem:
     """The problem as the schemes take it."""
-    return as_arrays(market), padded(plan), padded_objective(objective, plan)
+    return as_arrays(with_menu(market)), padded(plan), padded_objective(objective, plan)
+
+
+def with_menu(market: Market) -> Market:
+    """The market with its menu in place of any funds, so that names and bounds compile nothing."""
+    return market if market.funds is None else with_fields(market, funds=market.funds.menu)
 
 
 def solver(market: Market, plan: Plan, objective: Objective, setting: Setting) -> TwoGrids:

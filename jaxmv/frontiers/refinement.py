@@ -107,6 +107,8 @@ def solve_concrete(
 
 
 def _has_few_atoms(market: Market, plan: Plan) -> bool:
+    if market.funds is not None:
+        return False
     with jax.ensure_compile_time_eval():
         smooth = market.stock.has_diffusion
         return not smooth and bool(market.stock.largest_atom(plan.dt) > status.POOR)

@@ -28,14 +28,16 @@ class Frontier(eqx.Module):
         mean, std: of final wealth.
         gamma: for mean-variance, twice the target: the strategy minimises E[(W - gamma/2)^2].
         risk_aversion: for mean-variance, 1 / (gamma - 2 mean), infinite at all cash.
-        stock_weight: the share of wealth in stock after the first date's trade.
+        stock_weight: the share of wealth in stock after the first date's trade. With funds, the
+            place on their menu, from 0 for the least variance to 1.
         mean_error, std_error, value_error, chance_of_ruin_error: estimated absolute errors.
         status: 0, or a sum of `Status` flags.
         chance_of_ruin: that the money runs out on some date. None with trading costs.
         value: what an `objective` maximises, as its class describes.
         expected_shortfall: the mean of the objective's worst `level` of final wealth,
         threshold: and the wealth at which that worst share begins.
-        spending: the expected total, with the objective's `discount` weights.
+        spending: the expected total, with the objective's `discount` weights, or while alive.
+        estate: for a life, the expected wealth that is left. It is also the `mean`.
         objective: the one that was given, with the weights that were used.
     """
 
@@ -55,6 +57,7 @@ class Frontier(eqx.Module):
     spending: Figure | None = None
     objective: Objective | None = None
     chance_of_ruin_error: Figure | None = None
+    estate: Figure | None = None
 
     def __repr__(self) -> str:
         return wording.summary(self)

@@ -57,7 +57,7 @@ def extrapolated(
 ) -> Figures:
     """The figures of the fine grid, moved on by a share of their change from the coarse one."""
     xp, objective = grids.xp, grids.objective
-    names = {"mean", "std", "value", "expected_shortfall", "spending"} & set(fine)
+    names = {"mean", "std", "value", "expected_shortfall", "spending", "estate"} & set(fine)
     change = {name: fine[name] - coarse[name] for name in names}
     found = fine | {name: fine[name] + order.remaining * change[name] for name in names}
     found["std"], hidden = xp.maximum(found["std"], 0), found.pop("hidden_error")

@@ -10,7 +10,7 @@ from jax.sharding import NamedSharding, PartitionSpec, reshard
 
 from jaxmv.frontiers.query import MAX_POINTS
 from jaxmv.frontiers.traits import Traits, traits, value_if_known
-from jaxmv.problem import Market, Plan, check_problem
+from jaxmv.problem import Funds, Market, Plan, check_problem
 from jaxmv.problem.objectives import Objective
 from jaxmv.problem.objectives.checks import check_objective
 from jaxmv.problem.plan import SCHEDULES
@@ -120,8 +120,9 @@ def _flattened(part: Any) -> tuple[tuple[int, ...], Any]:
     for path, leaf in named:
         name = jax.tree_util.keystr(path).removeprefix(".").removeprefix("stock.")
         leaf = whole(as_parameter(name, leaf))
-        # The last axis of a schedule is its dates.
-        axes = leaf.ndim - (name in SCHEDULES and leaf.ndim > 0)
+        # The last axis of a schedule is its dates, and of a life table its ages.
+        axes = leaf.ndim - (name in SCHEDULES and leaf.ndim > 0) - name.endswith(".q")
+        axes -= Funds.AXES[name[6:]] if name.startswith("funds.") else 0
         shapes[name] = leaf.shape[:axes]
         leaves.append((leaf, shapes[name], leaf.shape[axes:]))
     shape = _joint_shape(shapes)

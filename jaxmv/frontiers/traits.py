@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxmv.problem import Market, Plan
+from jaxmv.problem.menu import padded_count
 from jaxmv.problem.objectives import Objective
 from jaxmv.problem.objectives.checks import beyond_holdings
 from jaxmv.problem.padding import PaddedPlan, capacity
@@ -32,6 +33,8 @@ class Traits(NamedTuple):
     capacity: int
     bends: bool  # this and the next are the objective's
     positive: bool
+    for_life: bool
+    portfolios: int  # on a menu that has nothing between them
 
     def wealth_method(self, level: int) -> wealth.Method:
         """The wealth scheme's choices. Only mean-variance has a grid for each kind of cap."""
@@ -45,6 +48,8 @@ class Traits(NamedTuple):
             self.borrowing_spread and self.riskless,
             self.uncapped and self.riskless,
             bool(self.homogeneous) and self.riskless,
+            self.for_life,
+            self.portfolios,
         )
 
     def method(self, scheme: str | None, level: int) -> Method:
@@ -86,10 +91,12 @@ def traits(market: Market, plan: Plan, objective: Objective) -> Traits:
     ruinous = share is not False and _any(lambda cost, stock, wealth: cost * stock >= wealth, *sale)
     unscaled = _either(fee, flows, ruinous, plan.spending is not None)
 
-    levered = _any(lambda cap: cap > 1, p["max_leverage"]) is not False and market.bond is None
+    levered = _any(lambda cap: cap > 1, p["max_leverage"]) is not False and market.has_cash
+    levered = levered and not objective.FOR_LIFE
     drawn = _either(*(_any(lambda x: x < 0, p[name]) for name in ("contribution", "wealth")))
     spread = market.borrow_rate is not None or charge is not False
     bounded = plan.stock_bounds is not None and _any(lambda x: x > 0, p["stock_bounds"][0])
+    given = market.funds and market.funds.portfolios
     only_wealth = beyond_holdings(market, plan, objective) is not None
     return Traits(
         costs=not only_wealth and _either(fee, share),
@@ -97,7 +104,7 @@ def traits(market: Market, plan: Plan, objective: Objective) -> Traits:
         fee=bool(fee),
         uncapped=bool(_any(np.isinf, p["max_leverage"])),
         only_wealth=only_wealth,
-        riskless=objective.QUADRATIC and market.bond is None and bounded is False,
+        riskless=objective.QUADRATIC and market.has_cash and bounded is False,
         levered=levered,
         debt=levered or drawn is not False or plan.spending is not None,
         borrows=levered and (spread or objective.NEEDS_POSITIVE_WEALTH),
@@ -106,6 +113,8 @@ def traits(market: Market, plan: Plan, objective: Objective) -> Traits:
         capacity=capacity(plan.periods),
         bends=objective.BENDS,
         positive=objective.NEEDS_POSITIVE_WEALTH,
+        for_life=objective.FOR_LIFE,
+        portfolios=padded_count(len(given)) if given else 0,
     )
 
 

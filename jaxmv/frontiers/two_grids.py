@@ -50,8 +50,8 @@ class TwoGrids(abc.ABC):
         """The extrapolated figures, with their errors."""
 
     @abc.abstractmethod
-    def policy(self, swept: Any, target: Any, invests: Any) -> Decisions:
-        """One point's decisions on the fine grid. Unless it `invests`, it holds all cash."""
+    def policy(self, swept: Any, target: Any, invests: Any) -> tuple[Decisions, ...]:
+        """One point's decisions on the fine grid, by state of life. It `invests` or holds cash."""
 
     @property
     def noise(self) -> float:
@@ -119,7 +119,7 @@ class ByWealth(TwoGrids):
         change = abs(fine["chance_of_ruin"] - coarse["chance_of_ruin"])
         return found | richardson.chance_of_ruin(fine["chance_of_ruin"], change, self)
 
-    def policy(self, swept: Any, target: Any, invests: Any) -> Decisions:
+    def policy(self, swept: Any, target: Any, invests: Any) -> tuple[Decisions, ...]:
         inputs, width = (self._transition(False), self._plan, self.objective), self._width(False)
         point = (self.xp.full(1 if is_traced(inputs) else width, x) for x in (swept, target))
         solution = wealth.optimised(*inputs, *point)
@@ -164,12 +164,12 @@ class ByHoldings(TwoGrids):
             chance = in_chunks(solve, (target,), self._width)
         return richardson.chance_of_ruin(chance, None, self)
 
-    def policy(self, swept: Any, target: Any, invests: Any) -> Decisions:
+    def policy(self, swept: Any, target: Any, invests: Any) -> tuple[Decisions, ...]:
         market, plan, guide = self._market, self._plan, self._guide
         if self.method.costs:
-            return holdings.costly_policy(market, plan, guide, swept, invests, self.method)
+            return (holdings.costly_policy(market, plan, guide, swept, invests, self.method),)
         # The all-cash point reads no table, and its own target may be no place for a grid.
         gamma = self.xp.where(invests, swept, self.guide.money.gamma(1.0))
         gamma = self.xp.full(1 if is_traced(gamma) else self._width, gamma)
         _, nodes = self._moments(gamma, as_float(holdings.FINE))
-        return holdings.free_policy(market, plan, swept, nodes, invests)
+        return (holdings.free_policy(market, plan, swept, nodes, invests),)

@@ -21,6 +21,8 @@ from jaxmv.problem.rules import Parameter, array_library, is_traced
 EFFICIENT_PORTFOLIOS = 65
 # Added to the scaled covariance, which may be singular. Shares under `_DUST` are its doing.
 _RIDGE, _DUST = 1e-9, 1e-6
+# With cash every other bound is met with no force, and DAQP's default takes that for a cycle.
+_TOLERANCES = {"primal_tol": 1e-8, "cycle_tol": 1000}
 _EQUALITY, _UNBOUNDED = 5, 1e30  # as DAQP writes them
 
 
@@ -72,9 +74,14 @@ class Menu(eqx.Module):
         return xp.sum(rows * self.mu[None], axis=-1), variance, joint
 
 
+def padded_count(portfolios: int) -> int:
+    """The length of a given menu. A short one repeats its portfolios, as a quartic needs five."""
+    return portfolios * -(-5 // portfolios)
+
+
 def given_menu(mu: Parameter, sigma: Parameter, correlation: Parameter, rows: np.ndarray) -> Menu:
     """The menu of exactly these portfolios, from the least volatile to the most."""
-    rows = np.repeat(rows, 2, axis=0) if len(rows) == 1 else rows
+    rows = np.repeat(rows, padded_count(len(rows)) // len(rows), axis=0)
     menu = Menu(mu, sigma, correlation, rows, np.linspace(0, 1, len(rows)), True)
     xp, (means, variance, _) = array_library(menu), menu.moments()
     order = xp.lexsort((-means, variance))
@@ -133,7 +140,7 @@ def _portfolios(mu: Any, covariance: Any, least: Any, most: Any) -> np.ndarray:
 
     def least_variance(gain: float) -> np.ndarray:
         ends = np.append(most, [total, _UNBOUNDED]), np.append(least, [total, gain])
-        shares, _, solved, _ = daqp.solve(hessian, 0 * mu, sums, *ends, kinds, primal_tol=1e-9)
+        shares, _, solved, _ = daqp.solve(hessian, 0 * mu, sums, *ends, kinds, **_TOLERANCES)
         return shares if solved > 0 else np.full_like(mu, np.nan)
 
     # Among several kinds of cash, the variance leaves the choice to the mean.
@@ -143,8 +150,9 @@ def _portfolios(mu: Any, covariance: Any, least: Any, most: Any) -> np.ndarray:
     low, high = safest @ gains, boldest @ gains
     targets = np.linspace(low, high - _DUST / 10, EFFICIENT_PORTFOLIOS)[1:]
     rows = np.array([safest, *(least_variance(x) if x > low else safest for x in targets)])
-    if np.isnan(rows[-1]).any():  # a corner, unless some funds have the same mean
-        rows[-1] = boldest
+    # Where the bounds leave next to no room, the way to the highest mean is a straight line.
+    for k in np.flatnonzero(np.isnan(rows[1:, 0])) + 1:
+        rows[k] = rows[k - 1] + (boldest - rows[k - 1]) / (len(rows) - k)
     for bound in (least, most):
         rows = np.where(np.abs(rows - bound) < _DUST, bound, rows)
     return rows / rows.sum(axis=1, keepdims=True)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxmv import _loops
-from jaxmv.problem import Market
+from jaxmv.problem import GBM, Market
 from jaxmv.problem.model import with_fields
 from jaxmv.problem.padding import PaddedPlan, Scalar, Schedule
 
@@ -42,15 +42,25 @@ class Terms(NamedTuple):
 
 
 def net_market(market: Market, plan: PaddedPlan) -> Market:
-    """The market after the plan's charge, which debt does not pay. A bond becomes its mean rate."""
-    rates = (market.rate, market.loan_rate) if market.bond is None else (market.bond.mu,) * 2
+    """The market after the plan's charge, which debt does not pay.
+
+    A bond becomes its mean rate. So does the safest portfolio of funds; the boldest is the stock.
+    """
+    rates, stock = market.safe_rates, market.stock
+    if market.funds is not None:
+        means, variances, _ = market.funds.menu.moments()
+        boldest = jnp.argmax(means)
+        stock = with_fields(
+            GBM(0.0, 1.0), mu=means[boldest], sigma=(variances[boldest] + 1e-8) ** 0.5
+        )
     return with_fields(
         market,
-        stock=market.stock.charged(plan.charge),
+        stock=stock.charged(plan.charge),
         rate=rates[0] - plan.charge,
         borrow_rate=rates[1],
         bond=None,
         correlation=None,
+        funds=None,
     )
 
 

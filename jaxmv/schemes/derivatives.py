@@ -27,8 +27,9 @@ from jaxmv.schemes import calendar, holdings, wealth
 from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.wealth import solver, thresholds
 from jaxmv.schemes.wealth.evaluate import evaluate
+from jaxmv.schemes.wealth.lifetime import recursion_of
 from jaxmv.schemes.wealth.optimise import optimise
-from jaxmv.schemes.wealth.recursion import Holding, Recursion
+from jaxmv.schemes.wealth.recursion import Holding, Spending
 from jaxmv.schemes.wealth.todays_nodes import TodaysNodes
 
 Vector = Float[Array, " parameters"]
@@ -131,12 +132,13 @@ def _by_wealth(
         law = wealth.laws_of(market, plan, method)[0]
         near = None if targets is None else TodaysNodes.between(law.terms, plan, objective, targets)
         transition = wealth.transition(law, plan, method, near and near.nodes)
-        steps = Recursion.of(transition, plan, objective, target)
+        steps = recursion_of(transition, plan, objective, target)
         payoffs = steps.payoffs()
         if quantile is not None:
             payoffs["worst"] = objective.payoffs(steps.final_wealth, quantile, steps.scale)["tail"]
         decisions = optimise(steps, payoffs, tilt).decisions
-        if decisions.spending:  # today's amount can leap, which a difference must not span
+        # Today's amount can leap, which a difference must not span.
+        if isinstance(decisions.spending, Spending):
             free = np.ones((plan.capacity + 1, steps.size + 1), bool)
             free[0, -1] = False
             every = lax.all_gather(decisions.spending, PROBES)
@@ -172,7 +174,7 @@ def mean_variance(
     amounts: calendar.Money,
     method: wealth.Method | holdings.Method,
     marginal_costs: bool,
-    moments_only: bool,
+    chief_only: bool,
 ) -> Linear:
     """From probes at a target on each side. With D = T - E[W], the variance is V - D^2."""
     _, plan, objective = problem(at)
@@ -184,7 +186,7 @@ def mean_variance(
     # zero across nodes. With none of those, half the step blurs the frontier's own kinks less.
     quiet = (free and at.dtype == np.float64) & jnp.all(plan.flows >= 0)
     h = step(method.level) * gap * jnp.where(quiet, 0.5, 1)
-    others = [] if moments_only else ["stock_weight", *["ruin"] * free]
+    others = [] if chief_only else ["stock_weight", *["ruin"] * free]
     probes = [Probe("value", h), Probe("value", -h), *map(Probe, others)]
 
     if isinstance(method, wealth.Method):
@@ -223,6 +225,8 @@ def mean_variance(
 
 def _expectation_names(objective: Objective, at: Vector) -> list[str]:
     own = jax.eval_shape(lambda: objective.payoffs(at, at[0], at[0]))
+    if objective.FOR_LIFE:  # the value has a probe of its own
+        return ["first", "second", "spending"]
     return ["first", "second", "ruin", *own, *["reward", "spending"] * objective.rewards_spending]
 
 
@@ -246,7 +250,7 @@ def _figure_rows(
 
 
 def any_objective(
-    problem: Problem, at: Vector, method: wealth.Method, marginal_costs: bool
+    problem: Problem, at: Vector, method: wealth.Method, marginal_costs: bool, chief_only: bool
 ) -> Rows:
     """For an objective whose target is given. Every expectation has a probe of its own."""
 
@@ -254,7 +258,7 @@ def any_objective(
         return jnp.asarray(problem(x)[2].target, at.dtype)
 
     objective = problem(at)[2]
-    names = ["stock_weight", *_expectation_names(objective, at)]
+    names = [] if chief_only else ["stock_weight", *_expectation_names(objective, at)]
     probes = [*map(Probe, names), Probe("value")]
     solve = _by_wealth(problem, at, method, marginal_costs, target_of)
     found, gradients = _gradients(solve, at, probes)

@@ -54,8 +54,11 @@ def solve(
     aim = point.objective or query.objective.at(point.gamma)
     target = aim.target if point.threshold is None else point.threshold
     arguments, target = as_arrays(((market, plan, aim), target))
-    decisions = (_traced_decisions if traced else _decisions)(arguments, target, setting)
-    return Policy(market, plan, **vars(point), _strategy=decisions)
+    first, *survivors = (_traced_decisions if traced else _decisions)(arguments, target, setting)
+    decided = {"_strategy": first, "_survivors": tuple(survivors)}
+    menu = market.funds and as_arrays(market.funds.menu)
+    used = Grid(level=setting.level, scheme=setting.scheme)
+    return Policy(market, plan, **vars(point), **decided, _menu=menu, _grid=used)
 
 
 def _require_one_point(query: Query) -> None:
@@ -76,7 +79,7 @@ def _require_one_point(query: Query) -> None:
         )
 
 
-def _decisions(arguments: Arguments, target: Any, setting: Setting) -> Decisions:
+def _decisions(arguments: Arguments, target: Any, setting: Setting) -> tuple[Decisions, ...]:
     """Those of one point, from the programs that found it. Traced costs are taken to be there."""
     known = setting.known._replace(
         costs=setting.known.costs is not False, homogeneous=bool(setting.known.homogeneous)
@@ -89,5 +92,5 @@ def _decisions(arguments: Arguments, target: Any, setting: Setting) -> Decisions
 
 @functools.partial(jax.jit, static_argnums=2)
 @standard_promotion()
-def _traced_decisions(arguments: Arguments, target: Any, setting: Setting) -> Decisions:
+def _traced_decisions(arguments: Arguments, target: Any, setting: Setting) -> tuple[Decisions, ...]:
     return _decisions(*lax.stop_gradient((arguments, target)), setting)

@@ -10,12 +10,14 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxmv._jit import program
 from jaxmv.frontiers import wording
+from jaxmv.frontiers.grid import Grid
 from jaxmv.problem import Market, Plan
+from jaxmv.problem.menu import Menu
+from jaxmv.problem.mortality import OLDEST, as_state
 from jaxmv.problem.objectives import Objective
 from jaxmv.problem.rules import as_parameter, is_concrete, is_traced, shown
+from jaxmv.schemes import on_menu
 from jaxmv.schemes.decisions import Decisions
-
-OLDEST = 120
 
 
 class Solved(eqx.Module):
@@ -40,26 +42,54 @@ class Solved(eqx.Module):
     spending: Float[Array, ""] | None = None
     objective: Objective | None = None
     chance_of_ruin_error: Float[Array, ""] | None = None
+    estate: Float[Array, ""] | None = None
+    _survivors: tuple[Decisions, ...] = ()  # of a couple: the first life's, and the partner's
+    _menu: Menu | None = None
+    _grid: Grid | None = eqx.field(static=True, default=None)  # that gave the figures
     age: float | None = eqx.field(static=True, default=None)  # on the first date, if it was saved
     # A review multiplies every amount but the objective's by this level of prices.
     _prices: float = eqx.field(static=True, default=1.0)
 
-    def spend(self, period: ArrayLike, wealth: ArrayLike) -> Array:
+    @property
+    def _by_state(self) -> tuple[Decisions, ...]:
+        return self._strategy, *self._survivors
+
+    def _rules(self, alive: str) -> Any:
+        return self._by_state[as_state(alive, self.plan.states)]
+
+    def spend(self, period: ArrayLike, wealth: ArrayLike, alive: str = "both") -> Array:
         """The amount to spend on one date. It is zero if the plan has no `spending`.
 
         Args:
             period: the date, from 0 to `plan.periods - 1`, or the horizon if the plan spends there.
             wealth: stock plus cash after that date's contribution. A scalar or an array.
+            alive: of a couple, "both", or the survivor: "first" or "partner".
 
         Returns:
             An amount for each wealth. If an argument is traced and out of range, it is NaN.
         """
         dates = max(self.plan.periods, self.plan.spending_dates)
         period, wealth = as_period(period, dates), as_holding("wealth", wealth, -np.inf)
-        return _checked_spend(self._strategy, period, wealth, dates)
+        return _checked_spend(self._rules(alive), period, wealth, dates)
+
+    def weights(self, period: ArrayLike, wealth: ArrayLike, alive: str = "both") -> Array:
+        """The share of wealth in each fund after one date's trade, along a last axis.
+
+        Args:
+            period: the date, from 0 (today) to `plan.periods - 1`.
+            wealth: after that date's contribution and spending. A scalar or an array.
+            alive: as for `spend`.
+
+        Returns:
+            The shares. Without funds they are two: the stock's, and that of cash or the bond. If an
+            argument is traced and out of range, they are NaN.
+        """
+        periods = self.plan.periods
+        period, wealth = as_period(period, periods), as_holding("wealth", wealth, -np.inf)
+        return _checked_weights(self._rules(alive), self._menu, period, wealth, periods)
 
     def rebalance(
-        self, period: ArrayLike, stock: ArrayLike, cash: ArrayLike
+        self, period: ArrayLike, stock: ArrayLike, cash: ArrayLike, alive: str = "both"
     ) -> tuple[Array, Array]:
         """Trade on one date.
 
@@ -67,11 +97,14 @@ class Solved(eqx.Module):
             period: the date, from 0 (today) to `plan.periods - 1`.
             stock, cash: amounts held after that date's contribution, spending and any surplus.
                 Scalars, or arrays that broadcast together. Negative cash is a loan.
+            alive: as for `spend`.
 
         Returns:
             The stock and the cash after the trade and its costs. If an argument is traced and out
             of range, they are NaN.
         """
+        if self._menu is not None:
+            raise TypeError("rebalance is for a stock: with funds, call weights(period, wealth)")
         period = as_period(period, self.plan.periods)
         stock, cash = as_holding("stock", stock, 0.0), as_holding("cash", cash, -np.inf)
         try:
@@ -81,7 +114,7 @@ class Solved(eqx.Module):
                 f"stock has shape {np.shape(stock)} and cash {np.shape(cash)}: "
                 "they must broadcast together"
             ) from None
-        return _checked_rebalance(self._strategy, period, stock, cash, self.plan.periods)
+        return _checked_rebalance(self._rules(alive), period, stock, cash, self.plan.periods)
 
     def __repr__(self) -> str:
         return wording.summary(self)
@@ -117,6 +150,21 @@ def _checked_rebalance(
     sound = (period >= 0) & (period < periods) & (stock >= 0) & jnp.isfinite(stock + cash)
     after = rules.rebalance(period, stock, cash)
     return jnp.where(sound, after[0], jnp.nan), jnp.where(sound, after[1], jnp.nan)
+
+
+@program()
+def _checked_weights(
+    rules: Any, menu: Menu | None, period: Array, wealth: Array, periods: int
+) -> Array:
+    wealth = jnp.asarray(wealth, rules.targets.dtype)
+    sound = (period >= 0) & (period < periods) & jnp.isfinite(wealth)
+    if menu is None:
+        stock, cash = rules.rebalance(period, jnp.zeros_like(wealth), wealth)
+        share = stock / jnp.where(stock > 0, stock + cash, 1)
+        shares = jnp.stack([share, 1 - share], axis=-1)
+    else:
+        shares = menu.weights(on_menu.place(rules, menu, period, wealth))
+    return jnp.where(sound[..., None], shares, jnp.nan)
 
 
 @program()

@@ -91,6 +91,16 @@ class Axis:
         weights = [x * factor for x, factor in zip(products, facts[STENCIL:], strict=True)]
         return take(jnp.asarray(self.starts), cell), weights
 
+    def slopes(self, values: Float[Array, " nodes"]) -> Array:
+        """A function's slope at each node, by the cubic of the cell that starts there."""
+        near, slope = self.lagrange[:STENCIL].astype(float), jnp.zeros_like(values)
+        for k, node in enumerate(near):
+            others = np.delete(near, k, 0)
+            a, b, c = self.nodes - others
+            weight = (a * b + b * c + c * a) / (node - others).prod(axis=0)
+            slope += (values[self.starts + k] - values) * weight.astype(self.nodes.dtype)
+        return slope
+
     def read(self, values: Float[Array, "functions nodes"], wealth: Array) -> Values:
         """The value functions at any wealth."""
         start, weights = self.stencil(wealth)

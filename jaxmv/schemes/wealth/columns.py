@@ -15,7 +15,7 @@ from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.problem.rules import array_library
 from jaxmv.schemes.arrays import HUGE, divide, index
 from jaxmv.schemes.wealth.axis import Values
-from jaxmv.schemes.wealth.laws import WithCash
+from jaxmv.schemes.wealth.laws import WithCash, WithFunds
 from jaxmv.schemes.wealth.sizes import Method, Sizes
 
 NEIGHBOURS = 5
@@ -89,6 +89,7 @@ class Layout(NamedTuple):
     exposure: Scalar  # stock held for each unit of shortfall by mean-variance with no constraints
     volatility: Scalar  # of one period's return
     has_kink: Array  # the score has one where loans begin
+    least_risk: Scalar | float = 0.0  # the volatility with no stock, over that with all
 
 
 def most_stock(share: Array, wealth: Array, solvency: bool) -> Array:
@@ -98,12 +99,19 @@ def most_stock(share: Array, wealth: Array, solvency: bool) -> Array:
     return jnp.where(free & ((wealth > 0) | (not solvency)), HUGE, capped)
 
 
-def layout(plan: PaddedPlan, method: Method, law: WithCash | None) -> Layout:
-    """Size the columns from the problem. `law` is None with a bond."""
-    plan, law = lax.stop_gradient((plan, law))
+def layout(
+    plan: PaddedPlan, method: Method, law: WithCash | None, funds: WithFunds | None
+) -> Layout:
+    """Size the columns from the problem. `law` is None with a bond or with `funds`."""
+    plan, law, funds = lax.stop_gradient((plan, law, funds))
     least, most = plan.share_range
     most = jnp.maximum(jnp.max(most), _LEAST_RANGE)
     least = jnp.clip(jnp.min(least), 0, most - _LEAST_RANGE)
+    if funds is not None:
+        risk = funds.volatility.max() + 1e-6
+        return Layout(
+            least, most, jnp.ones(()), risk, jnp.asarray(False), funds.volatility[0] / risk
+        )
     if law is None:
         return Layout(least, most, jnp.ones(()), jnp.ones(()), jnp.asarray(False))
     if method.positive:  # shares are then of the wealth that may be risked
@@ -145,7 +153,7 @@ def columns(
         if solvency:  # near ruin, the score changes over the stock that could lose all wealth
             even = jnp.minimum(even, 0.5 * held / extent.volatility + extent.exposure / 50)
     elif method.bends and cash:
-        even = 0.25 * gap / extent.volatility + 0.005 * held
+        even = 0.25 * gap / extent.volatility + (0.005 + extent.least_risk) * held
     else:  # a high risk aversion holds a few percent
         even = jnp.asarray((0.1 if method.positive else 0.5) * held)
 
@@ -158,4 +166,5 @@ def columns(
     spread = width / jnp.maximum(even + firsts - first, jnp.finfo(gap.dtype).tiny)
     span = jnp.arcsinh(jnp.maximum(spread, 0.1))
     steps = np.linspace(0, 1, sizes.columns, dtype=span.dtype)[:, None, None]
-    return fusion_barrier(Columns(firsts, width, jnp.sinh(steps * span) / jnp.sinh(span)))
+    places = steps + 0 * span if method.portfolios else jnp.sinh(steps * span) / jnp.sinh(span)
+    return fusion_barrier(Columns(firsts, width, places))

@@ -23,6 +23,7 @@ from jaxmv.schemes.dated_loop import back_over_dates, on_date
 from jaxmv.schemes.wealth import costs
 from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.functions import Functions
+from jaxmv.schemes.wealth.lifetime import functions_of
 from jaxmv.schemes.wealth.recursion import Decisions, Recursion, Spending
 
 
@@ -65,13 +66,15 @@ def evaluate(
     With `marginal_costs`, they have derivatives in the plan's trading costs, which must be zero.
     """
     today = Today.blank(recursion, payoffs)
-    horizon = _State(jnp.stack(list(payoffs.values())), today.trade, today)
-    step, plan = functools.partial(_step, tuple(payoffs), marginal_costs), recursion.plan
+    horizon = recursion.in_each_state(_State(jnp.stack(list(payoffs.values())), today.trade, today))
+    step, plan = functools.partial(_steps, tuple(payoffs), marginal_costs), recursion.plan
     rows = plan.count + 1, plan.capacity + 1
-    return back_over_dates(step, (recursion, decisions), horizon, *rows).today
+    return recursion.in_first_state(
+        back_over_dates(step, (recursion, decisions), horizon, *rows).today
+    )
 
 
-def _step(
+def _steps(
     names: tuple[str, ...],
     marginal_costs: bool,
     inputs: tuple[Recursion, Decisions],
@@ -79,15 +82,30 @@ def _step(
     period: Array,
     _: _State | None,
 ) -> _State:
-    recursion, (spending, (stock, bound, mobility)) = inputs[0], on_date(inputs[1], period)
-    transition, size = recursion.transition, recursion.size
-    functions, row = Functions(recursion, names), recursion.row(period)
+    step = functools.partial(_step, names, marginal_costs, period)
+    return inputs[0].each_state(step, inputs[1], later)
 
+
+def _step(
+    names: tuple[str, ...],
+    marginal_costs: bool,
+    period: Array,
+    recursion: Recursion,
+    decisions: Decisions,
+    later: _State,
+) -> _State:
+    spending, (stock, bound, mobility) = on_date(decisions, period)
+    transition, size = recursion.transition, recursion.size
+    functions, row = functions_of(recursion, names), recursion.row(period)
+
+    searched = isinstance(spending, Spending)
+    if mobility is not None and spending is not None and not searched:
+        spending = recursion.first_order_spending(functions.score(later.values), row)
     spent = recursion.spent(row, spending)
     if marginal_costs:
         row = costs.after_todays_trade(recursion, row, spent, later.trade.stock)
     after = functools.partial(functions.before_flows, later.values, row)
-    if bound is not None and spending and not recursion.objective.LINEAR_REWARD:
+    if bound is not None and searched and not recursion.objective.LINEAR_REWARD:
         spent += _spending_response(functions, after, spent, spending)
     arrived = after(spent)
     arrived, today = arrived[:, :size], functions.named(arrived[:, size:])

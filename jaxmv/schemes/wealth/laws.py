@@ -14,17 +14,20 @@ from jaxmv._jit import program
 from jaxmv._xla import fusion_barrier
 from jaxmv.problem import Market
 from jaxmv.problem.joint import joint_law
+from jaxmv.problem.menu import Menu
 from jaxmv.problem.padding import PaddedPlan, Scalar
-from jaxmv.schemes.arrays import index
+from jaxmv.schemes.arrays import between, divide, index
 from jaxmv.schemes.calendar import Terms, net_market, terms
 
 # A portfolio's returns are binned this many log units either way, and evenly within this many
 # standard deviations.
 _BINNED_RANGE, _EVEN_WIDTH = 5.0, 2.0
+# A menu is tabulated at this many places, and its normal law to this many standard deviations.
+_PLACES, _NORMAL_RANGE = 513, 6.5
 
 
 class NextWealth(NamedTuple):
-    """The wealth that each holding can have on the next date, rising along the last axis."""
+    """The wealth that each holding can have on the next date, in order along the last axis."""
 
     wealth: Float[Array, "*holdings returns"]
     probabilities: Float[Array, "#*holdings returns"]
@@ -63,6 +66,30 @@ class WithBond(NamedTuple):
         return NextWealth(wealth[:, None] * growth, probabilities)
 
 
+class WithFunds(NamedTuple):
+    """Wealth w at a place p on a menu becomes w exp(mu(p) dt + sigma(p) sqrt(dt) Z), over its mean.
+
+    The place stands where the share in stock does with a bond, and debt is at place 0.
+    """
+
+    places: Float[Array, " portfolios"]  # evenly spaced
+    premium: Float[Array, " portfolios"]  # mu dt, over that at place 0
+    volatility: Float[Array, " portfolios"]
+    normal: Float[Array, " returns"]
+    probabilities: Float[Array, " returns"]
+
+    def next_wealth(
+        self, wealth: Float[Array, " nodes"], stock: Float[Array, "... nodes"]
+    ) -> NextWealth:
+        """For each holding."""
+        place = lax.stop_gradient(divide(stock, wealth, wealth > 0)) * (self.places.size - 1)
+        premium, volatility = (between(x, place)[..., None] for x in self[1:3])
+        shocks = jnp.exp(volatility * self.normal)
+        mean = jnp.sum(self.probabilities * shocks, axis=-1, keepdims=True)
+        growth = jnp.where(volatility > 0, shocks / mean, 1) * jnp.exp(premium)
+        return NextWealth(wealth[:, None] * growth, self.probabilities)
+
+
 class Law(NamedTuple):
     """One period's growth of the stock and of any bond, over the mean growth of the safe asset."""
 
@@ -70,6 +97,7 @@ class Law(NamedTuple):
     stock: Float[Array, " returns"]
     bond: Float[Array, " returns"] | None
     probabilities: Float[Array, " returns"]
+    funds: WithFunds | None = None  # the stock is then the boldest portfolio
 
 
 @program("counts")
@@ -79,12 +107,33 @@ def period_laws(market: Market, plan: PaddedPlan, counts: tuple[int, ...]) -> li
     With a bond, all grids share the joint law, which has far more points than any of them.
     """
     period = terms(net_market(market, plan), plan, 1.0)
+    if market.funds is not None:
+        return [_of_menu(period, market.funds.menu, plan.dt, count) for count in counts]
     if market.bond is None:
         found = market.stock.charged(market.rate).quadratures(plan.dt, counts)
         return [Law(period, *fusion_barrier((jnp.exp(x), None, p))) for x, p in found]
     assets = market.stock.charged(market.bond.mu), market.bond.charged(market.bond.mu)
     x, y, p = joint_law(*assets, market.correlation, plan.dt, counts[0])
     return [Law(period, *fusion_barrier((jnp.exp(x), jnp.exp(y), p)))] * len(counts)
+
+
+def _of_menu(period: Terms, menu: Menu, dt: Scalar, points: int) -> Law:
+    """The moments are tabulated finely enough to be linear between places."""
+    count = len(menu.places) if menu.discrete else _PLACES
+    places = jnp.linspace(0, 1, count, dtype=dt.dtype)
+    (means, variances, joint), (row, way) = menu.moments(), menu.located(places)
+    mean = (1 - way) * means[row] + way * means[row + 1]
+    variance = (1 - way) * ((1 - way) * variances[row] + 2 * way * joint[row])
+    variance = dt * (variance + way**2 * variances[row + 1])
+    volatility = jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1)), 0)
+
+    # The trapezoidal rule converges geometrically for a normal law.
+    normal = np.linspace(-_NORMAL_RANGE, _NORMAL_RANGE, points)
+    chances = np.exp(-(normal**2) / 2)
+    normal, chances = (jnp.asarray(x, dt.dtype) for x in (normal, chances / chances.sum()))
+    law = WithFunds(places, (mean - mean[0]) * dt, volatility, normal, chances)
+    boldest = law.next_wealth(places[-1:], places[-1:]).wealth[0]
+    return Law(period, boldest, None, chances, law)
 
 
 def with_cash(law: Law, borrows: bool) -> WithCash:

@@ -6,7 +6,7 @@ Both searches are global, as bankruptcy and goals make the score far from concav
 import functools
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,7 +22,7 @@ from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.columns import Columns, neighbours, on_rows
 from jaxmv.schemes.wealth.evaluate import Today, Trade
 from jaxmv.schemes.wealth.functions import Functions
-from jaxmv.schemes.wealth.no_debt import Shortcut
+from jaxmv.schemes.wealth.lifetime import functions_of
 from jaxmv.schemes.wealth.recursion import Decisions, Holding, Recursion, Row, Spending
 
 # Evenly spaced amounts of spending that are tried at once. With a reward that is not linear, the
@@ -54,10 +54,21 @@ def optimise(
     """
     names = tuple(payoffs)
     recursion, payoffs, tilt = lax.stop_gradient((recursion, payoffs, tilt or {}))
+    found = recursion.each_state(lambda steps: _optimise(steps, names, payoffs, tilt, evaluated))
+    score, today = recursion.in_first_state((found.score, found.today))
+    return Optimum(score, found.decisions, today)
+
+
+def _optimise(
+    recursion: Recursion,
+    names: tuple[str, ...],
+    payoffs: Expectations,
+    tilt: Expectations,
+    evaluated: bool,
+) -> Optimum:
     transition, objective, size = recursion.transition, recursion.objective, recursion.size
     alone = objective.LINEAR_SCORE and not (tilt or evaluated)
-    shortcut = Shortcut.of(transition, recursion.plan) if evaluated else None
-    functions = Functions(recursion, names, alone, shortcut)
+    functions = functions_of(recursion, names, alone, shortcuts=evaluated)
     nodes = transition.nodes
 
     def score(values: Values) -> Array:
@@ -66,8 +77,8 @@ def optimise(
 
     def step(done: Array, state: _State) -> _State:
         (values, later_trade, found), row = state, recursion.row(recursion.plan.count - done)
-        spending = None
-        if objective.rewards_spending:
+        spending: Any = recursion.first_order_spending(score(values), row)
+        if objective.rewards_spending and spending is None:
             spending = best_spending(functions, score, values, row)
         spent = recursion.spent(row, spending)
         arrived = functions.before_flows(values, row, spent)
@@ -75,7 +86,10 @@ def optimise(
         expected = functions.expected(arrived[:, :size])
         allowed = recursion.stock_range(row.earlier, nodes)
         ties = objective.INDIFFERENCE, objective.NEEDS_POSITIVE_WEALTH
-        holding, best = best_holding(score(expected), transition.columns, *allowed, *ties)
+        if transition.method.portfolios:
+            holding, best = best_column(score(expected), transition.columns, ties[0])
+        else:
+            holding, best = best_holding(score(expected), transition.columns, *allowed, *ties)
         invested, trade, today = best[None], None, None
         if not alone:
             invested = transition.columns.interpolate(expected, holding.stock)
@@ -94,8 +108,7 @@ def optimise(
         return values, trade, Optimum(functions.score(arrived[:, size:]), decisions, today)
 
     rows, amounts = recursion.plan.capacity + 1, recursion.today.size
-    at_points, at_nodes = (recursion.blank(rows, n) for n in (size + amounts, nodes.size))
-    spending = Spending(at_points, at_points > 0) if objective.rewards_spending else None
+    spending, at_nodes = recursion.blank_spending(rows), recursion.blank(rows, nodes.size)
     today = Today.blank(recursion, payoffs) if evaluated else None
     blank = Optimum(recursion.blank(amounts), Decisions(spending, Holding(*[at_nodes] * 3)), today)
     start = functions.stacked(payoffs, payoffs["first"]), today and today.trade, blank
@@ -142,6 +155,16 @@ def best_spending(
         return search(jnp.clip(found.share - width / 2, 0, 1 - width), width)
 
     return _loops.fori_loop(jnp.int32(0), jnp.int32(ZOOMS), zoom, Spending(zero, zero > 0))
+
+
+def best_column(
+    scores: Float[Array, "columns 1 nodes"], columns: Columns, indifference: float
+) -> tuple[Holding, Float[Array, " nodes"]]:
+    """The column with the highest score, on a menu with nothing between them, and that score."""
+    best = scores.max(axis=0)
+    chosen = jnp.argmax(scores >= best - indifference, axis=0, keepdims=True)
+    stock = jnp.take_along_axis(columns.stock, chosen, axis=0)[0, 0]
+    return Holding(stock, 0 * stock, 0 * stock), best[0]
 
 
 class Quartic(NamedTuple):

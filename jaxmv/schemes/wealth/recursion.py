@@ -11,7 +11,8 @@ Row n of the loop makes date n's cash flows and then date n - 1's trade. Today's
 point at which every row computes g, so row 0 gives today's expectations.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -54,7 +55,7 @@ class Holding(NamedTuple):
 class Decisions(NamedTuple):
     """Those of one row, or of every row along a leading axis."""
 
-    spending: Spending | None  # None if the least is always spent
+    spending: Any  # a `Spending` or the first-order amounts; None if the least is always spent
     holding: Holding
 
 
@@ -92,6 +93,18 @@ class Recursion(eqx.Module):
         table = fusion_barrier(dates(transition.terms, plan, objective, target))
         return cls(transition, plan, objective, table, plan.wealth[None])
 
+    def each_state(self, step: Callable[..., Any], *arguments: Any) -> Any:
+        """`step(recursion, *arguments)` in each state of life. Here there is one, with no axis."""
+        return step(self, *arguments)
+
+    def in_each_state(self, tree: Any) -> Any:
+        """Arguments for `each_state` that are the same in all."""
+        return tree
+
+    def in_first_state(self, tree: Any) -> Any:
+        """Those of its results in which everyone is alive."""
+        return tree
+
     @property
     def horizon(self) -> Date:
         """The end of the plan, whose `target` and `scale` are those of the payoffs."""
@@ -122,6 +135,15 @@ class Recursion(eqx.Module):
     def blank(self, *shape: int) -> Array:
         """Zeros for a loop to fill. They depend on the target, so JAX need not trace it again."""
         return jnp.broadcast_to(0 * self.horizon.unit, shape)
+
+    def blank_spending(self, rows: int) -> Any:
+        """The same for the spending of so many rows."""
+        shares = self.blank(rows, self.size + self.today.size)
+        return Spending(shares, shares > 0) if self.objective.rewards_spending else None
+
+    def first_order_spending(self, score: Array, row: Row) -> Array | None:
+        """The best spending, if it follows from the `score` at the date's nodes with no search."""
+        return None
 
     def payoffs(self) -> Expectations:
         """What final wealth at each node adds to each expectation. That of ruin is last."""
@@ -182,6 +204,11 @@ class Recursion(eqx.Module):
         spare = wealth - date.least_spending - date.target - margin
         spare = jnp.where(spare < 0, 0, jnp.where(spare < room, spare, room))
         return date.least_spending + jnp.where(spending.to_target, spare, spending.share * room)
+
+    def spending_curve(self, period: Array, spending: Any) -> tuple[Array, Array]:
+        """Rising amounts of wealth on a date, and what is spent from each."""
+        row = self.row(period)
+        return row.wealth[: self.size], self.spent(row, spending)[: self.size]
 
     def left(self, row: Row, spent: Array) -> Array:
         """The place of wealth among the date's nodes, after spending and any withdrawn surplus."""

@@ -19,6 +19,8 @@ class Method(NamedTuple):
     borrowing_spread: bool = False  # those terms differ, and not only in a derivative
     uncapped: bool = False  # a nearly bankrupt investor may bet anything
     homogeneous: bool = False  # no cash flows, so that one recursion serves every target
+    for_life: bool = False  # spending is chosen by Euler's equation, down to no wealth
+    portfolios: int = 0  # on a menu that has nothing between them
 
 
 class Sizes(NamedTuple):
@@ -50,6 +52,9 @@ def sizes(method: Method, cash: bool = True) -> Sizes:
     elif method.bends:  # where cash flows take the target near zero, wealth is thousands of it
         cells, scales = (48, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 500.0, 5000.0)
         columns, returns = 16, 128
+    elif method.for_life:  # there is no debt, and small savings count
+        cells, scales = (4, 4, 56, 16), (3e-4, 3.0, 100.0, 300.0)
+        columns, returns = 14, 36
     elif method.positive:  # a certainty equivalent is nearly linear
         cells, scales = (8, 16, 48, 24), (0.03, 1.0, 100.0, 300.0)
         columns, returns = 18, 40
@@ -67,7 +72,7 @@ def sizes(method: Method, cash: bool = True) -> Sizes:
         (deep, debt, short, surplus),
         *scales,
         2.2 * fineness**0.25,
-        count(columns * fineness**0.5, 5),
+        count(method.portfolios or columns * fineness**0.5, 5),
         count(returns * fineness**0.5, 24),
     )
 

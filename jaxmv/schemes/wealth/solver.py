@@ -18,6 +18,7 @@ from jaxmv.schemes.decisions import Tabulated
 from jaxmv.schemes.wealth.axis import STENCIL, interpolated
 from jaxmv.schemes.wealth.dates import Date
 from jaxmv.schemes.wealth.evaluate import Today, evaluate
+from jaxmv.schemes.wealth.lifetime import recursion_of
 from jaxmv.schemes.wealth.optimise import optimise
 from jaxmv.schemes.wealth.recursion import Decisions, Holding, Recursion
 from jaxmv.schemes.wealth.sizes import Method
@@ -71,7 +72,7 @@ def optimised(
         return steps.table, decided, score[0], steps.scale, found
 
     def one(swept: Scalar, target: Scalar) -> tuple:
-        return solve(Recursion.of(transition, plan, objective.at(swept), target), target, 1.0)
+        return solve(recursion_of(transition, plan, objective.at(swept), target), target, 1.0)
 
     if transition.method.homogeneous:
         steps = _for_targets(transition, plan, objective.at(swept), target)
@@ -169,9 +170,13 @@ def expectations(steps: Recursion, today: Today, names: Iterable[str]) -> Expect
     cubic = interpolated(jnp.concatenate([held[None], slopes]), start, weights)
     capped = _capped(wealth, held, date.most_share)
     kink = take(capped, start) != take(capped, start + STENCIL - 1)
+    if steps.transition.method.portfolios:  # the nearer node's choice, with nothing to round off
+        nearest = cell + (2 * place > low + high)
+        kink, stock = False, jnp.maximum(place, 0) * take(held / nodes, nearest)
     unrounded = dict(zip(names, jnp.where(kink, stock - cubic[0], 0) * cubic[1:], strict=True))
     most = steps.most_rewards()
-    expected = {name: x + unrounded[name] + most.get(name, 0) for name, x in today.expected.items()}
+    expected = {name: x + unrounded[name] for name, x in today.expected.items()}
+    expected |= {name: expected.get(name, 0 * place) + x for name, x in most.items()}
 
     share = divide(stock * date.unit, date.wealth(place), (stock > 0) & (date.wealth(place) != 0))
     return expected | {"stock_weight": share, "scale": jnp.broadcast_to(steps.scale, share.shape)}
@@ -223,22 +228,29 @@ def policy(
     solution: Solution,
     invests: Array,
     spends: bool,
-) -> Tabulated:
-    """The first point's decisions as amounts of money. Unless it `invests`, it holds all cash."""
+) -> tuple[Tabulated, ...]:
+    """The first point's decisions in money, by state of life. It `invests` or holds cash."""
     size: Array | float = solution.target[0]
     if not transition.method.homogeneous:
         solution, size = jax.tree.map(lambda x: x[0], solution), 1.0
     steps = Recursion(transition, plan, objective, solution.dates, plan.wealth[None])
-    date = Date(*solution.dates[:, :-1, None])
-    wealth = size * date.wealth(jnp.asarray(transition.axis.nodes))
-    stock = steps.everywhere(solution.decisions.holding.stock[1:])
-    stock = _past_the_cap(wealth, invests * size * stock * date.unit, date.most_share)
+    if objective.FOR_LIFE:
+        steps = recursion_of(transition, plan, objective, solution.target)
 
-    def spent(period: Array, decided: Decisions) -> tuple[Array, Array]:
-        row = steps.row(period)
-        return row.wealth[: steps.size], steps.spent(row, decided.spending)[: steps.size]
+    def tabulated(steps: Recursion, decisions: Decisions) -> Tabulated:
+        date = Date(*steps.table[:, :-1, None])
+        wealth = size * date.wealth(jnp.asarray(transition.axis.nodes))
+        stock = invests * size * steps.everywhere(decisions.holding.stock[1:]) * date.unit
+        if not transition.method.portfolios:
+            stock = _past_the_cap(wealth, stock, date.most_share)
+        periods = jnp.arange(plan.capacity + 1, dtype=jnp.int32)
+        curves = (None, None)
+        if spends:
+            curves = jax.vmap(steps.spending_curve)(periods, decisions.spending)
+        shares = date.least_share[:, 0], date.most_share[:, 0]
+        return Tabulated(size * date.target[:, 0], wealth, stock, *shares, *curves, plan.solvency)
 
-    periods = jnp.arange(plan.capacity + 1, dtype=jnp.int32)
-    had, spending = jax.vmap(spent)(periods, solution.decisions) if spends else (None, None)
-    targets, least, most = size * date.target[:, 0], date.least_share[:, 0], date.most_share[:, 0]
-    return Tabulated(targets, wealth, stock, least, most, had, spending, plan.solvency)
+    found = steps.each_state(tabulated, solution.decisions)
+    if not objective.FOR_LIFE:
+        return (found,)
+    return tuple(jax.tree.map(lambda x, k=k: x[k], found) for k in range(len(found.targets)))

@@ -19,7 +19,7 @@ NEAR_KINK = 1e-3
 def kinks(market: Market, plan: PaddedPlan) -> Float[Array, "3"]:
     """No wealth, and what all cash ends with if it spends the least and if it spends the most.
 
-    A bond secures no amount, so it has only the first.
+    A bond secures no amount, so it has only the first, as do funds with no cash.
     """
     net = calendar.net_market(market, plan)
 
@@ -32,4 +32,7 @@ def kinks(market: Market, plan: PaddedPlan) -> Float[Array, "3"]:
         return jnp.full(3, zero)
     # No threshold may stand between zero and the little that all cash would leave.
     little = jnp.where(cash[0] > -zero, jnp.maximum(cash[0], 0), zero)
-    return jnp.append(jnp.minimum(zero, little), cash)
+    found = jnp.append(jnp.minimum(zero, little), cash)
+    if market.funds is None:
+        return found
+    return jnp.where(market.funds.menu.moments()[1][0] > 0, zero, found)

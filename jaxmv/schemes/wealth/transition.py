@@ -31,7 +31,7 @@ class Transition(eqx.Module):
     """The columns at each investing node, and the expectation over one period from each."""
 
     terms: calendar.Terms
-    law: laws.WithCash | laws.WithBond
+    law: laws.WithCash | laws.WithBond | laws.WithFunds
     extra: Float[Array, " extra"] | None  # investing nodes of today's own, after the others
     columns: Columns
     matrix: Float[Array, "nodes holdings"]
@@ -77,19 +77,23 @@ def transition(
     period: laws.Law, plan: PaddedPlan, method: Method, extra: Array | None = None
 ) -> Transition:
     """The transition of a market's law under a plan's charge and bounds."""
-    cash = period.bond is None
-    counts = sizes(method, cash)
+    cash = period.bond is None and period.funds is None
+    counts = sizes(method, period.bond is None)
     grid = axis(counts)
     _, zero, one = grid.after_breaks.tolist()
-    start, end = zero if plan.solvency and cash else 0, one if method.stops_at_target else None
+    solvent = method.for_life or (plan.solvency and cash)
+    start, end = zero if solvent else 0, one if method.stops_at_target else None
     own = grid.nodes[start:end]
     nodes = own if extra is None else jnp.append(own, extra)
 
     with_cash = laws.with_cash(period, method.borrows) if cash else None
-    extent = fusion_barrier(layout(plan, method, with_cash))
-    tried = columns(extent, nodes, counts, method, cash=cash, solvency=plan.solvency)
-    law = with_cash or fusion_barrier(
-        laws.with_bond(period, counts.returns, tried.stock[:, 0, -1] / nodes[-1])
+    extent = fusion_barrier(layout(plan, method, with_cash, period.funds))
+    secures = period.bond is None
+    tried = columns(extent, nodes, counts, method, cash=secures, solvency=plan.solvency)
+    law = (
+        with_cash
+        or period.funds
+        or fusion_barrier(laws.with_bond(period, counts.returns, tried.stock[:, 0, -1] / nodes[-1]))
     )
 
     reached = law.next_wealth(jnp.asarray(nodes), tried.stock)
