@@ -1,24 +1,26 @@
 """Open whatever the user gave, within the size limits, and tell its format by its content."""
 
+import contextlib
 import io
+import numbers
 import os
 import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from jaxmv.history.tables.frames import frame_grid
 from jaxmv.history.tables.grid import MAX_BYTES, Grid, Refusal, check_size, listed
 from jaxmv.history.tables.text import decode, split_text
-from jaxmv.history.tables.workbook import workbook_grid
+from jaxmv.history.tables.workbook import workbook_grid, workbook_grids
 
 _OTHER_FORMATS = {b"\x1f\x8b": "packed with gzip", b"%PDF": "a PDF", b"PAR1": "a Parquet file"}
 
 
-def source_name(source: Any) -> str:
+def source_name(source: Any, argument: str = "source") -> str:
     """The name to show. It leaves out the folder, since reports get passed around."""
     if _is_pandas(source):
         return f"pandas {type(source).__name__}"
@@ -26,7 +28,7 @@ def source_name(source: Any) -> str:
         return Path(str(getattr(source, "name", "open file"))).name
     if not isinstance(source, str | os.PathLike):
         raise TypeError(
-            "source must be a path, an open file, or a pandas Series or DataFrame, "
+            f"{argument} must be a path, an open file, or a pandas Series or DataFrame, "
             f"not {type(source).__name__}"
         )
     name = Path(os.fsdecode(source)).name
@@ -44,6 +46,34 @@ def read_grid(
 
     Unless `sheet` names one, a workbook gives the one sheet whose first rows pass `holds_data`.
     """
+    found = _opened(source, sheet, separator, encoding)
+    return found if isinstance(found, Grid) else workbook_grid(*found, sheet, holds_data)
+
+
+def read_grids(source: Any, sheet: str | int | None = None) -> list[Grid]:
+    """As `read_grid`, but unless `sheet` names one, a workbook gives all of its visible sheets."""
+    if isinstance(sheet, bool) or not isinstance(sheet, str | numbers.Integral | None):
+        raise TypeError(f"sheet={sheet!r} must be a name, or a number from 1")
+    found = _opened(source, sheet, None, None)
+    return [found] if isinstance(found, Grid) else workbook_grids(*found, sheet)
+
+
+@contextlib.contextmanager
+def naming(path: Any) -> Iterator[None]:
+    """Put the file's name before an error, for a reader that takes no encoding or separator."""
+    name = source_name(path, "path")
+    try:
+        yield
+    except ValueError as error:
+        if isinstance(error, Refusal) and re.search("(encoding|separator|decimal)=", error.remedy):
+            error = Refusal(error.cause, "save it as xlsx, or as CSV in UTF-8 with decimal points")
+        raise ValueError(f"{name}: {error}") from None
+
+
+def _opened(
+    source: Any, sheet: str | int | None, separator: str | None, encoding: str | None
+) -> Grid | tuple[bytes, str]:
+    """The cells, or else a workbook's bytes and its format."""
     if _is_pandas(source):
         return frame_grid(source)
     data = source.read(MAX_BYTES + 1000) if hasattr(source, "read") else _read_file(source)
@@ -51,7 +81,7 @@ def read_grid(
     if isinstance(data, bytes):
         data, suffix = _unpack(data) if data.startswith(b"PK\x03\x04") else (data, "")
         if suffix or data.startswith(b"\xd0\xcf\x11\xe0"):
-            return workbook_grid(data, suffix or "xls", sheet, holds_data)
+            return data, suffix or "xls"
         for mark, what in _OTHER_FORMATS.items():
             if data.startswith(mark):
                 raise Refusal(f"it is {what}", "save it as CSV or xlsx")

@@ -1,11 +1,12 @@
 """From a workbook to the grid of one sheet: openpyxl reads xlsx, xlrd xls, and calamine ods."""
 
+import contextlib
 import io
 import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -30,20 +31,41 @@ def workbook_grid(
     data: bytes, suffix: str, sheet: str | int | None, holds_data: Callable[[Grid], bool]
 ) -> Grid:
     """`suffix` is the format: "xlsx", "xls" or "ods". See `read_grid` for the rest."""
+    with _opened(data, suffix) as sheets:
+        return _whole(
+            _choose(sheets, holds_data) if sheet is None else _named(sheets, sheet), sheets
+        )
+
+
+def workbook_grids(data: bytes, suffix: str, sheet: str | int | None) -> list[Grid]:
+    """The grid of the `sheet`, or else of every visible one."""
+    grids, cells = [], 0
+    with _opened(data, suffix) as sheets:
+        for one in (
+            [s for s in sheets if s.is_visible] if sheet is None else [_named(sheets, sheet)]
+        ):
+            grids.append(_whole(one, sheets))
+            check_size(cells=(cells := cells + sum(len(row.cells) for row in grids[-1].rows)))
+    return grids
+
+
+@contextlib.contextmanager
+def _opened(data: bytes, suffix: str) -> Iterator[list[_Sheet]]:
     try:
         with warnings.catch_warnings():
             # These are about styles and extensions, which do not touch the values.
             warnings.filterwarnings("ignore", module="openpyxl")
-            sheets = {"xlsx": _xlsx, "xls": _xls, "ods": _ods}[suffix](data)
-            chosen = _choose(sheets, sheet, holds_data)
-            found = _grid(chosen, _SHEET_ROWS)
+            yield {"xlsx": _xlsx, "xls": _xls, "ods": _ods}[suffix](data)
     except (Refusal, MemoryError, ImportError):
         raise
     except Exception as error:  # A damaged workbook fails in any of the parsers under these three.
         cause = f"the {suffix} workbook is damaged or has a password ({quoted(error)})"
         raise Refusal(cause, "save it again as CSV or xlsx") from None
-    found = split_again(found)
-    found.sheet = chosen.title if len(sheets) > 1 else None
+
+
+def _whole(sheet: _Sheet, sheets: list[_Sheet]) -> Grid:
+    found = split_again(_grid(sheet, _SHEET_ROWS))
+    found.sheet = sheet.title if len(sheets) > 1 else None
     return found
 
 
@@ -119,15 +141,15 @@ def _unfolded_cells(content: bytes) -> int:
     return sum(sizes)
 
 
-def _choose(
-    sheets: list[_Sheet], wanted: str | int | None, holds_data: Callable[[Grid], bool]
-) -> _Sheet:
+def _named(sheets: list[_Sheet], wanted: str | int) -> _Sheet:
     names = [sheet.title for sheet in sheets]
-    if wanted is not None:
-        for keys in ([name.casefold() for name in names], [str(n + 1) for n in range(len(names))]):
-            if str(wanted).casefold() in keys:
-                return sheets[keys.index(str(wanted).casefold())]
-        raise Refusal(f"there is no sheet {quoted(wanted)}", f"pass sheet= one of {listed(names)}")
+    for keys in ([name.casefold() for name in names], [str(n + 1) for n in range(len(names))]):
+        if str(wanted).casefold() in keys:
+            return sheets[keys.index(str(wanted).casefold())]
+    raise Refusal(f"there is no sheet {quoted(wanted)}", f"pass sheet= one of {listed(names)}")
+
+
+def _choose(sheets: list[_Sheet], holds_data: Callable[[Grid], bool]) -> _Sheet:
     full = [s for s in sheets if len(sheets) == 1 or holds_data(_grid(s, grid.SAMPLE_ROWS))]
     full = [sheet for sheet in full if sheet.is_visible] or full
     if len(full) != 1:
