@@ -12,10 +12,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Rows = dict[str, float]
+Fees = Sequence[float] | None
 
 # How a row is printed, by the start of its label. All others are money.
 _FORMATS = {
     "chance": ".2%",
+    "cost as": ".2%",
+    "years lived": ".1f",
     "share of": ".1%",
     "largest yearly cut": ".1%",
     "median year": ".1f",
@@ -25,17 +28,17 @@ _FORMATS = {
 
 
 def as_table(
-    outcomes: Mapping[str, Sample], below: float | None, age: float | None
+    outcomes: Mapping[str, Sample], below: float | None, age: float | None, fees: Fees = None
 ) -> "pd.DataFrame":
     """One row a statistic, one column a strategy."""
     import pandas as pd
 
-    return pd.DataFrame(_statistics(outcomes, below, age)).rename_axis("statistic")
+    return pd.DataFrame(_statistics(outcomes, below, age, fees)).rename_axis("statistic")
 
 
-def as_text(outcomes: Mapping[str, Sample], notes: Sequence[str]) -> str:
+def as_text(outcomes: Mapping[str, Sample], notes: Sequence[str], fees: Fees = None) -> str:
     """The same table for a reader, with its notes."""
-    columns = _statistics(outcomes, None, None)
+    columns = _statistics(outcomes, None, None, fees)
     first = next(iter(outcomes.values()))
     spent = 0.0 if first.income is None else float(first.income.total.mean())
     size = max(abs(first.mean), first.std, spent)
@@ -45,9 +48,12 @@ def as_text(outcomes: Mapping[str, Sample], notes: Sequence[str]) -> str:
         forms = (form for start, form in _FORMATS.items() if label.startswith(start))
         return "-" if math.isnan(value) else format(value, next(forms, f",.{decimals}f"))
 
-    rows = [[f"Final wealth, {first.wealth.size:,} paths", *columns]]
+    ending = "Final wealth" if first.chance_alive is None else "Estate"
+    rows = [[f"{ending}, {first.wealth.size:,} paths", *columns]]
     for label in next(iter(columns.values())):
-        rows.append([label, *(cell(label, column[label]) for column in columns.values())])
+        rows.append(
+            [label, *(cell(label, column.get(label, math.nan)) for column in columns.values())]
+        )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
@@ -64,11 +70,13 @@ def by_date(outcome: Sample, age: float | None) -> "pd.DataFrame":
     for kind, quantiles in (("wealth", fan.wealth), ("spending", fan.spending)):
         if quantiles is not None:
             columns |= {f"{kind} {q:.0%}": row for q, row in zip(QUANTILES, quantiles, strict=True)}
+    if outcome.chance_alive is not None:
+        columns["chance alive"] = outcome.chance_alive[fan.periods]
     return pd.DataFrame(columns | {"chance of ruin": outcome.chance_of_ruin_by_date[fan.periods]})
 
 
 def _statistics(
-    outcomes: Mapping[str, Sample], below: float | None, age: float | None
+    outcomes: Mapping[str, Sample], below: float | None, age: float | None, fees: Fees
 ) -> dict[str, Rows]:
     first, *others = every = list(outcomes.values())
     withdraws = any(outcome.surplus.any() for outcome in every)
@@ -104,7 +112,15 @@ def _statistics(
             rows["chance of beating the first"] = ahead
         if spends:
             rows |= _income(outcome, first if others else None)
-        return rows | {each.label: each.value for each in outcome._estimates if each.label}
+        rows |= {each.label: each.value for each in outcome._estimates if each.label}
+        if first.utility is not None and others:
+            behind = math.nan if outcome.value is None else (first.value or 0) - outcome.value
+            rows["gain of the first, a year"] = math.nan if outcome is first else behind
+        if fees is not None:
+            rows["cost as a yearly fee"] = dict(zip(others, fees, strict=False)).get(
+                outcome, math.nan
+            )
+        return rows
 
     return {name: column(outcome) for name, outcome in outcomes.items()}
 
@@ -119,6 +135,8 @@ def _income(outcome: Sample, first: Sample | None) -> Rows:
     spent, cut = of(outcome, "received"), of(outcome, "largest_cut")
     rows = {"total spending, mean": spent.mean()}
     rows |= {f"total spending, {q:.0%} quantile": np.quantile(spent, q) for q in (0.05, 0.5, 0.95)}
+    if outcome.chance_alive is not None:
+        rows["years lived while spending, mean"] = of(outcome, "years").mean()
     rows["least spending left unmet, mean"] = (of(outcome, "total") - spent).mean()
     rows["share of dates at the least"] = of(outcome, "at_least").mean()
     rows |= {f"largest yearly cut, {q:.0%} quantile": np.quantile(cut, q) for q in (0.5, 0.95)}

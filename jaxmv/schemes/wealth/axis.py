@@ -91,6 +91,13 @@ class Axis:
         weights = [x * factor for x, factor in zip(products, facts[STENCIL:], strict=True)]
         return take(jnp.asarray(self.starts), cell), weights
 
+    def straight_stencil(self, wealth: Array) -> tuple[Array, list[Array]]:
+        """The same with a line in the last cell, as a parabola could turn down beyond it."""
+        start, weights = self.stencil(wealth)
+        way = (wealth - self.nodes[-2]) / (self.nodes[-1] - self.nodes[-2])
+        line = zip((0, 0, 1 - way, way), weights, strict=True)
+        return start, [jnp.where(way > 0, *pair) for pair in line]
+
     def slopes(self, values: Float[Array, " nodes"]) -> Array:
         """A function's slope at each node, by the cubic of the cell that starts there."""
         near, slope = self.lagrange[:STENCIL].astype(float), jnp.zeros_like(values)

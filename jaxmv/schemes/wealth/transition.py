@@ -98,9 +98,9 @@ def transition(
 
     reached = law.next_wealth(jnp.asarray(nodes), tried.stock)
     matrix = _tabulated(grid, reached)
-    stencil = (
-        fusion_barrier((*grid.stencil(reached.wealth), reached[1])) if method.positive else None
-    )
+    stencil = None
+    if method.positive:
+        stencil = fusion_barrier((*grid.straight_stencil(reached.wealth), reached.probabilities))
     investing = start, start + own.size
     return Transition(period.terms, law, extra, tried, matrix, stencil, method, counts, investing)
 
