@@ -8,14 +8,19 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxmv._files import atomic_write
-from jaxmv.problem import Empirical, Market, Model, Provenance
+from jaxmv.problem import Empirical, Funds, Market, Model, Provenance
 from jaxmv.problem.presets import MODELS
 from jaxmv.problem.rules import as_parameter, shown
 
-VERSION = 2
+VERSION = 3
+"""The newest. Only a market with funds needs it, so others are written as version 2."""
 
 _KINDS: dict[str, type[Model]] = {**MODELS, "empirical": Empirical}
+
+_FUND_AXES = {"mu": 1, "sigma": 1, "correlation": 2, "bounds": 2, "portfolios": 2}
 
 _MOST_BYTES = 32 * 2**20
 """Room for the longest empirical stock and bond, even in UTF-32."""
@@ -82,11 +87,15 @@ def market_to_json(market: Market) -> dict[str, Any]:
     """The content of a market's file."""
     if not isinstance(market, Market):
         raise TypeError(f"market={shown(market)} must be a jaxmv.Market, such as a Fit's .market")
-    document = {"version": VERSION, "stock": _model_to_json("stock", market.stock)}
-    if market.bond is None:
+    document: dict[str, Any] = {"version": 2}
+    if market.funds is not None:
+        document = {"version": 3, "funds": _funds_to_json(market.funds)}
+    elif market.bond is None:
+        document["stock"] = _model_to_json("stock", market.stock)
         document["rate"] = _number("rate", market.rate)
         document["borrow_rate"] = _optional_number("borrow_rate", market.borrow_rate)
     else:
+        document["stock"] = _model_to_json("stock", market.stock)
         document["bond"] = _model_to_json("bond", market.bond)
         document["correlation"] = _number("correlation", market.correlation)
     if (origin := market.provenance) is not None:
@@ -97,12 +106,18 @@ def market_to_json(market: Market) -> dict[str, Any]:
 def market_from_json(document: Any) -> Market:
     """The market in the content of a file of any version. Errors name the field at fault."""
     if not isinstance(document, dict) or "version" not in document:
-        raise ValueError(f'it must be a JSON object with the field "version": {VERSION}')
+        raise ValueError('it must be a JSON object with the field "version": 2, or 3 for funds')
     version = document["version"]
     if type(version) in (int, float) and version > VERSION:
         raise ValueError(f"version={version} is newer than this jaxmv reads; upgrade jaxmv")
-    if isinstance(version, bool) or version not in (1, VERSION):
-        raise ValueError(f"version={shown(version)} must be the number 1 or {VERSION}")
+    if isinstance(version, bool) or version not in (1, 2, 3):
+        raise ValueError(f"version={shown(version)} must be the number 1, 2 or 3")
+    if "funds" in document:
+        if version < 3:
+            raise ValueError(f'version={version} has no field "funds"; make the version 3')
+        _require_fields("the file", document, ("version", "funds"), ("provenance",))
+        origin = _provenance(document.get("provenance"))
+        return Market(funds=_funds_from_json(document["funds"]), provenance=origin)
     newer = () if version == 1 else ("bond", "correlation", "provenance")
     has_bond = bool(newer) and document.get("bond") is not None
     required = ("version", "stock", "bond" if has_bond else "rate")
@@ -148,6 +163,32 @@ def _model_from_json(asset: str, fields: Any) -> Model:
         return kind(**arguments)
 
 
+def _funds_to_json(funds: Funds) -> dict[str, Any]:
+    fields: dict[str, Any] = {"names": list(funds.names)}
+    for name, axes in _FUND_AXES.items():
+        value = getattr(funds, name)
+        if value is not None and np.ndim(value) != axes:
+            raise ValueError(f"funds.{name} has shape {np.shape(value)}: a file holds one market")
+        fields[name] = None if value is None else np.asarray(value, float).tolist()
+    return fields
+
+
+def _funds_from_json(fields: Any) -> Funds:
+    if not isinstance(fields, dict):
+        raise ValueError('"funds" must be a JSON object with the field "names"')
+    optional = ("bounds", "portfolios")
+    _require_fields('"funds"', fields, ("names", "mu", "sigma", "correlation"), optional)
+    with _inside("funds"):
+        if not isinstance(fields["names"], list):
+            raise TypeError(f"names={shown(fields['names'])} must be a list of names")
+        arguments = {
+            name: (_numbers if axes == 1 else _rows)(name, fields[name])
+            for name, axes in _FUND_AXES.items()
+            if name not in optional or fields.get(name) is not None
+        }
+        return Funds(fields["names"], **arguments)
+
+
 def _provenance(fields: Any) -> Provenance | None:
     if fields is None:
         return None
@@ -186,6 +227,15 @@ def _numbers(name: str, values: Any) -> list[float]:
     if not isinstance(values, list):
         raise TypeError(f"{name}={shown(values)} must be a list of numbers")
     return [_number(f"{name}[{index}]", value) for index, value in enumerate(values)]
+
+
+def _rows(name: str, values: Any) -> list[list[float]]:
+    if not isinstance(values, list):
+        raise TypeError(f"{name}={shown(values)} must be a list of rows of numbers")
+    rows = [_numbers(f"{name}[{index}]", row) for index, row in enumerate(values)]
+    if len(set(map(len, rows))) > 1:
+        raise ValueError(f"{name} has rows of different lengths; give each row in full")
+    return rows
 
 
 def _optional_number(name: str, value: Any) -> float | None:

@@ -6,13 +6,14 @@ from pathlib import Path
 import equinox as eqx
 import pytest
 
-from jaxmv.history.market_file import load_market, save_market
-from jaxmv.problem import GBM, PRESETS, Empirical, Market, Merton, Provenance
+from jaxmv.history.market_file import load_market, market_to_json, save_market
+from jaxmv.problem import GBM, PRESETS, Empirical, Funds, Market, Merton, Provenance
 from tests.problem.laws import Crash
 
 # Users hold files like these, so they must never be edited to make a test pass.
 VERSION_1 = Path(__file__).parent / "data" / "market_v1.json"
 VERSION_2 = VERSION_1.with_name("market_v2.json")
+VERSION_3 = VERSION_1.with_name("market_v3.json")
 TEXT = VERSION_1.read_text()
 MARKET = dataclasses.replace(PRESETS["kou"], borrow_rate=0.03)
 
@@ -34,6 +35,20 @@ def test_version_2_opens():
     assert rows.stock == Empirical(0.06, 0.15, (0.1, -0.2, 0.25, 0.05), 1)
     assert rows.bond == Empirical(0.02, 0.03, (0.03, 0.05, -0.02, 0.01), 1)
     assert (rows.correlation, rows.real) == (-0.9, False)
+
+
+def test_version_3_opens_and_is_written_only_for_funds():
+    market = load_market(VERSION_3)
+    assert market.funds == Funds(
+        ["Stocks", "Bonds", "Cash"],
+        [0.07, 0.03, 0.01],
+        [0.16, 0.05, 0],
+        [[1, 0.2, 0], [0.2, 1, 0], [0, 0, 1]],
+        bounds=[(0, 0.8), (0.1, 1), (0, 1)],
+        portfolios=[(0.2, 0.5, 0.3), (0.8, 0.2, 0)],
+    )
+    assert market.provenance == Provenance(True, "funds.csv", "1990-01-01", "2024-12-01")
+    assert [market_to_json(each)["version"] for each in (market, MARKET)] == [3, 2]
 
 
 @pytest.mark.parametrize(
@@ -59,9 +74,17 @@ def test_saving_again_loses_nothing(path, tmp_path):
         ("v2_empirical", "0.25", "null", r"stock.log_returns\[2\]=None"),
         ("v2_empirical", "0.25", "NaN", "stock.log_returns="),
         ("v2_empirical", "0.25, ", "", "bond has 4 rows.*stock has 3"),
+        ("v3", '"version": 3', '"version": 2', 'version=2 has no field "funds"'),
+        ("v3", '"version": 3', '"version": 3, "rate": 0', "unknown field 'rate'"),
+        ("v3", "0.16", "16", "funds.sigma.* looks like a percentage"),
+        ("v3", "0.07", '"0.07"', r"funds.mu\[0\]=.*without quotes"),
+        ("v3", "0.07, ", "", "funds.mu has shape"),
+        ("v3", "[0.2, 1, 0]", "[0.2, 1]", "funds.correlation has rows of different lengths"),
+        ("v3", "[0.2, 1, 0]", "[0.3, 1, 0]", "funds.correlation is not symmetric"),
+        ("v3", '"Cash"', '"Bonds"', "funds.names has 'Bonds' 2 times"),
     ],
 )
-def test_faults_in_version_2_name_the_field(name, old, new, message, tmp_path):
+def test_faults_in_later_versions_name_the_field(name, old, new, message, tmp_path):
     text = VERSION_2.with_name(f"market_{name}.json").read_text()
     (tmp_path / "m.json").write_text(text.replace(old, new))
     with pytest.raises(ValueError, match=message):
@@ -90,7 +113,7 @@ def test_encodings_and_line_ends(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3, "more": 0', "version=3 is newer.*upgrade"),
+        ('"version": 1', '"version": 4, "more": 0', "version=4 is newer.*upgrade"),
         ('"version": 1', '"version": true', "version=True"),
         ('"version": 1,', "", '"version": 2'),
         ('"lam": 0.3483,', "", "missing the field 'lam'"),
