@@ -30,18 +30,18 @@ class Column(NamedTuple):
 
     @classmethod
     def stock(cls, history: History) -> "Column":
-        returns = _unaveraged(history.log_returns, history.averaged)
+        returns = unaveraged(history.log_returns, history.averaged)
         return cls(returns, history.periods_per_year, history.source, "model")
 
     @classmethod
     def bond(cls, history: History) -> "Column":
         assert history.bond_log_returns is not None
         name = f"the bond column of {history.source}"
-        returns = _unaveraged(history.bond_log_returns, history.averaged)
+        returns = unaveraged(history.bond_log_returns, history.averaged)
         return cls(returns, history.periods_per_year, name, "bond_model")
 
 
-def _unaveraged(returns: Floats, share: float) -> Floats:
+def unaveraged(returns: Floats, share: float) -> Floats:
     """Widen the returns of average prices to the variance that closing prices would have.
 
     Averaging a random walk over a `share` a of each period leaves 1 - a / 3 of the variance of its

@@ -8,6 +8,13 @@ by the first, which makes every row equally likely at every step.
 import numpy as np
 from numpy.typing import NDArray
 
+_FEWEST_BLOCKS = 20
+
+
+def usual_block(length: int, periods_per_year: float) -> float:
+    """The mean run for standard errors, in rows: a year, or less if the history is short."""
+    return max(1, min(periods_per_year, length / _FEWEST_BLOCKS))
+
 
 def next_rows(
     uniform: NDArray[np.floating], rows: NDArray[np.intp], length: int, mean_block: float

@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmv.history.asset import Asset, Column, Rows, fit_asset
-from jaxmv.history.bootstrap import resampled_rows
+from jaxmv.history.bootstrap import resampled_rows, usual_block
 from jaxmv.history.deflation import CPI_ARGUMENTS
 from jaxmv.history.fitted import Fit, data_cautions, fit_notes
+from jaxmv.history.fund_fit import fit_funds, fund_market
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.history import History
 from jaxmv.history.periods import Floats
+from jaxmv.history.reader import read_history
 from jaxmv.history.threshold import TooFewJumpsError
 from jaxmv.problem import GBM, Market, Provenance
 from jaxmv.problem.presets import MODELS
@@ -30,9 +33,6 @@ _LOWEST_THRESHOLD = 2.0
 _RESAMPLES = range(10, 10_001)
 """Fewer say nothing; at the most, a standard error is itself good to under 1%."""
 
-_FEWEST_BLOCKS = 20
-"""Bootstrap runs last a year on average, or less if the history would hold fewer than this."""
-
 
 class _Estimate(NamedTuple):
     history: History
@@ -42,8 +42,8 @@ class _Estimate(NamedTuple):
 
 
 def calibrate(
-    history: History,
-    model: str = "kou",
+    history: Any,
+    model: str | None = None,
     *,
     rate: float | None = None,
     borrow_rate: float | None = None,
@@ -53,6 +53,9 @@ def calibrate(
     start: Any = None,
     end: Any = None,
     bond_model: str | None = None,
+    column: Any = None,
+    mu: Any = None,
+    bounds: Any = None,
     **cpi_reading: Any,
 ) -> Market:
     """Estimate a market from historical returns. `fit` adds standard errors and a plot.
@@ -60,8 +63,9 @@ def calibrate(
     Args:
         history: from `read_history`. An open doubt is refused. Each caution gives a warning, and
             stays in the market's `provenance`. With a bond column, the market holds a bond in place
-            of cash.
-        model: "gbm", "merton" or "kou"; or "empirical", for the history's own returns.
+            of cash. With several columns it holds `Funds`. With `column`, it is the file to read.
+        model: "gbm", "merton" or "kou" (the default); or "empirical", for the history's own
+            returns. Funds are always "gbm".
         rate: the cash rate, continuously compounded, a year; a real rate if `cpi` is given.
             By default the mean of the history's cash returns.
         borrow_rate: the rate on loans, if it is higher.
@@ -72,10 +76,18 @@ def calibrate(
         cpi: a consumer price index (a file, pandas object or History) to make returns real.
         start, end: the first and last year, month or day to use, such as "2014-12".
         bond_model: the bond's model. By default the stock's, or "gbm" if it has too few jumps.
+        column: the column to read from the file, or a list with one for each fund.
+        mu: for funds, expected returns in place of the fitted ones: a list of all, or a dict of
+            some by name. The covariance stays the history's.
+        bounds: for funds, the least and the most share of each, as `Funds` takes them.
         cpi_reading: how to read the CPI, such as `cpi_column=`. See `History.deflated`.
     """
-    history = _prepared(history, cpi, start, end, cpi_reading)
-    market = _estimate(history, model, bond_model, rate, borrow_rate, method, threshold).market
+    history = _prepared(history, column, cpi, start, end, cpi_reading)
+    _require_use(history, model, bond_model, rate, borrow_rate, method, threshold, mu, bounds)
+    if isinstance(history, FundHistory):
+        market = fund_market(history, mu, bounds)
+    else:
+        market = _estimate(history, model, bond_model, rate, borrow_rate, method, threshold).market
     assert market.provenance is not None
     for caution in market.provenance.cautions:
         warnings.warn(caution, stacklevel=2)
@@ -83,8 +95,8 @@ def calibrate(
 
 
 def fit(
-    history: History,
-    model: str = "kou",
+    history: Any,
+    model: str | None = None,
     *,
     rate: float | None = None,
     borrow_rate: float | None = None,
@@ -96,6 +108,9 @@ def fit(
     resamples: int = 200,
     seed: int = 0,
     bond_model: str | None = None,
+    column: Any = None,
+    mu: Any = None,
+    bounds: Any = None,
     **cpi_reading: Any,
 ) -> Fit:
     """Estimate a market as `calibrate` does, with standard errors, the jumps and notes.
@@ -114,7 +129,10 @@ def fit(
         )
     if seed < 0:
         raise ValueError(f"seed={seed} must not be negative")
-    history = _prepared(history, cpi, start, end, cpi_reading)
+    history = _prepared(history, column, cpi, start, end, cpi_reading)
+    _require_use(history, model, bond_model, rate, borrow_rate, method, threshold, mu, bounds)
+    if isinstance(history, FundHistory):
+        return fit_funds(history, mu, bounds, resamples, seed)
     found = _estimate(history, model, bond_model, rate, borrow_rate, method, threshold)
     market, stock, bond = found.market, found.stock, found.bond
     given = {"borrow_rate"} | (set() if rate is None else {"rate"})
@@ -147,7 +165,7 @@ def fit(
 def _bootstrap(found: _Estimate, resamples: int, seed: int) -> Floats:
     """For each resample, the stock's parameters and then the bond's or the cash rate."""
     history, random = found.history, np.random.default_rng(seed)
-    mean_block = max(1, min(history.periods_per_year, len(history) / _FEWEST_BLOCKS))
+    mean_block = usual_block(len(history), history.periods_per_year)
     draws = []
     for _ in range(resamples):
         rows = resampled_rows(random, len(history), mean_block)
@@ -161,16 +179,45 @@ def _bootstrap(found: _Estimate, resamples: int, seed: int) -> Floats:
     return np.array(draws)
 
 
+def _require_use(
+    history: History | FundHistory,
+    model: str | None,
+    bond_model: str | None,
+    rate: float | None,
+    borrow_rate: float | None,
+    method: str,
+    threshold: float,
+    mu: Any,
+    bounds: Any,
+) -> None:
+    """Refuse the arguments that this kind of history would ignore."""
+    unused: dict[str, Any] = {"mu": mu, "bounds": bounds}
+    why = "is for a history of several funds: list their columns, or leave it out"
+    if isinstance(history, FundHistory):
+        unused = {
+            "model": None if str(model).lower() == "gbm" else model,
+            "method": None if method in ("moments", "mle") else method,
+            "threshold": None if threshold == 3 else threshold,
+            "bond_model": bond_model,
+            "rate": rate,
+            "borrow_rate": borrow_rate,
+        }
+        why = "cannot go with funds, which have no jumps and hold cash as a fund: leave it out"
+    for name, value in unused.items():
+        if value is not None:
+            raise ArgumentError({name: shown(value)}, why)
+
+
 def _estimate(
     history: History,
-    model: str,
+    model: str | None,
     bond_model: str | None,
     rate: float | None,
     borrow_rate: float | None,
     method: str,
     threshold: float,
 ) -> _Estimate:
-    model = _choice("model", model, MODEL_NAMES)
+    model = _choice("model", "kou" if model is None else model, MODEL_NAMES)
     method = _choice("method", method, METHODS)
     threshold = _number("threshold", threshold)
     if not _LOWEST_THRESHOLD <= threshold < math.inf:
@@ -239,10 +286,16 @@ def _number(name: str, value: object) -> float:
     return number
 
 
-def _prepared(history: History, cpi: Any, start: Any, end: Any, reading: dict[str, Any]) -> History:
-    if not isinstance(history, History):
+def _prepared(
+    history: Any, column: Any, cpi: Any, start: Any, end: Any, reading: dict[str, Any]
+) -> History | FundHistory:
+    if column is not None:
+        if isinstance(history, History | FundHistory):
+            raise TypeError("column= is for a file, and this history is read already: leave it out")
+        history = read_history(history, column=column)
+    if not isinstance(history, History | FundHistory):
         raise TypeError(f"history={shown(history)} must be the result of jaxmv.read_history(...)")
-    if history.kind == "cpi":
+    if isinstance(history, History) and history.kind == "cpi":
         raise ValueError(f"history: {history.source} is a consumer price index; pass it as cpi=")
     history = history.between(start, end)  # first, so the CPI need cover only what is used
     if len(history) < _FEWEST_RETURNS:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxmv.history.asset import Asset, Column
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.history import History
 from jaxmv.problem import Empirical, Market
 from jaxmv.problem.poisson import MAX_JUMPS_A_PERIOD
@@ -40,10 +41,11 @@ class Fit:
 
     Attributes:
         market: the estimate, as `calibrate` gives it.
-        history: the returns that were fitted, after any cut and deflation.
+        history: the returns that were fitted, after any cut and deflation: a `History`, or for
+            funds a `FundHistory`.
         method: "moments", "threshold", "mle" or "empirical".
         covariance: of the estimates, a DataFrame with the names of `market.parameters` on both
-            axes, less any rate that was given. NaN where it is not known.
+            axes, less any rate or mean that was given. NaN where it is not known.
         jumps: the log returns that pass the threshold, a Series by date. Maximum likelihood
             also counts jumps too small to be seen, so its `lam` is higher than these suggest.
         notes: cautions for whoever uses the market, the history's own first.
@@ -51,7 +53,7 @@ class Fit:
     """
 
     market: Market
-    history: History
+    history: Any
     method: str
     covariance: pd.DataFrame
     jumps: pd.Series
@@ -64,22 +66,27 @@ class Fit:
         return {name: math.sqrt(self.covariance.loc[name, name]) for name in self.covariance}
 
     def table(self) -> pd.DataFrame:
-        """Each parameter's estimate and standard error. A rate that was given has no error."""
+        """Each parameter's estimate and standard error. One that was given has no error."""
         import pandas as pd
 
-        values = self.market.parameters
+        values = {name: float(value) for name, value in self.market.parameters.items()}
         columns = {"estimate": values, "standard_error": self.standard_errors}
         return pd.DataFrame(columns, index=pd.Index(values, name="parameter"))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the returns with the jumps marked, and beside them the fitted density."""
-        from jaxmv.plot.fit import plot_fit
+        """Draw the returns with the jumps marked, and beside them the fitted density.
 
+        For funds, draw what one unit in each has grown to.
+        """
+        from jaxmv.plot.fit import plot_fit, plot_funds
+
+        if self.market.funds is not None:
+            return plot_funds(self.history, ax)
         return plot_fit(self.history, self.market, (self.jumps, self.bond_jumps), ax)
 
     def __repr__(self) -> str:
         history, market = self.history, self.market
-        models = type(market.stock).__name__
+        models = f"{len(market.funds.names)} funds" if market.funds else type(market.stock).__name__
         if market.bond is not None:
             models += f" stock and {type(market.bond).__name__} bond"
         how = (
@@ -96,13 +103,13 @@ class Fit:
         return "\n".join([title, table, *(f"Note: {note}" for note in self.notes)])
 
 
-def dividend_reminder(history: History) -> str | None:
+def dividend_reminder(history: History | FundHistory) -> str | None:
     """The reader's note that these prices may leave out dividends, as a sentence."""
     note = next((note for note in history.notes if "leaves out dividends" in note), None)
     return note and _sentence(note)
 
 
-def data_cautions(history: History) -> tuple[str, ...]:
+def data_cautions(history: History | FundHistory) -> tuple[str, ...]:
     """What a market fitted to this history must carry with it, as sentences."""
     found = [dividend_reminder(history), *map(_sentence, history.cautions)]
     return tuple(dict.fromkeys(caution for caution in found if caution))

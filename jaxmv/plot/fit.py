@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from jaxmv.history.asset import Column
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.history import History
 from jaxmv.history.periods import Floats, frequency_name
 from jaxmv.problem import Empirical, Market, Model
@@ -51,6 +52,29 @@ def plot_fit(
         main.set_title(title, loc="left", parse_math=False)
         _draw_distribution(side, model, returns, 1 / history.periods_per_year)
     return rows[0][0]
+
+
+def plot_funds(history: FundHistory, ax: Axes | None = None) -> Axes:
+    """Draw what one unit in each fund has grown to, on a log scale."""
+    if ax is None:
+        ax = plt.figure(figsize=(9, 5), layout="constrained").subplots()
+    growth, styles = np.exp(history.log_returns.cumsum(axis=0)), ("-", "--", ":", "-.")
+    lines = [
+        ax.plot(history.dates, column, color=f"C{k}", linestyle=styles[k // 10 % 4])[0]
+        for k, column in enumerate(growth.T)
+    ]
+    ax.set_yscale("log")
+    span = growth.max() / growth.min()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1,) if span > 1e3 else (1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:,g}")
+    ax.yaxis.set_minor_formatter("{x:,g}" if span < 4 else NullFormatter())
+    ax.set_ylabel("Value of 1 invested" + ", after inflation" * bool(history.real))
+    ax.set_title(f"Funds in {history.source}", loc="left", parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    legend = ax.legend(lines, history.names, fontsize="small", ncols=-(-len(lines) // 17))
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return ax
 
 
 def _draw_returns(ax: Axes, history: History, returns: Floats, jumps: pd.Series) -> None:

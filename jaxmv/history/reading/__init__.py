@@ -5,4 +5,5 @@
    `dates` give, and `frequency` says how far apart they are.
 3. `meaning` and `units` say what the values are, and `faults` mends or reports bad stretches.
 4. `dividends`, `cash` and `bond` add the other returns. `inflation` reads a price index.
+5. `steps` takes the log returns. `funds` runs the same steps on several columns at once.
 """

@@ -56,6 +56,7 @@ class Table:
     def keep(self, wanted: list[bool], why_not: str) -> None:
         self.log.drop(wanted.count(False), why_not)
         self.rows, self.stamps = [*compress(self.rows, wanted)], [*compress(self.stamps, wanted)]
+        self._dates = None
 
     def _example(self, position: int) -> str:
         return self.rows[position].quote(self.date_index)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from jaxmv.history.periods import named_period
+from jaxmv.problem.funds import MAX_FUNDS
 
-# A column by name or by number from 1; or a sum of them, as "2+5" or as a list.
+# A column by name or by number from 1, or a sum of them, as "2+5". A list has one for each fund.
 ColumnChoice = str | int | Sequence[str | int]
 
 CHOICES = {
@@ -72,6 +73,23 @@ class Options:
             raise ValueError(f"unit={self.unit!r} is for returns, not kind='prices'; drop one")
         if self.dividend_yield is not None and self.dividend_kind is not None:
             raise ValueError("dividend_yield= and dividend_kind= each give dividends; drop one")
+        if isinstance(self.column, list | tuple):
+            self._check_funds(len(self.column))
+
+    def _check_funds(self, count: int) -> None:
+        if not 2 <= count <= MAX_FUNDS:
+            raise ValueError(
+                f"column lists {count}: name from 2 to {MAX_FUNDS} funds, or one alone"
+            )
+        for name, remedy in (
+            ("bond", "list the bond among them"),
+            ("dividend_yield", "give adjusted prices or total returns"),
+            ("cpi_kind", "deflate them after reading"),
+        ):
+            if (value := getattr(self, name)) is not None:
+                raise ValueError(f"{name}={value!r} cannot go with several funds: {remedy}")
+        if self.kind == "cpi":
+            raise ValueError("kind='cpi' cannot go with several funds: name one column")
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -104,8 +122,8 @@ def _checked(name: str, value: Any) -> Any:
         except (LookupError, TypeError, ValueError):
             raise ValueError(f"{given} is unknown; try 'utf-8' or 'cp1252'") from None
     else:
-        is_sum = name == "column" and isinstance(value, list | tuple) and len(value) > 0
-        for term in value if is_sum else [value]:
+        is_list = name == "column" and isinstance(value, list | tuple) and len(value) > 0
+        for term in value if is_list else [value]:
             if isinstance(term, bool) or not isinstance(term, str | numbers.Integral):
                 raise TypeError(f"{given} must be a name, or a number from 1")
     return value

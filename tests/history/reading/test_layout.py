@@ -155,7 +155,7 @@ def test_no_header():
     text = table("", iso(MONTHS), PERCENT, OTHER, OTHER, CASH)
     assert "no header" in refusal(text)
     assert "column='2+5' with cash_column=5" in refusal(text)
-    for column in ("2+5", "2 + 5", [2, 5]):
+    for column in ("2+5", "2 + 5"):
         history = read(text, column=column, cash_column=5)
         assert_returns(history, PERCENT + CASH)
         np.testing.assert_allclose(history.cash_log_returns, np.log(1 + CASH / 100))
