@@ -50,12 +50,15 @@ def read_grid(
     return found if isinstance(found, Grid) else workbook_grid(*found, sheet, holds_data)
 
 
-def read_grids(source: Any, sheet: str | int | None = None) -> list[Grid]:
-    """As `read_grid`, but unless `sheet` names one, a workbook gives all of its visible sheets."""
+def read_grids(source: Any, sheet: str | int | None = None, every: bool = False) -> list[Grid]:
+    """As `read_grid`, but a workbook gives all of its visible sheets.
+
+    If `sheet` names one, that comes alone, or with `every` before the others.
+    """
     if isinstance(sheet, bool) or not isinstance(sheet, str | numbers.Integral | None):
         raise TypeError(f"sheet={sheet!r} must be a name, or a number from 1")
     found = _opened(source, sheet, None, None)
-    return [found] if isinstance(found, Grid) else workbook_grids(*found, sheet)
+    return [found] if isinstance(found, Grid) else workbook_grids(*found, sheet, every)
 
 
 @contextlib.contextmanager

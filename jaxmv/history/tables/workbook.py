@@ -37,13 +37,13 @@ def workbook_grid(
         )
 
 
-def workbook_grids(data: bytes, suffix: str, sheet: str | int | None) -> list[Grid]:
-    """The grid of the `sheet`, or else of every visible one."""
+def workbook_grids(data: bytes, suffix: str, sheet: str | int | None, every: bool) -> list[Grid]:
+    """See `read_grids`."""
     grids, cells = [], 0
     with _opened(data, suffix) as sheets:
-        for one in (
-            [s for s in sheets if s.is_visible] if sheet is None else [_named(sheets, sheet)]
-        ):
+        named = [] if sheet is None else [_named(sheets, sheet)]
+        others = [s for s in sheets if s.is_visible and s not in named and (every or not named)]
+        for one in named + others:
             grids.append(_whole(one, sheets))
             check_size(cells=(cells := cells + sum(len(row.cells) for row in grids[-1].rows)))
     return grids
