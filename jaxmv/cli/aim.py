@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import jaxmv
 from jaxmv.cli import flags
-from jaxmv.cli.parsing import Given, listed, refuse
+from jaxmv.cli.parsing import Given, listed, picked, refuse, spelled
 from jaxmv.cli.wording import as_flag
 
 _SIMPLE: dict[str, Callable[..., object]] = {
@@ -13,6 +13,40 @@ _SIMPLE: dict[str, Callable[..., object]] = {
     "time_consistent": jaxmv.TimeConsistent,
 }
 _SHORTFALL = ("protect_worst", "expected_shortfall", "weight", "discount")
+# The flags that pick one point of a frontier.
+_POINTS = {*flags.Query.names(), *flags.Aim.names()} - {"protect_worst", "discount"}
+AIMS = _POINTS | {"protect_worst", "spending"}
+"""Any one of these flags says what a plan is for."""
+# Unless the user says otherwise, the worst outcomes count as much as the average.
+_WEIGHT = 1.0
+
+
+def require_basics(given: Given, targets: str) -> None:
+    """A saver's own figures have no defaults."""
+    needs = {
+        "--wealth or --contribution": {"wealth", "contribution"},
+        "--horizon": {"horizon"},
+        f"a target, such as {targets}": AIMS,
+    }
+    if missing := [words for words, names in needs.items() if not names & given.keys()]:
+        raise ValueError(
+            f"a plan needs {'; and '.join(missing)} (as in --wealth 250k --horizon 20 --mean 600k)"
+        )
+
+
+def one_point(given: Given, weighs: bool = True) -> tuple[Given, list[tuple[str, str]]]:
+    """The flags with one value for the aim, and as an assumption any default weight."""
+    for name, (first, *others) in picked(given, [*_POINTS, "caution"]).items():
+        if others:
+            raise ValueError(
+                f"{spelled(name)} has {1 + len(others)} values, but a plan is for one: keep one, "
+                "or use jaxmv frontier"
+            )
+        given = given | {name: first}
+    if given.keys() & _POINTS or not weighs:
+        return given, []
+    words = f"{_WEIGHT:g} (default); --expected-shortfall or --weight changes it"
+    return given | {"weight": _WEIGHT}, [("Weight", words)]
 
 
 def read_aim(given: Given) -> Given:

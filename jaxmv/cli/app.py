@@ -24,7 +24,8 @@ FAILED, BAD_INPUT = 1, 2
 EXAMPLES = (
     "jaxmv frontier",
     "jaxmv plan --wealth 250k --horizon 20 --mean 600k --report plan.html",
-    "jaxmv plan --wealth 1m --horizon 30 --age 65 --spending 35k:60k",
+    "jaxmv plan --age 65 --wealth 1m --pension 30k",
+    "jaxmv glide --funds funds.csv --contribution 6k --horizon 30 --mean 400k",
     "jaxmv calibrate prices.csv --rate 2% --save market.json",
     "jaxmv plan --help",
 )

@@ -12,6 +12,7 @@ from jaxmv.cli.parsing import Given, listed, picked, refuse, spelled
 from jaxmv.cli.wording import as_flag, as_flags
 from jaxmv.history.deflation import CPI_ARGUMENTS
 from jaxmv.history.fitted import METHOD_NAMES
+from jaxmv.history.funds_file import read_funds
 from jaxmv.problem import GBM, PRESETS, Market, Provenance
 from jaxmv.problem.presets import MODELS
 from jaxmv.report import assumptions
@@ -45,7 +46,11 @@ class Source:
 
     def doubt(self) -> str:
         """A short history can give almost any expected return, and the results follow it."""
-        if self.fit is None or math.isnan(error := self.fit.standard_errors["mu"]):
+        if (
+            self.fit is None
+            or self.market.funds
+            or math.isnan(error := self.fit.standard_errors["mu"])
+        ):
             return ""
         estimate = percent(self.fit.market.stock.mu, 3)
         spread = f"give or take {100 * error:.1f} points"
@@ -61,6 +66,7 @@ class Source:
                 for asset, model in models.items()
             },
             **{name: getattr(market, name) for name in ("rate", "borrow_rate", "correlation")},
+            **({} if market.funds is None else {"funds": dict(vars(market.funds))}),
             "real": market.real,
             "cautions": assumptions.market_cautions(market),
             "notes": self.notes,
@@ -79,11 +85,13 @@ def read_market(given: Given, back_tests: bool = False) -> Source:
 
     A command that `back_tests` may take its market from one place and its history from another.
     """
-    sources = [name for name in ("preset", "market", "history") if name in given]
+    sources = [name for name in ("preset", "market", "funds", "history") if name in given]
     if back_tests and sources[1:] == ["history"]:
         refuse(given, _FITTING, f"has no use, as the market comes from {spelled(sources[0])}")
     elif len(sources) > 1:
         raise ValueError(f"{listed(sources)} each give a market: keep one")
+    if "funds" not in given:
+        refuse(given, ["funds_sheet"], "needs --funds FILE")
     if "history" not in given:
         refuse(
             given,
@@ -95,19 +103,26 @@ def read_market(given: Given, back_tests: bool = False) -> Source:
         return _changed(fitted(given), flags.Stock.among(given) | flags.Bond.among(given))
 
     source = _ready_made(given)
-    model = model_name(source.market.stock)
-    if given.get("model", model) != model:
+    rates = picked(given, ["rate", "borrow_rate"])
+    changes = flags.Stock.among(given) | flags.Bond.among(given) | rates
+    if source.market.funds is not None:
+        refuse(given, ["model", *changes], "has no use with funds: change the table of funds")
+    elif given.get("model", model := model_name(source.market.stock)) != model:
         raise ValueError(
             f"--model {given['model']} conflicts with {spelled(sources[0])}, whose model is "
             f"{model}: keep one"
         )
-    _require_parameters_of(model, given)
-    rates = picked(given, ["rate", "borrow_rate"])
-    source = _changed(source, flags.Stock.among(given) | flags.Bond.among(given) | rates)
+    else:
+        _require_parameters_of(model, given)
+    source = _changed(source, changes)
     if "sigma" in given and not (sources or "model" in given):
         note = "jumps come on top of --sigma; for a stock without them add --model gbm"
         source = dataclasses.replace(source, notes=(note,))
     if "history" in given:
+        if "funds" in given and "real" in given:  # then it speaks for both files
+            source = dataclasses.replace(
+                source, market=_recorded(source.market, real=given["real"])
+            )
         return dataclasses.replace(source, history=history_for(source.market, given))
     if "real" not in given:
         return source
@@ -122,6 +137,9 @@ def read_market(given: Given, back_tests: bool = False) -> Source:
 
 def history_for(market: Market, given: Given) -> jaxmv.History:
     """The history on which to test a plan for this market. Both must be real, or both nominal."""
+    if market.funds is not None:
+        refuse(given, ["column", "bond"], "has no use, as the funds' names choose the columns")
+        given = given | {"column": list(market.funds.names)}
     history = _history(given)
     history.check()
     name = repr(history.source)
@@ -219,6 +237,11 @@ def _history(given: Given) -> jaxmv.History:
 
 
 def _ready_made(given: Given) -> Source:
+    if "funds" in given:
+        with as_flag(sheet="funds_sheet"):
+            funds = read_funds(given["funds"], sheet=given.get("funds_sheet"))
+        origin = f"the funds in {printable(Path(given['funds']).name)}"
+        return Source(_recorded(Market(funds=funds), source=origin), origin)
     if "market" in given:
         market, origin = jaxmv.load_market(given["market"]), f"from {Path(given['market']).name}"
         if market.provenance and market.provenance.source:

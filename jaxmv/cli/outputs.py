@@ -25,7 +25,7 @@ from jaxmv.report.page import image, page
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_INPUTS = ("history", "cpi", "market", "policy")
+_INPUTS = ("history", "cpi", "market", "policy", "funds", "life_table", "partner_life_table")
 _STDOUT = ("-", "/dev/stdout", "/dev/fd/1")
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
 

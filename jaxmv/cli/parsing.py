@@ -45,6 +45,12 @@ class Group:
         return found
 
 
+def one_of(meaning: str, words: Iterable[str], default: str = "") -> Any:
+    """An option that takes one of these words."""
+    text = f"{meaning}: {', '.join(words)}." + f" Default: {default}." * bool(default)
+    return typer.Option(None, parser=values.choice(*words), metavar="NAME", help=text)
+
+
 def _explaining(parser: Callable[[str], Any]) -> Callable[[str], Any]:
     """Typer drops the message of a parser's ValueError, and keeps that of a BadParameter."""
 

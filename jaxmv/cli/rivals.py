@@ -4,13 +4,17 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 import jaxmv
-from jaxmv.cli import ranges, values
+from jaxmv.cli import fund_shares, ranges, values
 from jaxmv.history.tables.text import decode, split_text
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.plan import MAX_PERIODS
 from jaxmv.problem.rules import ArgumentError, shown
+from jaxmv.report import funds
 from jaxmv.report.words import printable
 from jaxmv.strategies.sample import Strategy
 from jaxmv.strategies.spending import SpendingRule, has_choice, usual_rules
@@ -19,13 +23,13 @@ _MOST_BYTES = 200 * MAX_PERIODS
 _FORMS = "give a mix such as 60%, a glide path such as 90%:30%, or a file with a share a line"
 
 
-def read_rivals(texts: list[str], market: Market, plan: Plan) -> list[Strategy]:
+def read_rivals(texts: list[str], market: Market, plan: Plan, age: float | None) -> list[Strategy]:
     """One strategy for each text or, if spending is a choice, one for each of the usual rules."""
     rules: Sequence[SpendingRule | None] = usual_rules(market, plan) if has_choice(plan) else [None]
     rivals = []
     for text in texts:
         try:
-            rivals += _rivals(text, market, plan, rules)
+            rivals += _rivals(text, market, plan, rules, age)
         except ArgumentError as error:
             reason = f"the share {' '.join(error.arguments.values())} {error.demand}"
             raise ValueError(f"--against {shown(text)}: {reason}") from None
@@ -35,9 +39,17 @@ def read_rivals(texts: list[str], market: Market, plan: Plan) -> list[Strategy]:
 
 
 def _rivals(
-    text: str, market: Market, plan: Plan, rules: Sequence[SpendingRule | None]
+    text: str, market: Market, plan: Plan, rules: Sequence[SpendingRule | None], age: float | None
 ) -> list[Strategy]:
-    if not os.path.exists(path := os.path.expanduser(text)):
+    path = os.path.expanduser(text)
+    if market.funds is not None:
+        if os.path.exists(path):
+            table = fund_shares.by_date(_text_of(path), market.funds, plan, age)
+            return _custom(market, plan, table, rules, printable(Path(path).name))
+        mix = fund_shares.mix(text, market.funds)
+        name = printable(funds.chiefly(market.funds, mix))
+        return _custom(market, plan, np.tile(mix, (plan.periods, 1)), rules, name)
+    if not os.path.exists(path):
         try:
             ends = [values.fraction(side) for side in ranges.sides(text)]
         except ValueError:
@@ -53,14 +65,19 @@ def _rivals(
             f"it has {len(shares):,} shares but the plan has {plan.periods:,} dates: "
             "give one share a line for each date"
         )
+    return _custom(market, plan, shares, rules, name)
+
+
+def _custom(
+    market: Market, plan: Plan, shares: Any, rules: Sequence[SpendingRule | None], name: str
+) -> list[Strategy]:
     return [
         jaxmv.CustomStrategy(market, plan, shares, rule, f"{rule}, {name}" if rule else name)
         for rule in rules
     ]
 
 
-def _shares_in(path: str) -> list[float]:
-    """One share a line, alone or after a label such as the age. The first line may be a header."""
+def _text_of(path: str) -> str:
     try:
         with open(path, "rb") as file:
             content = file.read(_MOST_BYTES + 1)
@@ -68,8 +85,13 @@ def _shares_in(path: str) -> list[float]:
         raise ValueError(f"cannot read it: {error.strerror}") from None
     if len(content) > _MOST_BYTES:
         raise ValueError(f"it is over {_MOST_BYTES // 10**6} MB, so no list of shares")
+    return decode(content, None)
+
+
+def _shares_in(path: str) -> list[float]:
+    """One share a line, alone or after a label such as the age. The first line may be a header."""
     # A single column has no separator to detect, so all of them are taken as commas.
-    grid = split_text(decode(content, None).translate(str.maketrans(";\t", ",,")), ",")
+    grid = split_text(_text_of(path).translate(str.maketrans(";\t", ",,")), ",")
     rows = [list(map(str, row.cells)) for row in grid.rows]
     if rows and re.search(r"[^\W\d_eE]", rows[0][-1]):
         rows = rows[1:]

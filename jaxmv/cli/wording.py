@@ -1,6 +1,7 @@
 """The library's arguments, as the command line spells them."""
 
 import contextlib
+import re
 import shlex
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -39,11 +40,18 @@ def explained(error: Exception, names: Collection[str], files: Collection[str] =
 @contextlib.contextmanager
 def as_flag(**flags: str) -> Iterator[None]:
     """Within the block, an error about one of these arguments is about the flag given for it."""
+
+    def renamed(text: str) -> str:
+        return re.sub(r"(?<![^ (])\w+(?==)", lambda name: flags.get(name[0], name[0]), text)
+
     try:
         yield
     except ArgumentError as error:
         arguments = {flags.get(name, name): value for name, value in error.arguments.items()}
-        raise ArgumentError(arguments, error.demand) from None
+        raise ArgumentError(arguments, renamed(error.demand)) from None
+    except ValueError as error:
+        error.args = (renamed(str(error)),)
+        raise
 
 
 def as_flags(advice: str, names: Collection[str], files: Collection[str] = ()) -> str:

@@ -1,5 +1,5 @@
 """A policy and its outcomes in a saver's words, for a terminal or as an HTML page.
 
-`plan` puts the text together, as `blocks`, from `advice`, `aims`, `outlook`, `income`, `outcomes`,
-`back_test` and `assumptions`. `page` renders it.
+`account` puts the text together, as `blocks`, from the modules that each write one topic, and
+`glide` does so for a glide path. `page` renders it, and `plan` has `write_report`.
 """

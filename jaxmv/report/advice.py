@@ -2,29 +2,38 @@
 
 import numpy as np
 
+from jaxmv.report import funds
 from jaxmv.report.assumptions import safe_asset
 from jaxmv.report.blocks import Block, Table
+from jaxmv.report.dates import last_shown, likely_wealth, spread
 from jaxmv.report.words import Units, exact, runs
 from jaxmv.strategies.decided import Decider, Today
-from jaxmv.strategies.sample import QUANTILES, Sample
+from jaxmv.strategies.sample import Sample
 from jaxmv.strategies.solved import Solved
 from jaxmv.strategies.spending import income_by_date
 
-# Columns and rows of the tables by date. The CSV has every date, and finer steps of wealth.
-_DATES, _LEVELS = 5, 8
-# If wealth may grow by more than this factor, its levels rise geometrically.
-_WIDE = 5
+
+def in_brief(policy: Solved, now: Today, state: int) -> str:
+    """What to hold today, as in "60% in stock"."""
+    wealth = now.stock + now.cash
+    if (menu := policy.market.funds) is None:
+        return f"{now.stock / wealth if now.stock else 0:.0%} in stock"
+    return funds.chiefly(menu, funds.weights(policy, now.period, wealth, state))
 
 
-def holdings(policy: Solved, now: Today, units: Units) -> list[Block]:
-    """Today's payments and trade."""
+def holdings(
+    policy: Solved, now: Today, units: Units, state: int = 0, annuity: float = 0.0
+) -> list[Block]:
+    """Today's payments and trade, after buying an annuity for that amount."""
     wealth, scale = now.stock + now.cash, now.stock + abs(now.cash)
     income = float(income_by_date(policy.plan)[now.period])
+    if state and policy.plan.partner is not None:
+        income *= float(policy.plan.partner.survivor_income)
 
     def row(name: str, value: float) -> list[str]:
         return [name, units.amount(value, scale), f"{value / wealth:.1%}" if wealth > 0 else "-"]
 
-    actions = []
+    actions = [f"buy the annuity for {units.amount(annuity)}"] * bool(annuity)
     if now.contribution and not income:
         verb = "pay in" if now.contribution > 0 else "take out"
         actions.append(f"{verb} {units.stated(abs(now.contribution))}")
@@ -41,6 +50,11 @@ def holdings(policy: Solved, now: Today, units: Units) -> list[Block]:
         actions.append(f"take out {units.amount(now.spend)} to spend")
     if now.surplus:
         actions.append(f"take out the surplus of {units.amount(now.surplus, scale)}")
+    if (menu := policy.market.funds) is not None:
+        shares = zip(menu.names, funds.weights(policy, now.period, wealth, state), strict=True)
+        rows = [row(name, share * wealth) for name, share in shares if abs(share) >= 5e-4]
+        steps = ", then ".join([*actions, "trade to these holdings"])
+        return [f"Today, {steps}:", Table(["", "Amount", "Share"], rows)]
     trade = "make no trade"
     if now.bought:
         size = units.amount(abs(now.bought), scale)
@@ -51,16 +65,19 @@ def holdings(policy: Solved, now: Today, units: Units) -> list[Block]:
     return [f"Today, {', then '.join(actions)}. That leaves:", Table(["", "Amount", "Share"], rows)]
 
 
-def later(policy: Solved, outcome: Sample, first: int, units: Units) -> list[Block]:
-    """The share in stock and the spending on some dates after `first`, at likely wealth."""
-    plan, decide = policy.plan, Decider(policy)
+def later(policy: Solved, outcome: Sample, first: int, units: Units, state: int = 0) -> list[Block]:
+    """What to hold and to spend on some dates after `first`, at likely wealth."""
+    plan, decide = policy.plan, Decider(policy, state)
     if first == plan.periods - 1:
         return ["Nothing more is traded until the end."]
     if not float(policy.std) and not first and plan.spending is None:
         return ["Cash alone meets this target, so the plan never needs stock."]
-    dates = spread(np.arange(first + 1, plan.periods))
-    levels = _likely_wealth(outcome, dates[0], dates[-1])
+    end = min(max(last_shown(outcome), first + 1) + 1, plan.periods)
+    dates = spread(np.arange(first + 1, end))
+    levels = likely_wealth(outcome, dates[0], dates[-1])
     if levels is None:
+        if plan.mortality is not None:
+            return ["The plan keeps no savings: it spends your income as it comes."]
         return ["The money is all but sure to be gone by the next date."]
 
     def table(columns: dict[int, list[str]]) -> Table:
@@ -77,37 +94,21 @@ def later(policy: Solved, outcome: Sample, first: int, units: Units) -> list[Blo
         _, _, stock, cash = decide(date, 0.0, levels)
         return [f"{s / (s + c):.0%}" if s > 0 else "0%" for s, c in zip(stock, cash, strict=True)]
 
-    words = "On each date, hold this share in stock."
-    if plan.spending is not None:
-        words += " Look up your wealth before that date's spending."
+    whose = " while you are both alive" * (plan.partner is not None and not state)
+    wealth = " Look up your wealth before that date's spending." * (plan.spending is not None)
     if np.any(plan.contribution):
         paid = "income" if income_by_date(plan)[first + 1 :].any() else "payment"
-        words += f" Count wealth after that date's {paid}."
-    if plan.fixed_cost or plan.proportional_cost:
-        words += " As trades cost money, do not trade when you are already near it."
-    blocks: list[Block] = [words, table({date: shares(date) for date in dates})]
-    spends = np.flatnonzero(plan.spending_range[1, first + 1 : plan.periods]) + first + 1
+        wealth += f" Count wealth after that date's {paid}."
+    if policy.market.funds is None:
+        words, wealth = f"On each date{whose}, hold this share in stock.{wealth}", ""
+        if plan.fixed_cost or plan.proportional_cost:
+            words += " As trades cost money, do not trade when you are already near it."
+        blocks: list[Block] = [words, table({date: shares(date) for date in dates})]
+    else:
+        blocks = funds.later(policy, outcome, dates, units, state)
+    spends = np.flatnonzero(plan.spending_range[1, first + 1 : end]) + first + 1
     if spends.size:
         amounts = {k: list(map(units.about, decide(k, 0.0, levels).spend)) for k in spread(spends)}
         including = ", including your income" * bool(income_by_date(plan)[first + 1 :].any())
-        blocks += [f"On each date, spend this{including}.", table(amounts)]
+        blocks += [f"On each date{whose}, spend this{including}.{wealth}", table(amounts)]
     return blocks
-
-
-def spread(dates: np.ndarray) -> list[int]:
-    """A few of the dates, evenly spaced from the first to the last."""
-    return np.unique(dates[np.linspace(0, dates.size - 1, _DATES).round().astype(int)]).tolist()
-
-
-def _likely_wealth(outcome: Sample, first: int, last: int) -> np.ndarray | None:
-    """Round amounts, falling, that span the middle 90% of wealth between two dates."""
-    fan = outcome._fan
-    during = (fan.periods >= first) & (fan.periods <= last + 1)
-    low, high = (fan.wealth[QUANTILES.index(q), during] for q in (0.05, 0.95))
-    if (top := float(high.max())) <= 0:
-        return None
-    # Wealth that is on its way to nothing does not stretch the table, but a small start does.
-    start = float(low[0]) if low[0] > 0 else top
-    bottom = min(max(float(low.min()), top / _LEVELS), start, 0.9 * top)
-    spacing = np.geomspace if top > _WIDE * start else np.linspace
-    return np.unique([float(f"{x:.2g}") for x in spacing(top, bottom, _LEVELS)])[::-1]

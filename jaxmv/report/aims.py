@@ -5,9 +5,11 @@ An objective that has no words here is described by its own name and labels.
 
 from typing import Any
 
+import numpy as np
+
 from jaxmv.frontiers import wording
-from jaxmv.report.assumptions import safe_asset
-from jaxmv.report.words import Units, exact, percent
+from jaxmv.report.assumptions import risky_asset, safe_asset
+from jaxmv.report.words import Units, counted, exact, marked, percent
 from jaxmv.strategies.solved import Solved
 
 _AIMS = {
@@ -17,25 +19,29 @@ _AIMS = {
     "power_utility": "the highest average power utility of final wealth",
     "time_consistent": "the best balance of average and variance on every date (time-consistent)",
     "utility": "the highest average utility of final wealth",
+    "lifetime_utility": "the best spending over a whole life",
 }
 _MEAN_VARIANCE = (
     "In this model, no strategy within your limits has the same average with a smaller spread. "
     "The plan aims at {target}. It moves to {safe} as that comes within reach, and holds more "
-    "stock when it falls behind. So it gives up the best outcomes, and a long fall in stocks can "
-    "hurt badly."
+    "{risky} when it falls behind. So it gives up the best outcomes, and a long fall in markets "
+    "can hurt badly."
 )
 _BEHAVIOUR = {
-    "mean_shortfall": "It holds least stock when wealth is close to securing {target} at the end, "
-    "and more when it is well above or below that.",
+    "mean_shortfall": "It holds least {risky} when wealth is close to securing {target} at the "
+    "end, and more when it is well above or below that.",
     "spending_shortfall": "It spends more when it is well on course to end with {target}, and "
-    "holds more stock when it falls behind. Spending tends to jump between your least and your "
-    "most, where the usual rules move it gradually.",
+    "holds more {risky} when it falls behind. Spending tends to jump between your least and "
+    "your most, where the usual rules move it gradually.",
     "goal": "Only reaching it counts, so the plan moves to {safe} once the goal is safe, and "
     "gambles when it is behind: a miss can be a wide one.",
-    "power_utility": "It keeps a steady share of your means in stock, counting later payments, and "
+    "lifetime_utility": "It spreads good and bad returns over the years that may be left, so "
+    "spending follows the markets, but by less than your savings do. Later income counts as safe, "
+    "so the larger it is beside your savings, the more risk they take.",
+    "power_utility": "It keeps a steady share of your means at risk, counting later payments, and "
     "so keeps the chance of a very good outcome.",
     "time_consistent": "You will never be tempted to leave it, but its spread is wider than that "
-    "of a plan with a fixed target and the same average. It holds about the same amount of stock "
+    "of a plan with a fixed target and the same average. It holds about the same amount at risk "
     "whatever your wealth.",
 }
 
@@ -47,6 +53,30 @@ def aim(objective: Any) -> str:
     if objective.NAME not in _AIMS:
         return f"the highest value of {wording.aim(objective)}"
     return _AIMS[objective.NAME].format(worst=f"the worst {percent(level(objective))} of outcomes")
+
+
+def aim_facts(objective: Any, defaults: frozenset[str] = frozenset()) -> list[tuple[str, str]]:
+    """The aim as assumptions, with the tastes of a plan for life."""
+    if not is_for_life(objective):
+        return [("Aim", aim(objective))]
+    levels = ", ".join(map(exact, np.ravel(objective.risk_aversion)))
+    caution = marked(levels, "caution", defaults)
+    impatience = marked(f"{percent(objective.impatience)} a year", "impatience", defaults)
+    heirs = "the estate counts for nothing"
+    if objective.bequest:
+        heirs = f"the estate counts as {counted(objective.bequest, 'more year')} of spending"
+        heirs += f", on top of {exact(objective.bequest_floor)} a year" * bool(
+            objective.bequest_floor
+        )
+    return [
+        ("Aim", f"{aim(objective)}, with caution {caution} and impatience {impatience}"),
+        ("Heirs", marked(heirs, "heirs", defaults)),
+    ]
+
+
+def is_for_life(objective: Any) -> bool:
+    """Whether this objective's value is that of spending over a life."""
+    return objective is not None and objective.FOR_LIFE
 
 
 def level(objective: Any) -> float:
@@ -61,6 +91,7 @@ def behaviour(policy: Solved, units: Units) -> str:
     target = policy.threshold if objective else float(policy.gamma) / 2
     said = words.format(
         safe=safe_asset(policy.market),
+        risky=risky_asset(policy.market),
         target=units.about(0.0 if target is None else float(target), 3, scale),
     )
     return f"The plan seeks {aim(objective)}. {said}".strip()
@@ -76,10 +107,10 @@ def chance_of(policy: Solved, units: Units) -> str | None:
     return f"ending with at least {units.stated(float(objective.target) * policy._prices)}"
 
 
-def facts(policy: Solved) -> list[tuple[str, str]]:
+def facts(policy: Solved, title: str) -> list[tuple[str, str]]:
     """The objective and the solver's figures for the plan's start, for an appendix."""
     objective, figures = policy.objective, wording.figure_rows(policy, policy.objective)
-    rows = [("Solved", "; ".join(f"{label.lower()} {text}" for label, text in figures))]
+    rows = [(title, "; ".join(f"{label.lower()} {text}" for label, text in figures))]
     if objective is None:
         return rows
     settings = wording.aim(objective)

@@ -12,7 +12,8 @@ import numpy as np
 from jaxmv._jit import program
 from jaxmv.history.history import History
 from jaxmv.problem import GBM, Market, Model, Plan
-from jaxmv.report.words import counted, exact, payment, percent, printable
+from jaxmv.report import funds, lives
+from jaxmv.report.words import counted, exact, marked, payment, percent, printable
 from jaxmv.strategies.returns import on_device
 from jaxmv.strategies.spending import income_by_date
 
@@ -49,7 +50,19 @@ def market_cautions(market: Market) -> tuple[str, ...]:
 
 def safe_asset(market: Market) -> str:
     """What is held beside the stock."""
+    if market.funds is not None:
+        return "the safest funds"
     return "cash" if market.bond is None else "bonds"
+
+
+def risky_asset(market: Market) -> str:
+    """What a plan holds more of to take more risk."""
+    return "stock" if market.funds is None else "in risky funds"
+
+
+def stressed_assets(market: Market) -> str:
+    """What earns less in a stress test."""
+    return "stocks" if market.funds is None else "the riskiest funds"
 
 
 def volatility(model: Model) -> float:
@@ -78,6 +91,9 @@ def origin(market: Market) -> str:
 
 def market_facts(market: Market, source: str, money: str = "") -> Rows:
     """The market's parameters, under its `source`. A review says which `money` it is in."""
+    basis = "Money", money or money_basis(market)
+    if market.funds is not None:
+        return [("Market", source), *funds.facts(market.funds), basis]
     if market.bond is None:
         loans = "the same" if market.borrow_rate is None else percent(market.borrow_rate)
         name, other = "Cash", f"earns {percent(market.rate)} a year and loans cost {loans}"
@@ -87,17 +103,13 @@ def market_facts(market: Market, source: str, money: str = "") -> Rows:
         ("Market", source),
         ("Stock", _model(market.stock)),
         (name, f"{other}; all rates compound continuously"),
-        ("Money", money or money_basis(market)),
+        basis,
     ]
 
 
-def plan_facts(plan: Plan, defaults: frozenset[str] = frozenset()) -> Rows:
+def plan_facts(plan: Plan, market: Market, defaults: frozenset[str] = frozenset()) -> Rows:
     """The plan's terms. Those in `defaults` are marked as such."""
-
-    def mark(name: str) -> str:
-        return " (default)" if name in defaults else ""
-
-    wealth = f"{_given(plan.wealth)} at the start{mark('wealth')}"
+    wealth = marked(f"{_given(plan.wealth)} at the start", "wealth", defaults)
     if plan.initial_stock:
         wealth += f", of which {_given(plan.initial_stock)} is in stock"
     rhythm = _RHYTHMS.get(round(1 / float(plan.dt), 6))
@@ -107,21 +119,21 @@ def plan_facts(plan: Plan, defaults: frozenset[str] = frozenset()) -> Rows:
     fees += [f"{percent(plan.charge)} of the holdings a year"] * bool(plan.charge)
     rules = "no stock once wealth is gone" if plan.solvency else "trading goes on in debt"
     rules += "; surplus " + ("is withdrawn" if plan.withdraw_surplus else "stays in the plan")
-    rows = [
-        ("Wealth", wealth),
-        ("Horizon", f"{counted(plan.horizon, 'year')}{mark('horizon')}, with {dates}"),
-        ("Payments", _payments(plan)),
-    ]
-    if plan.spending is not None:
-        rows.append(("Spending", _range(plan.spending, plan.spending_dates, payment)))
+    horizon = marked(counted(plan.horizon, "year"), "horizon", defaults)
+    rows = [("Wealth", wealth), ("Horizon", f"{horizon}, with {dates}")]
+    if plan.mortality is not None:
+        rows += lives.facts(plan, defaults)
+    else:
+        rows.append(("Payments", _payments(plan)))
+        if plan.spending is not None:
+            rows.append(("Spending", _range(plan.spending, plan.spending_dates, payment)))
     if plan.stock_bounds is not None:
         rows.append(("In stock", _range(plan.stock_bounds, plan.periods, percent)))
-    return [
-        *rows,
-        ("Leverage", _leverage(float(plan.max_leverage)) + mark("max_leverage")),
-        ("Costs", " plus ".join(fees) or "none"),
-        ("Rules", rules),
-    ]
+    if market.funds is None:
+        cap = _leverage(float(plan.max_leverage))
+        rows.append(("Leverage", marked(cap, "max_leverage", defaults)))
+    rows.append(("Costs", " plus ".join(fees) or "none"))
+    return rows + [("Rules", rules)] * (market.funds is None and plan.mortality is None)
 
 
 def history_facts(history: History, reword: Callable[[str], str] = str) -> Rows:

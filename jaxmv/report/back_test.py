@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from jaxmv.history.history import History
-from jaxmv.report import income, outcomes
+from jaxmv.report import aims, income, life, outcomes
 from jaxmv.report.blocks import Block, Heading, Table
 from jaxmv.report.words import Units, counted
 from jaxmv.strategies.comparison import Comparison
@@ -22,7 +22,9 @@ def back_test(
         f"The same strategies on past returns from {history.source} ({history.column}, {first} to "
         f"{last})."
     ]
-    if market.bond is not None:
+    if market.funds is not None:
+        words.append("The returns of all funds come from the same rows.")
+    elif market.bond is not None:
         words.append("Stock and bond returns come from the same rows.")
     elif history.cash_log_returns is None:
         words.append("Cash earns the market's rate.")
@@ -37,7 +39,9 @@ def back_test(
     ]
     if ours.replay is None:
         shuffled.append("Every future repeats parts of the history.")
-    if ours.chance_of_ruin or ours.income is not None:
+    if aims.is_for_life(outcomes.policy_of(tested.outcomes).objective):
+        shuffled.append(life.to_expect(ours, units))
+    elif ours.chance_of_ruin or ours.income is not None:
         shuffled += [income.to_expect(ours, units), income.running_out(ours, units)]
     return [
         Heading("Back-test"),
@@ -50,7 +54,7 @@ def back_test(
 
 
 def _in_true_order(tested: Comparison, units: Units) -> list[Block]:
-    ours, *others = tested.outcomes
+    ours = tested.outcomes[0]
     if (replay := ours.replay) is None:
         return ["The history is shorter than the plan, so it cannot be replayed in its true order."]
     years, worst = income.years(ours), replay.worst
@@ -58,7 +62,7 @@ def _in_true_order(tested: Comparison, units: Units) -> list[Block]:
         spends = (
             f"spends {units.about(replay.spending[worst] / years)} a year and " if years else ""
         )
-        result = f"the plan {spends}ends with {units.ending(replay.wealth[worst])}"
+        result = f"{outcomes.subject(ours)} {spends}ends with {units.ending(replay.wealth[worst])}"
     else:
         result = f"the money runs out at {units.when(ruin)}"
     words = (
@@ -82,5 +86,5 @@ def _in_true_order(tested: Comparison, units: Units) -> list[Block]:
         ]
 
     header = ["", "Worst\nstart", *["Then spent\na year"] * bool(years), "Then ends\nwith"]
-    rows = [row("This plan", ours), *(row(str(other.strategy), other) for other in others)]
+    rows = list(map(row, outcomes.names(tested.outcomes), tested.outcomes))
     return [words, Table([*header, "Middle\nending", "Starts that\nrun out"], rows)]

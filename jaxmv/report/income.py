@@ -5,8 +5,8 @@ Amounts are those that there is money for: once the pot is gone, only the income
 
 import numpy as np
 
-from jaxmv.report.advice import spread
 from jaxmv.report.blocks import Block, Table
+from jaxmv.report.dates import spread
 from jaxmv.report.words import Units, chance, percent, runs
 from jaxmv.strategies.sample import QUANTILES, Sample
 from jaxmv.strategies.spending import has_choice, income_by_date
@@ -17,11 +17,20 @@ def years(outcome: Sample) -> float:
     return _open_dates(outcome).size * float(outcome.strategy.plan.dt)
 
 
+def years_by_path(outcome: Sample) -> np.ndarray:
+    """The years in which each path could spend: with mortality, those that someone lived."""
+    assert outcome.income is not None
+    return outcome.income.years
+
+
 def yearly(outcome: Sample, share: float | None = None, name: str = "received") -> float:
     """Spending a year: its mean, or a quantile, of the amounts in `outcome.income` by this name."""
-    totals = getattr(outcome.income, name)
-    found = totals.mean(dtype=float) if share is None else np.quantile(totals, share)
-    return float(found) / years(outcome) if years(outcome) else 0.0
+    totals, spans = getattr(outcome.income, name), years_by_path(outcome)
+    if not (spends := spans > 0).any():
+        return 0.0
+    if share is None:
+        return float(totals.sum(dtype=float) / spans.sum(dtype=float))
+    return float(np.quantile(totals[spends] / spans[spends], share))
 
 
 def to_expect(outcome: Sample, units: Units) -> str:

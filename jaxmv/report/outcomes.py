@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxmv.report import aims, income
+from jaxmv.report import aims, income, life
 from jaxmv.report.blocks import Block, Picture, Table
 from jaxmv.report.words import Units, chance, percent, runs
 from jaxmv.strategies import charts
 from jaxmv.strategies.comparison import Comparison
-from jaxmv.strategies.sample import Sample, named, total
+from jaxmv.strategies.sample import Sample, total
+from jaxmv.strategies.solved import Solved
 
 _RANKS = {
     0.95: "Very good: 1 in 20 ends above",
@@ -25,16 +26,39 @@ _RANKS = {
 _ACROSS = 3
 
 
+def policy_of(every: Sequence[Sample]) -> Any:
+    """The optimal policy among some outcomes."""
+    return next(each.strategy for each in every if isinstance(each.strategy, Solved))
+
+
+def names(every: Sequence[Sample]) -> list[str]:
+    """What to call each strategy. The first is the one that the text is about."""
+    return [
+        ("Adaptive strategy" if k else "This plan")
+        if isinstance(strategy, Solved)
+        else str(strategy)
+        for k, strategy in enumerate(each.strategy for each in every)
+    ]
+
+
+def subject(ours: Sample) -> str:
+    """What a sentence calls the strategy that the text is about."""
+    return "the plan" if isinstance(ours.strategy, Solved) else "the glide path"
+
+
 def outcomes(comparison: Comparison, below: float | None, units: Units) -> list[Block]:
-    """Final wealth under the plan and its rivals."""
+    """Final wealth under the plan and its rivals, or for a life what each is worth."""
     ours, *others = every = comparison.outcomes
-    scale = max(abs(ours.mean), ours.std)
+    policy, scale = policy_of(every), max(abs(ours.mean), ours.std)
+    if aims.is_for_life(policy.objective):
+        return life.rivals(comparison, below, units)
     beside = ours.income is None and len(others) <= _ACROSS
-    blocks = _final_wealth(every if beside else [ours], scale, below, units)
+    blocks = _final_wealth(policy, every if beside else [ours], scale, below, units)
     if others and not beside:
         blocks += ["Beside other strategies, on the same returns:", _in_rows(every, scale, units)]
     if ours.income is None:
-        blocks += [_against(ours, other, scale, units) for other in others]
+        pairs = zip(names(every)[1:], others, strict=True)
+        blocks += [_against(ours, *pair, scale, units) for pair in pairs]
     notes = []
     if others and ours.income is not None:
         notes.append(
@@ -55,15 +79,15 @@ def picture(comparison: Comparison, kind: str, units: Units) -> Picture:
     def draw() -> Any:
         from jaxmv.plot.outcome import plot_for_page
 
-        _, *rivals = named(comparison.outcomes).items()
         age = None if units.age is None else units.age + float(ours._fan.years[0])
-        (first, *others), clock = charts.as_curves({"": ours} | dict(rivals), age)
-        return plot_for_page(
-            [first._replace(name="This plan"), *others], clock, units.currency
-        ).figure
+        every = comparison.outcomes
+        curves, clock = charts.as_curves({str(k): each for k, each in enumerate(every)}, age)
+        curves = [x._replace(name=name) for x, name in zip(curves, names(every), strict=True)]
+        return plot_for_page(curves, clock, units.currency).figure
 
     what = "Wealth over time and at the end"
     what = what if ours.income is None else "Spending, the chance of running out, and wealth"
+    what += " of those who are alive" * (ours.chance_alive is not None)
     return Picture(draw, f"{what}, on {kind} returns.")
 
 
@@ -73,12 +97,11 @@ def mean_of(outcome: Sample, name: str) -> float:
 
 
 def _final_wealth(
-    every: Sequence[Sample], scale: float, below: float | None, units: Units
+    policy: Any, every: Sequence[Sample], scale: float, below: float | None, units: Units
 ) -> list[Block]:
     def amounts(label: str, values: Any) -> list[str]:
         return [label, *(units.about(value, 3, scale) for value in values)]
 
-    policy: Any = every[0].strategy
     level, shares = aims.level(policy.objective), list(_RANKS)
     ranks = [amounts(label, (o.quantile(q) for o in every)) for q, label in _RANKS.items()]
     rows = []
@@ -103,10 +126,10 @@ def _final_wealth(
     for name, label in (("surplus", "Surplus taken out"), ("costs", "Trading costs")):
         if any(getattr(o, name).any() for o in every):
             rows.append([f"{label}, on average", *(units.about(mean_of(o, name)) for o in every)])
-    names = (textwrap.fill(str(o.strategy), 12) for o in every[1:])
-    blocks: list[Block] = [Table(["", "This plan", *names], rows)]
+    header = ["", *(textwrap.fill(name, 12) for name in names(every))]
+    blocks: list[Block] = [Table(header, rows)]
     ours = [row[1] for row in ranks]
-    if (usual := max(ours, key=ours.count)) and ours.count(usual) > 1:
+    if every[0].strategy is policy and ours.count(usual := max(ours, key=ours.count)) > 1:
         blocks.append(
             f"Many of the plan's futures end at about {usual}, because once that amount is secure "
             "it stops taking risk, or takes out the rest."
@@ -115,7 +138,7 @@ def _final_wealth(
 
 
 def _in_rows(every: Sequence[Sample], scale: float, units: Units) -> Table:
-    level = aims.level(getattr(every[0].strategy, "objective", None))
+    level = aims.level(policy_of(every).objective)
 
     def row(name: str, o: Sample) -> list[str]:
         first = [units.about(o.mean, 3, scale), units.about(o.std, 3, scale)]
@@ -130,19 +153,19 @@ def _in_rows(every: Sequence[Sample], scale: float, units: Units) -> Table:
     spent = ["Planned\na year", "Really\nspent", "Largest\ncut"]
     first = spent if every[0].income else ["Average", "Spread"]
     header = ["", *first, "Runs\nout", "Middle\nending", f"Worst {percent(level)}\nend with"]
-    rows = [row("This plan", every[0]), *(row(str(o.strategy), o) for o in every[1:])]
-    return Table(header, rows)
+    return Table(header, list(map(row, names(every), every)))
 
 
-def _against(ours: Sample, rival: Sample, scale: float, units: Units) -> str:
+def _against(ours: Sample, name: str, rival: Sample, scale: float, units: Units) -> str:
     def gap(share: float) -> str:
         more = float(np.quantile(total(ours), share) - np.quantile(total(rival), share))
         return f"{units.about(abs(more), 2, scale)} {'higher' if more >= 0 else 'lower'}"
 
+    own = subject(ours)
     if np.allclose(total(ours), total(rival), rtol=0, atol=1e-4 * scale):
-        return f"{rival.strategy}: the plan comes to the same."
+        return f"{name}: {own} comes to the same."
     return (
-        f"{rival.strategy}: the plan ends ahead in {np.mean(total(ours) > total(rival)):.0%} of "
+        f"{name}: {own} ends ahead in {np.mean(total(ours) > total(rival)):.0%} of "
         f"futures. Its middle outcome is {gap(0.5)}, its very bad one {gap(0.01)}, and its very "
         f"good one {gap(0.95)}." + " These gaps count the surplus." * bool(ours.surplus.any())
     )

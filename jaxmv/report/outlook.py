@@ -6,55 +6,67 @@ from typing import Any
 import numpy as np
 
 from jaxmv.problem import Market
-from jaxmv.report import aims, income
-from jaxmv.report.assumptions import compound_growth, market_cautions, safe_asset
+from jaxmv.report import aims, funds, income, life
+from jaxmv.report.assumptions import compound_growth, market_cautions, safe_asset, stressed_assets
 from jaxmv.report.blocks import Block, Table
+from jaxmv.report.outcomes import policy_of, subject
 from jaxmv.report.words import Units, chance, percent, points
 from jaxmv.strategies.comparison import Comparison
 from jaxmv.strategies.decided import Today
 from jaxmv.strategies.sample import QUANTILES, Sample
+from jaxmv.strategies.solved import Solved
 from jaxmv.strategies.spending import retirement
 
 
 def premise(market: Market, stress: float, money: str, doubt: str) -> list[Block]:
     """What the promise rests on most. A reader may never reach the appendix."""
-    other = market.rate if market.bond is None else market.bond.mu
-    mean, growth = float(market.stock.mu), compound_growth(market.stock)
-    words = [
-        f"The plan assumes that stocks return {percent(mean, 3)} a year on average, which with "
-        f"their ups and downs compounds to {percent(growth, 2)}, and {safe_asset(market)} "
-        f"{percent(other, 2)}.",
-        f"Nobody knows that return well, so the same plan, unchanged, is also shown with stocks at "
-        f"{percent(mean - stress, 3)}, compounding to {percent(growth - stress, 2)}."
-        * bool(stress),
-        money,
-        doubt,
-    ]
+    returns = (
+        _stocks(market, stress) if market.funds is None else funds.premise(market.funds, stress)
+    )
+    words = [returns, money, doubt]
     # A caution's remedy follows a semicolon, and is in the appendix.
     causes = (caution.partition("; ")[0].removesuffix(".") for caution in market_cautions(market))
     return [" ".join(filter(None, words)), *(f"Caution: {cause}." for cause in causes)]
+
+
+def _stocks(market: Market, stress: float) -> str:
+    other = market.rate if market.bond is None else market.bond.mu
+    mean, growth = float(market.stock.mu), compound_growth(market.stock)
+    return (
+        f"The plan assumes that stocks return {percent(mean, 3)} a year on average, which with "
+        f"their ups and downs compounds to {percent(growth, 2)}, and {safe_asset(market)} "
+        f"{percent(other, 2)}."
+    ) + (
+        " Nobody knows that return well, so the same plan, unchanged, is also shown with stocks at "
+        f"{percent(mean - stress, 3)}, compounding to {percent(growth - stress, 2)}."
+    ) * bool(stress)
 
 
 def if_worse(simulated: Comparison, units: Units) -> str:
     """The stress test in a sentence."""
     if (worse := simulated.stressed) is None:
         return ""
-    effects = [f"the plan ends with {units.ending(worse.mean, worse.std)} on average"]
+    policy = policy_of(simulated.outcomes)
+    effects = [f"{subject(worse)} ends with {units.ending(worse.mean, worse.std)} on average"]
     if income.years(worse):
         effects = [f"spending averages {units.about(income.yearly(worse))} a year"]
-    if event := aims.chance_of(_policy(worse), units):
+    if aims.is_for_life(policy.objective):
+        effects[0] += f", in place of {units.about(income.yearly(simulated.outcomes[0]))}"
+    if event := aims.chance_of(policy, units):
         effects = [f"the chance of {event} is {chance(worse.value or 0.0)}"]
     if worse.chance_of_ruin:
         effects.append(f"the money runs out in {chance(worse.chance_of_ruin)} of futures")
-    return f"If stocks earn {points(simulated.stress)} a year less, {' and '.join(effects)}."
+    cause = f"{stressed_assets(policy.market)} earn {points(simulated.stress)} a year less"
+    return f"If {cause}, {' and '.join(effects)}."
 
 
 def expected(simulated: Comparison, units: Units) -> Table:
     """The chief figures, as assumed and under stress."""
-    columns = {"As\nassumed": simulated.outcomes[0]}
+    policy, columns = policy_of(simulated.outcomes), {"As\nassumed": simulated.outcomes[0]}
     if simulated.stressed is not None:
-        columns[f"Stocks earn\n{points(simulated.stress)} less"] = simulated.stressed
-    return _table(columns, units)
+        who = "Stocks earn" if policy.market.funds is None else "Funds earn up to"
+        columns[f"{who}\n{points(simulated.stress)} less"] = simulated.stressed
+    return _table(policy, columns, units)
 
 
 def since_start(then: Sample, outcome: Sample, now: Today, units: Units) -> list[Block]:
@@ -70,17 +82,26 @@ def since_start(then: Sample, outcome: Sample, now: Today, units: Units) -> list
         f"At the start, the middle future had {units.about(middle)} by now, and half of all "
         f"futures had from {units.about(low)} to {units.about(high)}."
     )
-    return [words, _table({"Outlook at\nthe start": then, "Outlook\nnow": outcome}, units)]
+    columns = {"Outlook at\nthe start": then, "Outlook\nnow": outcome}
+    if outcome.chance_alive is not None:  # the first outlook also counts those who have since died
+        return [words]
+    return [words, _table(policy_of([outcome]), columns, units)]
 
 
-def _table(columns: Mapping[str, Sample], units: Units) -> Table:
+def _table(policy: Solved, columns: Mapping[str, Sample], units: Units) -> Table:
     every = list(columns.values())
-    policy, scale = _policy(every[0]), max(abs(every[0].mean), every[0].std)
     rows: dict[str, Callable[[Any], str]] = {}
     if all(each.pot_at_retirement is not None for each in every):
         day = f"Pot at retirement ({units.when(retirement(policy.plan) * float(policy.plan.dt))})"
         rows[f"{day}, middle future"] = lambda x: units.about(np.median(x.pot_at_retirement))
         rows[f"{day}, bad: 1 in 20"] = lambda x: units.about(np.quantile(x.pot_at_retirement, 0.05))
+    for_life = aims.is_for_life(policy.objective)
+    rows |= life.figures(every, units) if for_life else _figures(policy, every, units)
+    return Table(["", *columns], [[label, *map(cell, every)] for label, cell in rows.items()])
+
+
+def _figures(policy: Solved, every: list[Sample], units: Units) -> dict[str, Callable[[Any], str]]:
+    scale, rows = max(abs(every[0].mean), every[0].std), dict[str, Callable[[Any], str]]()
     if all(map(income.years, every)):
         rows["Spending a year, on average"] = lambda x: units.about(income.yearly(x))
         rows["Spending a year, bad: 1 in 20"] = lambda x: units.about(income.yearly(x, 0.05))
@@ -91,8 +112,4 @@ def _table(columns: Mapping[str, Sample], units: Units) -> Table:
     rows["Wealth at the end, on average"] = lambda x: units.about(x.mean, 3, scale)
     rows["Wealth at the end, middle future"] = lambda x: units.about(x.quantile(0.5), 3, scale)
     rows["Wealth at the end, bad: 1 in 20"] = lambda x: units.about(x.quantile(0.05), 3, scale)
-    return Table(["", *columns], [[label, *map(cell, every)] for label, cell in rows.items()])
-
-
-def _policy(outcome: Sample) -> Any:
-    return outcome.strategy
+    return rows

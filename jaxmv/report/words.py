@@ -46,6 +46,11 @@ def rounded(value: float, digits: int = 3, scale: float = 0.0) -> str:
     return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
+def marked(text: str, name: str, defaults: frozenset[str]) -> str:
+    """The text of an assumption, which says so if the user left it to us."""
+    return text + " (default)" * (name in defaults)
+
+
 def counted(count: float, noun: str) -> str:
     """Such as "1 year" and "20 years"."""
     return f"{exact(count)} {noun}{'' if count == 1 else 's'}"

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 import pytest
 
 from jaxmv.cli import main, runtime, terminal
+from jaxmv.cli.commands import frontier
+from jaxmv.cli.problem import read_problem
 from jaxmv.strategies import review
 
 
@@ -53,6 +56,32 @@ def refused(run):
         return err
 
     return refused
+
+
+@pytest.fixture
+def problem(run, monkeypatch):
+    """The library's objects for some flags of `jaxmv frontier`. Nothing is solved."""
+
+    def problem(flags):
+        found = []
+
+        def keep(given):
+            found.append(read_problem(given))
+            raise ValueError("read")
+
+        with monkeypatch.context() as patch:
+            patch.setattr(frontier, "run", keep)
+            assert run(f"frontier {flags}").err == "error: read\n"
+        return found[0]
+
+    return problem
+
+
+@pytest.fixture
+def funds(tmp_path):
+    """The manual's table of funds, in funds.csv."""
+    manual = (Path(__file__).parents[2] / "docs/command.md").read_text("utf-8")
+    (tmp_path / "funds.csv").write_text(manual.partition("```csv\n")[2].partition("```")[0])
 
 
 @pytest.fixture

@@ -31,16 +31,17 @@ def accepted(*_, **__):
 
 
 @pytest.mark.slow
-def test_examples_work(run, prices, monkeypatch):
+def test_examples_work(run, prices, funds, monkeypatch):
     """Those that save or review run to their end, and the others as far as the solver."""
     Path("fund.csv").write_text("age,share\n" + "".join(f"{45 + k},{80 - k}%\n" for k in range(20)))
     examples = re.findall(r"^jaxmv [^#\n]*", MANUAL.replace("\\\n", ""), re.MULTILINE)
     examples += [line for name in COMMANDS.keys() - {"check"} for line in COMMANDS[name].EXAMPLES]
     for example in dict.fromkeys([*examples, *app.EXAMPLES]):
-        simulates = example.startswith(("jaxmv plan", "jaxmv review"))
+        simulates = example.startswith(("jaxmv plan", "jaxmv review", "jaxmv glide"))
         with monkeypatch.context() as patch:
             if "--save" not in example and not example.startswith("jaxmv review"):
                 patch.setattr(points, "concrete", accepted)
+                patch.setattr(COMMANDS["glide"], "best_glide_path", accepted)
             try:
                 found = run(example.removeprefix("jaxmv") + " --paths 1k" * simulates)
             except Accepted:

@@ -6,25 +6,7 @@ import shlex
 import pytest
 
 import jaxmv
-from jaxmv.cli.commands import frontier
-from jaxmv.cli.problem import read_problem
 from jaxmv.problem import PRESETS
-
-
-@pytest.fixture
-def problem(run, monkeypatch):
-    def problem(flags):
-        found = []
-
-        def keep(given):
-            found.append(read_problem(given))
-            raise ValueError("read")
-
-        monkeypatch.setattr(frontier, "run", keep)
-        assert run(f"frontier {flags}").err == "error: read\n"
-        return found[0]
-
-    return problem
 
 
 def test_every_plan_flag_arrives(problem):
@@ -48,6 +30,9 @@ def test_every_plan_flag_arrives(problem):
         "spending": None,
         "stock_bounds": None,
         "charge": 0,
+        "age": None,
+        "mortality": None,
+        "partner": None,
     }
     assert (found.grid, found.query) == (jaxmv.Grid(level=2, rtol=1e-4), {"std": [1e3, 2e3]})
 

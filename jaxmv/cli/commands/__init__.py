@@ -4,12 +4,13 @@
 cache out.
 """
 
-from jaxmv.cli.commands import calibrate, check, frontier, plan, review, sensitivity
+from jaxmv.cli.commands import calibrate, check, frontier, glide, plan, review, sensitivity
 
 COMMANDS = {
     "frontier": frontier,
     "plan": plan,
     "review": review,
+    "glide": glide,
     "sensitivity": sensitivity,
     "calibrate": calibrate,
     "check": check,

@@ -16,9 +16,10 @@ from jaxmv.strategies.review import as_start
 HELP = """What a saved plan trades and spends today, and the outlook from here.
 
 Give the file from jaxmv plan --save, the years since the plan started, and what you hold once \
-today's contribution is in. A real plan also needs the inflation since then, as --inflation or \
---cpi: amounts are then taken and given in the money of the review's day. It follows the plan that \
-was made at the start: solving again for the same target would give another strategy.
+today's contribution or pension is in. For a couple's survivor, add --alive. A real plan also \
+needs the inflation since then, as --inflation or --cpi: amounts are then taken and given in the \
+money of the review's day. It follows the plan that was made at the start: solving again for the \
+same target would give another strategy.
 """
 ARGUMENT = "policy", "A plan saved by jaxmv plan --save."
 EXAMPLES = (
@@ -42,8 +43,8 @@ def run(given: Given) -> Result:
     needs = {
         "the saved plan": {"policy"},
         "--year or --period": {"year", "period"},
-        "--stock": {"stock"},
-        "--cash": {"cash"},
+        "--stock": {"stock", "wealth"},
+        "--cash": {"cash", "wealth"},
     }
     if missing := [words for words, names in needs.items() if not names & given.keys()]:
         raise ValueError(f"a review needs {'; and '.join(missing)} (as in {EXAMPLES[0]})")
@@ -54,10 +55,12 @@ def run(given: Given) -> Result:
         refuse(given, [name for name in reading if name not in for_prices], "needs --history FILE")
 
     policy = jaxmv.load_policy(given["policy"])
-    start = as_start(policy, _period(given, policy.plan), given["stock"], given["cash"])
+    if policy.plan.partner is None:
+        refuse(given, ["alive"], "is for a couple's plan, and this one has no partner: drop it")
+    held, alive = _holdings(given, policy.market), given.get("alive", "both")
+    start = as_start(policy, _period(given, policy.plan), *held, alive)
     year, prices = start.period * float(policy.plan.dt), _prices(given, policy, start.period)
-    if given.get("age", year) < year:
-        raise ValueError(f"--age {given['age']:g} is today's, so it must be at least {year:g}")
+    age = _first_age(given, policy, year)
     policy = policy if prices is None else in_prices(policy, prices.level)
     plan, known = policy.plan, market.reworded(policy.market)
     history = market.history_for(known, given) if "history" in given else None
@@ -66,10 +69,34 @@ def run(given: Given) -> Result:
 
     money = which_money(known.real, start.period, prices)
     facts = [("Plan", f"from {Path(given['policy']).name}"), *source.facts(money)]
-    facts += [*assumptions.plan_facts(plan), ("Aim", aims.aim(policy.objective))]
-    problem = {"plan": vars(plan), "objective": policy.objective, "held": start._asdict()}
-    age = given["age"] - year if "age" in given else policy.age
+    facts += [*assumptions.plan_facts(plan, known), *aims.aim_facts(policy.objective)]
+    holdings = {"period": start.period, "stock": start.stock, "cash": start.cash, "alive": alive}
+    problem = {"plan": vars(plan), "objective": policy.objective, "held": holdings}
     return following.follow(policy, trials, (facts, source.record() | problem), age, prices)
+
+
+def _holdings(given: Given, market: jaxmv.Market) -> tuple[float, float]:
+    """The stock and the cash. Funds are traded at no cost, so only their sum matters."""
+    if "wealth" not in given:
+        return given["stock"], given["cash"]
+    if market.funds is None:
+        raise ValueError("--wealth is for a plan with funds: give --stock and --cash")
+    refuse(given, ["stock", "cash"], "has no use beside --wealth, which is all that is held")
+    return 0.0, given["wealth"]
+
+
+def _first_age(given: Given, policy: jaxmv.Policy, year: float) -> float | None:
+    if "age" not in given:
+        return policy._age(None)
+    age, planned = given["age"], policy.plan.age
+    if policy.plan.mortality is not None and abs(age - planned - year) >= 1:
+        raise ValueError(
+            f"--age {age:g} is not the plan's, which is {planned + year:.4g} on that date: drop "
+            f"it, or give --year {age - planned:g}"
+        )
+    if age < year:
+        raise ValueError(f"--age {age:g} is today's, so it must be at least {year:g}")
+    return age - year if policy.plan.mortality is None else planned
 
 
 def _prices(given: Given, policy: jaxmv.Policy, period: int) -> Prices | None:
