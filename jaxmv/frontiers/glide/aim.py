@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmv.frontiers.query import Kind
+from jaxmv.problem.objectives import Objective
 
 # A stated figure counts as met within this share of the size of final wealth.
 TOLERANCE = 1e-5
@@ -36,18 +37,17 @@ class Aim(NamedTuple):
     amount: float = math.nan
 
     @classmethod
-    def of(cls, kind: Kind, value: float, reward: str | None) -> "Aim":
-        """That of a query. `reward` is the figure that a shortfall is weighed against."""
-        if reward and kind is Kind.OBJECTIVE:
-            return cls({reward: 1.0, "expected_shortfall": value})
-        if reward:
-            return cls({reward: 1.0}, None, kind.value, value)
+    def of(cls, kind: Kind, value: float, objective: Objective) -> "Aim":
+        """That of a query."""
+        if objective.SEEKS_THRESHOLD and kind is Kind.OBJECTIVE:
+            return cls({"mean": 1.0, "expected_shortfall": value})
         return {
             Kind.OBJECTIVE: cls({"value": 1.0}),
             Kind.GAMMA: cls({"variance": -1.0}, value / 2),
             Kind.RISK_AVERSION: cls({"mean": 1.0, "variance": -value}),
             Kind.MEAN: cls({"variance": -1.0}, None, "mean", value),
             Kind.STD: cls({"mean": 1.0}, None, "std", value),
+            Kind.EXPECTED_SHORTFALL: cls({"mean": 1.0}, None, "expected_shortfall", value),
         }[kind]
 
     @property

@@ -5,32 +5,17 @@ from typing import NamedTuple
 import daqp
 import numpy as np
 
-from jaxmv.problem import Market, Plan
-
 _SOFT, _UNBOUNDED = 8, 1e30  # as DAQP writes them
 _ROUNDING = 1e-6
 
 
 class Allowed(NamedTuple):
-    """low <= x <= high on each date, and -fall <= x[n + 1] - x[n] <= rise.
-
-    x is the share in stock or the place on a menu. Under a limit on the change in funds it is the
-    money that moves on the way along the menu, which is at least what a direct trade would move.
-    """
+    """low <= x <= high on each date, and -fall <= x[n + 1] - x[n] <= rise."""
 
     low: np.ndarray
     high: np.ndarray
     rise: float
     fall: float
-    knots: tuple[np.ndarray, np.ndarray] | None = None  # some x, and their places
-
-    def places(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        """The shares or places, and their slopes in x."""
-        if self.knots is None:
-            return x, 1.0
-        moved, places = self.knots
-        piece = np.clip(np.searchsorted(moved, x) - 1, 0, moved.size - 2)
-        return np.interp(x, moved, places), (np.diff(places) / np.diff(moved))[piece]
 
     def mix(self, share: float) -> np.ndarray:
         """The allowed path that is nearest to a constant mix."""
@@ -38,8 +23,11 @@ class Allowed(NamedTuple):
 
     def nearest(
         self, wanted: np.ndarray, metric: np.ndarray, normal: np.ndarray, least: float
-    ) -> np.ndarray:
-        """Minimise sum of metric x (x - wanted)^2, with normal . x >= least if that is possible."""
+    ) -> tuple[np.ndarray, float]:
+        """Minimise sum of metric (x - wanted)^2 / 2, with normal . x >= least if that is possible.
+
+        Returns x, and that constraint's Lagrange multiplier.
+        """
         root = np.sqrt(metric / metric.max())  # y = root x has the usual distance
         rows, upper, lower = [], [self.high * root], [self.low * root]
         if min(self.rise, self.fall) < np.inf:
@@ -51,13 +39,15 @@ class Allowed(NamedTuple):
             upper.append([_UNBOUNDED])
             lower.append([least / size])
         if not rows:
-            return np.clip(wanted, self.low, self.high)
+            return np.clip(wanted, self.low, self.high), 0.0
         ends = np.concatenate(upper), np.concatenate(lower)
         kinds = np.zeros(ends[0].size, np.intc)
         kinds[-1] = _SOFT * soft
         problem = np.eye(root.size), -wanted * root, np.concatenate(rows), *ends, kinds
-        found, _, solved, _ = daqp.solve(*problem, primal_tol=1e-10, rho_soft=1e-7)
-        return self.within(found / root if solved > 0 else wanted)
+        found, _, solved, info = daqp.solve(*problem, primal_tol=1e-10, rho_soft=1e-7)
+        if solved <= 0:
+            return self.within(wanted), 0.0
+        return self.within(found / root), abs(info["lam"][-1]) * metric.max() / size if soft else 0.0
 
     def within(self, x: np.ndarray) -> np.ndarray:
         """An allowed path, which is x itself if that is one. It takes out a solver's tolerance."""
@@ -75,18 +65,11 @@ def _highest(most: np.ndarray, rise: float, fall: float) -> np.ndarray:
 
 
 def allowed(
-    market: Market, plan: Plan, cap: float, never_rises: bool, max_change: float | None
+    least: np.ndarray, most: np.ndarray, dt: float, never_rises: bool, max_change: float | None
 ) -> Allowed:
     """Bounds are tightened to what some path can reach. Raise ValueError if there is no path."""
-    fall = np.inf if max_change is None else max_change * float(plan.dt)
-    rise, knots = 0.0 if never_rises else fall, None
-    least, most = np.minimum(np.asarray(plan.share_range, float), cap)
-    if market.funds is not None and max_change is not None:
-        menu = market.funds.menu
-        moved = np.abs(np.diff(np.asarray(menu.portfolios, float), axis=0)).sum(axis=1) / 2
-        knots = np.append(0, np.cumsum(moved + 1e-12)), np.asarray(menu.places, float)
-        most = np.full(plan.periods, knots[0][-1])
-
+    fall = np.inf if max_change is None else max_change * dt
+    rise = 0.0 if never_rises else fall
     low, high = -_highest(-least, fall, rise), _highest(most, rise, fall)
     if (gap := least - high).max() > _ROUNDING:
         date = int(gap.argmax())
@@ -97,4 +80,4 @@ def allowed(
             f"{date}, when their other dates leave at most {high[date]:g}: widen the bounds, or "
             + ("leave never_rises out" if by_rise else "raise max_change")
         )
-    return Allowed(np.minimum(low, high), high, rise, fall, knots)
+    return Allowed(np.minimum(low, high), high, rise, fall)

@@ -1,8 +1,9 @@
 """Adam's climb from one path to a better one, projected after each step on what is allowed.
 
-With g the gain's gradient, Adam steps by rate x mean(g) / D, where D = sqrt(mean(g^2)). The
-projection measures distance in the same diagonal D, so the climb rests only where the
-Karush-Kuhn-Tucker conditions hold. A stated figure is a constraint, linearised at every step.
+With g the gradient of the Lagrangian, gain + multiplier x slack, Adam steps by mean(g) / D times a
+rate, where D = sqrt(mean(g^2)). The projection measures distance in the same diagonal metric, so
+the climb rests only where the Karush-Kuhn-Tucker conditions hold. A stated figure is a constraint
+of the projection, linearised at every step, which also gives the next multiplier.
 """
 
 from collections.abc import Callable
@@ -18,46 +19,60 @@ from jaxmv.frontiers.glide.aim import Aim, Trial
 from jaxmv.frontiers.glide.allowed import Allowed
 from jaxmv.problem.padding import as_float, capacity
 
-STEPS = 100
-_RATE, _LAST_RATE = 0.3, 0.1
-_B1, _B2 = 0.6, 0.95
+MOST_STEPS = 150
+# The first step is this share of a date's size. The rate falls a little with every step, and
+# much more with one that turns back.
+_RATE, _DECAY, _TURNED = 0.3, 0.98, 0.7
+_B1, _B2 = 0.5, 0.95
+# Slopes under this share of the first gradient count as flat.
 _FLAT = 1e-4
-_RESTS = 1e-4
-_ADAM = optax.scale_by_adam(_B1, _B2, _FLAT)
+# The climb rests after three steps in a row that are under this share of every date's size.
+_RESTS = 1e-3
+# A figure that is out of reach has no finite multiplier.
+_MOST_PULL = 1e3
 
 
 @program(optimise=False)
 def _adam(slopes: jax.Array, state: Any) -> tuple[jax.Array, jax.Array, Any]:
     """Adam's step at a rate of 1, its D, and its next state."""
-    step, state = _ADAM.update(slopes, state)
-    return step, jnp.sqrt(optax.tree.bias_correction(state.nu, _B2, state.count)) + _FLAT, state
+    step, state = optax.scale_by_adam(_B1, _B2, _FLAT).update(slopes, state)
+    return step, jnp.sqrt(state.nu / (1 - _B2**state.count)) + _FLAT, state
 
 
 def corrected(
-    aim: Aim, allowed: Allowed, trial: Trial, wanted: np.ndarray, metric: np.ndarray
-) -> np.ndarray:
-    """The allowed path nearest to `wanted` that has the stated figure, to first order."""
-    normal = aim.slack_slopes(trial)
-    return allowed.nearest(wanted, metric, normal, normal @ trial.path - aim.slack(trial))
+    aim: Aim, allowed: Allowed, trial: Trial, wanted: np.ndarray, metric: np.ndarray, sign: float = 1
+) -> tuple[np.ndarray, float]:
+    """The allowed path nearest to `wanted` whose slack has this `sign`, and the multiplier."""
+    normal = sign * aim.slack_slopes(trial)
+    return allowed.nearest(wanted, metric, normal, normal @ trial.path - sign * aim.slack(trial))
 
 
 def climb(aim: Aim, allowed: Allowed, tried: Callable[[np.ndarray], Trial], start: Trial) -> Trial:
     """The path on which the climb comes to rest."""
-    trial, dates = start, start.path.size
-    unit = np.abs(aim.gain_slopes(start)).max()
-    if not unit:
+    trial, dates, gains = start, start.path.size, aim.gain_slopes(start)
+    unit, span = np.abs(gains).max(), np.max(allowed.high - allowed.low)
+    if not (unit and span):
         return start
-    span = np.max(allowed.high - allowed.low)
-    reach = np.clip(np.mean(start.path - allowed.low), 0.02 * span, 0.5 * span)
+    usual = np.clip(np.mean(start.path - allowed.low), span / 100, span / 2)
+    metric = (np.abs(gains) / unit + _FLAT) / (_RATE * usual)
+    multiplier = corrected(aim, allowed, start, start.path + gains / unit / metric, metric)[1]
+
     blank = as_float(np.zeros(capacity(dates)))
-    state, rests = optax.ScaleByAdamState(np.int32(0), blank, blank), 0
-    for rate in _RATE * reach * np.geomspace(1, _LAST_RATE, STEPS):
-        slopes = np.pad(aim.gain_slopes(trial) / unit, (0, blank.size - dates))
+    state = optax.ScaleByAdamState(np.zeros((), np.int32), blank, blank)
+    rate, last, rests = _RATE, np.zeros(dates), 0
+    for _ in range(MOST_STEPS):
+        pull = multiplier * aim.slack_slopes(trial)
+        pull /= max(np.abs(pull).max() / _MOST_PULL, 1)
+        slopes = np.pad(aim.gain_slopes(trial) / unit + pull, (0, blank.size - dates))
         *found, state = _adam(as_float(slopes), state)
-        step, metric = (np.asarray(x, float)[:dates] for x in found)
-        path = corrected(aim, allowed, trial, trial.path + rate * step, metric)
-        rests = (rests + 1) * (np.abs(path - trial.path).max() <= _RESTS * reach)
-        trial = tried(path)
-        if rests == 3:
+        step, spread = (np.asarray(x, float)[:dates] for x in found)
+
+        size = np.clip(trial.path - allowed.low, usual, span / 2)
+        # The projection puts back as much of the pull as the stated figure needs.
+        wanted = trial.path + rate * size * (step - pull / spread)
+        path, multiplier = corrected(aim, allowed, trial, wanted, spread / (rate * size))
+        move, trial = (path - trial.path) / size, tried(path)
+        rate, last = rate * (_TURNED if (move * spread) @ last < 0 else _DECAY), move
+        if (rests := (rests + 1) * (np.abs(move).max() <= _RESTS)) == 3:
             break
     return trial

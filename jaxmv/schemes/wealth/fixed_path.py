@@ -1,21 +1,27 @@
 """The figures of a glide path, which holds the stock p_n max(w, 0) on date n, and their slopes.
 
-With funds, p_n is a place on the menu. The transition's columns must span every share at every
-node, so its method must not stop at the target.
+The transition's columns must span every share at every node, so its method must not stop at the
+target. With funds, a menu has corners, which no polynomial through columns follows. The columns
+then lie on a straight line in (sigma, mu), p_n gives the portfolio's sigma, and the rest of its mu
+is a sure `drift` d_n:
+
+    f_n(w) = Q(w exp(d_n), p_n).
 """
 
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmv._jit import program
-from jaxmv.problem.objectives import Objective
+from jaxmv.problem.objectives import Expectations, Objective
 from jaxmv.problem.padding import PaddedPlan, Scalar, Schedule
 from jaxmv.schemes.wealth.dates import Date
 from jaxmv.schemes.wealth.evaluate import evaluate
-from jaxmv.schemes.wealth.recursion import Decisions, Holding, Recursion
+from jaxmv.schemes.wealth.laws import WithFunds
+from jaxmv.schemes.wealth.recursion import Decisions, Holding, Recursion, Row
 from jaxmv.schemes.wealth.transition import Transition
 
 Figures = dict[str, Scalar]
@@ -28,16 +34,54 @@ class Anchors(NamedTuple):
     centre: Scalar  # near the mean, so that a variance measured from it keeps its digits
 
 
-def _figures(steps: Recursion, shares: Schedule, anchors: Anchors, payoffs: dict) -> Figures:
+class Controls(NamedTuple):
+    """What is held on each date."""
+
+    shares: Schedule
+    drift: Schedule
+
+
+class _Drifting(Recursion):
+    """A recursion in which positive wealth grows by a sure factor just before each trade."""
+
+    growth: Schedule
+
+    def left(self, row: Row, spent: Array) -> Array:
+        place = super().left(row, spent)
+        return jnp.where(place > 0, place * self.growth[row.period], place)
+
+
+@program(optimise=False)
+def straightened(transition: Transition) -> Transition:
+    """The transition with a certainty equivalent continued in a line above the last node but one.
+
+    A parabola can fall below zero there, and a fixed share cannot steer away from that.
+    """
+    assert transition.stencil is not None
+    (start, weights, probabilities), nodes = transition.stencil, transition.axis.nodes
+    reached = transition.law.next_wealth(transition.nodes, transition.columns.stock).wealth
+    way = (reached - nodes[-2]) / (nodes[-1] - nodes[-2])
+    above = start == nodes.size - len(weights)
+    line = zip((0, 0, 1 - way, way), weights, strict=True)
+    stencil = start, [jnp.where(above & (way > 0), *pair) for pair in line], probabilities
+    return eqx.tree_at(lambda x: x.stencil, transition, stencil)
+
+
+def _figures(
+    steps: Recursion, controls: Controls, anchors: Anchors, payoffs: Expectations
+) -> Figures:
     scale, (target, centre) = steps.scale, anchors
     miss = (steps.final_wealth - centre) / scale
     payoffs = payoffs | {"first": miss, "second": miss**2}
     del payoffs["ruin"]
 
-    dates = Date(*steps.table[..., None])._replace(least_share=shares[:, None])
+    dates = Date(*steps.table[..., None])._replace(least_share=controls.shares[:, None])
     stock = steps.stock_range(dates, steps.transition.nodes)[0]
     # Row n of the loop makes the trade of date n - 1.
     decisions = Decisions(None, Holding(jnp.concatenate([stock[:1], stock[:-1]])))
+    if isinstance(steps.transition.law, WithFunds):
+        parts = steps.transition, steps.plan, steps.objective, steps.table, steps.today
+        steps = _Drifting(*parts, jnp.exp(controls.drift))
     expected = {name: x[0] for name, x in evaluate(steps, decisions, payoffs).expected.items()}
 
     variance = expected["second"] - expected["first"] ** 2
@@ -52,12 +96,12 @@ def figures(
     transition: Transition,
     plan: PaddedPlan,
     objective: Objective,
-    shares: Schedule,
+    controls: Controls,
     anchors: Anchors,
 ) -> Figures:
     """The `mean` and the `variance` of final wealth, and the objective's own figures."""
     steps = Recursion.of(transition, plan, objective, anchors.target)
-    return _figures(steps, shares, anchors, steps.payoffs())
+    return _figures(steps, controls, anchors, steps.payoffs())
 
 
 @program("names")
@@ -65,21 +109,22 @@ def figures_with_slopes(
     transition: Transition,
     plan: PaddedPlan,
     objective: Objective,
-    shares: Schedule,
+    controls: Controls,
     anchors: Anchors,
     names: tuple[str, ...],
-) -> tuple[Figures, Float[Array, "names dates"]]:
-    """The `figures`, and the slopes of those with these `names` in each date's share.
+) -> tuple[Figures, Controls]:
+    """The `figures`, and for each of these `names` a row of its slopes in the controls.
 
     A shortfall, which is the last name, also gets the `quantile` at which its threshold belongs.
     """
     steps = Recursion.of(transition, plan, objective, anchors.target)
 
-    def chosen(shares: Schedule, payoffs: dict) -> tuple[Array, Figures]:
-        found = _figures(steps, shares, anchors, payoffs)
+    def chosen(controls: Controls, payoffs: Expectations) -> tuple[Array, Figures]:
+        found = _figures(steps, controls, anchors, payoffs)
         return jnp.stack([found[name] for name in names]), found
 
-    (slopes, in_payoffs), found = jax.jacrev(chosen, (0, 1), has_aux=True)(shares, steps.payoffs())
+    jacobian = jax.jacrev(chosen, (0, 1), has_aux=True)
+    (slopes, in_payoffs), found = jacobian(controls, steps.payoffs())
     if objective.SEEKS_THRESHOLD:
         found["quantile"] = _quantile(steps, in_payoffs["tail"][-1])
     return found, slopes
