@@ -11,7 +11,10 @@ from jaxmv.frontiers.status import FrontierWarning, Status
 from jaxmv.frontiers.sweep import sweep
 from jaxmv.history.calibrate import calibrate, fit
 from jaxmv.history.fitted import Fit
+from jaxmv.history.fund_history import FundHistory
+from jaxmv.history.funds_file import read_funds
 from jaxmv.history.history import History
+from jaxmv.history.life_table import read_life_table
 from jaxmv.history.market_file import load_market, save_market
 from jaxmv.history.reader import read_history
 from jaxmv.problem import (
@@ -39,6 +42,7 @@ from jaxmv.problem.objectives import (
 )
 from jaxmv.problem.schedules import growing
 from jaxmv.report.plan import write_report
+from jaxmv.strategies.annuity import Annuity, best_annuity
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
@@ -51,6 +55,7 @@ from jaxmv.strategies.spending import SpendingRule
 
 __all__ = [
     "GBM",
+    "Annuity",
     "Comparison",
     "ConstantMix",
     "CustomStrategy",
@@ -58,6 +63,7 @@ __all__ = [
     "Fit",
     "Frontier",
     "FrontierWarning",
+    "FundHistory",
     "Funds",
     "GlidePath",
     "Goal",
@@ -84,6 +90,7 @@ __all__ = [
     "Status",
     "TimeConsistent",
     "Utility",
+    "best_annuity",
     "calibrate",
     "check_device",
     "compare",
@@ -92,7 +99,9 @@ __all__ = [
     "growing",
     "load_market",
     "load_policy",
+    "read_funds",
     "read_history",
+    "read_life_table",
     "save_market",
     "sensitivities",
     "simulate",

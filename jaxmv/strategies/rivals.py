@@ -79,7 +79,7 @@ def given_rivals(against: Any, policy: Strategy, market: Market | None) -> list[
 
 
 def _is_table(value: Any, dates: int) -> bool:
-    """Whether it is a list with a row of shares for each date. Any other length is several mixes."""
+    """Whether it is a list with a row of shares a date. Any other length is several mixes."""
     return isinstance(value, list | tuple) and len(value) == dates and all(map(_are_shares, value))
 
 

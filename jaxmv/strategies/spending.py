@@ -188,7 +188,7 @@ def _yearly_rise(plan: Plan) -> float:
     """The median yearly rise of the least or else the most. A single step up is not inflation."""
     least, most = plan.spending_range[:, : plan.spending_dates]
     amounts, lag = least if least.any() else most, max(round(1 / float(plan.dt)), 1)
-    both = (amounts[lag:] > 0) & (amounts[:-lag] > 0)
+    both = (amounts[lag:] > 0) & (amounts[:-lag] > 0) & np.isfinite(amounts[lag:] + amounts[:-lag])
     if not both.any():
         return 0.0
     factor = np.median(amounts[lag:][both] / amounts[:-lag][both]) ** (1 / (lag * float(plan.dt)))

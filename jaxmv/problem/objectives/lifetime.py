@@ -45,14 +45,14 @@ PLAN_RULES = (
 class Utilities:
     """The sums behind a simulated certainty equivalent, on each path."""
 
-    unit: float  # the yearly amount whose utility is 0
+    unit: float  # the yearly amount of which u takes multiples
     utility: np.ndarray
     weight: np.ndarray  # of every term in that
     essentials: np.ndarray  # their yearly amount, under the weights of spending
     spending_weight: np.ndarray
 
     def __getitem__(self, paths: slice) -> "Utilities":
-        return Utilities(self.unit, *(x[paths] for x in dataclasses.astuple(self)[1:]))
+        return Utilities(self.unit, *(x[paths] for x in list(vars(self).values())[1:]))
 
 
 class LifetimeUtility(Objective):
@@ -86,7 +86,7 @@ class LifetimeUtility(Objective):
     CHIEF: ClassVar[tuple[str, ...]] = ("value",)
     NEEDS_POSITIVE_WEALTH: ClassVar[bool] = True
     FOR_LIFE: ClassVar[bool] = True
-    INDIFFERENCE: ClassVar[float] = 1e-11
+    INDIFFERENCE: ClassVar[float] = 1e-6
     RULES: ClassVar[tuple[Rule, ...]] = (
         rule("risk_aversion", lambda a: (a >= 0.5) & (a <= 20), "must be from 0.5 to 20, as 4"),
         *fraction("impatience", 0.3, "0.01 for 1% a year"),
@@ -122,6 +122,11 @@ class LifetimeUtility(Objective):
         """The yearly amount that an estate is worth to the heirs."""
         return self.bequest_floor + wealth / (self.bequest + (self.bequest == 0))
 
+    @property
+    def always_leaves(self) -> Any:
+        """Whether the first of an estate has infinite marginal utility, so that some is kept."""
+        return (self.bequest > 0) & (self.bequest_floor == 0)
+
     def payoffs(self, wealth: Array, target: Array, scale: Array) -> Expectations:
         return {"equivalent": self.yearly_estate(wealth) / scale}
 
@@ -143,17 +148,16 @@ class LifetimeUtility(Objective):
         return {"value": value, "estate": scale * expected["first"]}
 
     def utility(self, amount: np.ndarray) -> np.ndarray:
-        """(c^(1 - a) - 1) / (1 - a) in float64, which is minus infinity at 0 from a = 1 up."""
-        power = 1 - float(self.risk_aversion)
+        """u in float64. From a = 1 up, it is minus infinity at 0."""
+        power, amount = 1 - float(self.risk_aversion), np.maximum(amount, 0, dtype=float)
         with np.errstate(all="ignore"):
-            logs = np.log(np.maximum(amount, 0), dtype=float)
-            return np.expm1(power * logs) / power if power else logs
+            return amount**power / power if power else np.log(amount)
 
     def estimates(self, paths: Paths) -> list[Estimate]:
         sums, power = paths.utility, 1 - float(self.risk_aversion)
         with np.errstate(all="ignore"):
             mean = sums.utility.sum() / sums.weight.sum()
-            amount = np.exp(np.log1p(max(power * mean, -1)) / power if power else mean)
+            amount = (power * mean) ** (1 / power) if power else np.exp(mean)
         least = sums.essentials.sum() / (sums.spending_weight.sum() or 1)
         value = float(sums.unit * amount + least)
         return [

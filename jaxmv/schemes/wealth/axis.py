@@ -127,6 +127,17 @@ def interpolated(
     return fusion_barrier(functools.reduce(jnp.add, terms))
 
 
+def rising(values: Float[Array, " nodes"], start: Array, weights: list[Array]) -> Array:
+    """The same for one rising function, with no overshoot where it levels off.
+
+    Otherwise a search would find each ripple of the cubics, and they would add up over the dates.
+    """
+    near = [take(values, start + k) for k in range(STENCIL)]
+    cubic = functools.reduce(jnp.add, (x * weight for x, weight in zip(near, weights, strict=True)))
+    over = (cubic > near[-1]) & (start < values.size - STENCIL)
+    return fusion_barrier(jnp.where(over, near[-1], cubic))
+
+
 def _spans(sizes: Sizes) -> tuple[float, float]:
     """The length of an inner and of an outer piece, each in its logarithmic coordinate."""
     inner = (1 + 1 / sizes.near_zero) * (1 + 1 / sizes.near_target)

@@ -28,7 +28,7 @@ from jaxmv.problem.objectives import Expectations, LifetimeUtility, Objective, e
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.arrays import HUGE, divide, take
 from jaxmv.schemes.dated_loop import on_date
-from jaxmv.schemes.wealth.axis import Values
+from jaxmv.schemes.wealth.axis import Values, interpolated, rising
 from jaxmv.schemes.wealth.dates import Date
 from jaxmv.schemes.wealth.functions import Functions
 from jaxmv.schemes.wealth.no_debt import Shortcut
@@ -90,6 +90,11 @@ class Lifetime(Recursion):
     def most_rewards(self) -> Expectations:
         return {"essentials": self.essentials, "ruin": 0 * self.essentials}
 
+    @property
+    def indifference(self) -> Any:
+        """It is in proportion to the wealth at stake, and to the time for which it is."""
+        return self.objective.INDIFFERENCE * self.plan.dt * self.transition.nodes
+
     def blank_spending(self, rows: int) -> Array:
         return self.blank(rows, self.size - self._zero)
 
@@ -104,6 +109,7 @@ class Lifetime(Recursion):
         slope = grid.slopes(score)[self._zero :] * self.scale / unit
         odds = years * (1 - now) / jnp.where(now > 0, now, 1)
         yearly = self.objective.best_amount(score[self._zero :], slope, odds)
+        yearly = yearly.at[0].multiply(jnp.where(self.objective.always_leaves, 0, 1))
         return lax.cummax(jnp.minimum(years * self.scale * yearly, _MOST_SPENT * unit))
 
     def _curve(self, date: Date, amounts: Array) -> tuple[Array, Array]:
@@ -146,9 +152,11 @@ class _LifeFunctions(Functions):
     def before_flows(self, values: Values, row: Row, spent: Array) -> Values:
         steps, date = self.recursion, row.date
         years, now, *_ = on_date(steps.weights, row.period)
-        found = self.named(steps.transition.axis.read(values, steps.left(row, spent)))
+        stencil = fusion_barrier(steps.transition.axis.stencil(steps.left(row, spent)))
+        found = self.named(interpolated(values, *stencil))
+        later = rising(self.score(values), *stencil)
         yearly = (spent - date.least_spending) / (years * steps.scale)
-        found["equivalent"] = self._mean([yearly, found["equivalent"]], jnp.stack([now, 1 - now]))
+        found["equivalent"] = self._mean([yearly, later], jnp.stack([now, 1 - now]))
         if "spending" in found:
             found["spending"] += spent
         arrived = fusion_barrier(jnp.stack([found[name] for name in self.names]))

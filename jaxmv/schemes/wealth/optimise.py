@@ -85,7 +85,7 @@ def _optimise(
 
         expected = functions.expected(arrived[:, :size])
         allowed = recursion.stock_range(row.earlier, nodes)
-        ties = objective.INDIFFERENCE, objective.NEEDS_POSITIVE_WEALTH
+        ties = recursion.indifference, objective.NEEDS_POSITIVE_WEALTH
         if transition.method.portfolios:
             holding, best = best_column(score(expected), transition.columns, ties[0])
         else:
@@ -118,7 +118,7 @@ def _optimise(
 _State = tuple[Values, Trade | None, Optimum]
 
 
-def _first_best(scores: Array, indifference: float = 0.0) -> Array:
+def _first_best(scores: Array, indifference: Any = 0.0) -> Array:
     """The first row with the highest score, as a float: an argmax that the CPU vectorises."""
     rows = list(scores)
     enough = functools.reduce(lax.max, rows) - indifference
@@ -158,11 +158,13 @@ def best_spending(
 
 
 def best_column(
-    scores: Float[Array, "columns 1 nodes"], columns: Columns, indifference: float
+    scores: Float[Array, "columns 1 nodes"], columns: Columns, indifference: Any
 ) -> tuple[Holding, Float[Array, " nodes"]]:
     """The column with the highest score, on a menu with nothing between them, and that score."""
     best = scores.max(axis=0)
-    chosen = jnp.argmax(scores >= best - indifference, axis=0, keepdims=True)
+    chosen = jnp.argmax(
+        scores >= best - (0 if indifference is None else indifference), axis=0, keepdims=True
+    )
     stock = jnp.take_along_axis(columns.stock, chosen, axis=0)[0, 0]
     return Holding(stock, 0 * stock, 0 * stock), best[0]
 
@@ -199,7 +201,7 @@ def best_holding(
     columns: Columns,
     least: Float[Array, " nodes"],
     most: Float[Array, " nodes"],
-    indifference: float,
+    indifference: Any,
     concave: bool,
 ) -> tuple[Holding, Float[Array, " nodes"]]:
     """The stock from `least` to `most` with the highest score, and that score.
@@ -208,6 +210,7 @@ def best_holding(
     A `concave` score that falls before loans begin can fall too steeply after for any polynomial.
     """
     first, width, places = columns
+    has_ties, indifference = (False, 0.0) if indifference is None else (True, indifference)
     rounding = _ROUNDINGS * float(jnp.finfo(width.dtype).eps)
     low, high = fusion_barrier([divide(bound - first, width, width > 0) for bound in (least, most)])
 
@@ -232,7 +235,7 @@ def best_holding(
         _, slope, bend = curve.expansion(top)
         top += lax.select(bend < 0, slope / (-2 * bend), lax.sign(slope))
         top = fusion_barrier(lax.select(top > right, right, lax.select(top < left, left, top)))
-    if indifference:  # through a level stretch a polynomial has only wiggles
+    if has_ties:  # through a level stretch a polynomial has only wiggles
         level = (beside(near, 1) >= beside(near, 0) - indifference) & (best < len(places) - 1)
         top = fusion_barrier(lax.select(level & (origin == left), origin, top))
 

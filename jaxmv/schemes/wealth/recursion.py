@@ -125,6 +125,11 @@ class Recursion(eqx.Module):
         """The number of nodes. The points of a row after those are today's."""
         return self.transition.sizes.nodes
 
+    @property
+    def indifference(self) -> Any:
+        """At each investing node, scores this close are equal. None if there are no such ties."""
+        return self.objective.INDIFFERENCE or None
+
     def everywhere(self, x: Array) -> Array:
         """What is given at the investing nodes (last axis), with zeros at the axis's others."""
         start, end = self.transition.investing

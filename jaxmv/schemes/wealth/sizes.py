@@ -20,7 +20,8 @@ class Method(NamedTuple):
     uncapped: bool = False  # a nearly bankrupt investor may bet anything
     homogeneous: bool = False  # no cash flows, so that one recursion serves every target
     for_life: bool = False  # spending is chosen by Euler's equation, down to no wealth
-    portfolios: int = 0  # on a menu that has nothing between them
+    on_menu: bool = False  # the control is a place on a menu of funds,
+    portfolios: int = 0  # which has only so many if there is nothing between them
 
 
 class Sizes(NamedTuple):
@@ -43,6 +44,7 @@ class Sizes(NamedTuple):
 
 def sizes(method: Method, cash: bool = True) -> Sizes:
     """Each level halves the steps in wealth, and those in stock and returns every second time."""
+    columns: float
     fineness = 2.0 ** (method.level - DEFAULT_LEVEL)
     if method.stops_at_target:  # above the target V is quadratic, unless there are debts to come
         cells, scales = (40, 24, 76, 12), (0.01, 0.3, 100.0, 300.0)
@@ -53,7 +55,7 @@ def sizes(method: Method, cash: bool = True) -> Sizes:
         cells, scales = (48, 16, 72, 104), (0.1, 0.03 if cash else 0.1, 500.0, 5000.0)
         columns, returns = 16, 128
     elif method.for_life:  # there is no debt, and small savings count
-        cells, scales = (4, 4, 56, 16), (3e-4, 3.0, 100.0, 300.0)
+        cells, scales = (4, 4, 46, 36), (1e-3, 1.0, 1e4, 300.0)
         columns, returns = 14, 36
     elif method.positive:  # a certainty equivalent is nearly linear
         cells, scales = (8, 16, 48, 24), (0.03, 1.0, 100.0, 300.0)
@@ -61,6 +63,9 @@ def sizes(method: Method, cash: bool = True) -> Sizes:
     else:
         cells, scales = (16, 32, 200, 140), (2e-3, 1.0, 100.0, 300.0)
         columns, returns = 12, 64
+
+    if method.on_menu:  # the score bends where a fund meets a bound
+        columns *= 1.5
 
     def count(at_default: float, least: int) -> int:
         return max(round(at_default), least)

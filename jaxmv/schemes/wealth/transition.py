@@ -21,7 +21,7 @@ from jaxmv.problem.padding import PaddedPlan
 from jaxmv.schemes import calendar
 from jaxmv.schemes.arrays import divide, product
 from jaxmv.schemes.wealth import laws
-from jaxmv.schemes.wealth.axis import BREAKS, STENCIL, Axis, Values, axis, interpolated
+from jaxmv.schemes.wealth.axis import BREAKS, STENCIL, Axis, Values, axis, rising
 from jaxmv.schemes.wealth.columns import Columns, columns, layout
 from jaxmv.schemes.wealth.laws import NextWealth
 from jaxmv.schemes.wealth.sizes import Method, Sizes, sizes
@@ -60,10 +60,10 @@ class Transition(eqx.Module):
         return product(values, self.matrix).reshape(len(values), *self.columns.places.shape)
 
     def outcomes(self, values: Float[Array, " nodes"]) -> tuple[Array, Array]:
-        """One function after each return from each column (last axis), and the probabilities."""
+        """A rising function after each return from each column (last axis), and the probabilities."""
         assert self.stencil is not None
         start, weights, probabilities = self.stencil
-        return interpolated(values[None], start, weights)[0], probabilities
+        return rising(values, start, weights), probabilities
 
     def expected_at(self, values: Values, reached: NextWealth) -> Values:
         """The same without the matrix, from holdings that are used only once."""
