@@ -27,6 +27,14 @@ def by_name(market: Market, plan: Plan, objective: Objective) -> dict[str, Any]:
     found = market.parameters | {name: getattr(plan, name) for name in (*_PLAN, *_COSTS, "charge")}
     for name, pair in (("spending", plan.spending), ("stock_share", plan.stock_bounds)):
         found |= {f"least_{name}": pair[0], f"most_{name}": pair[1]} if pair else {}
+    for whose, (age, law) in zip(
+        ("", "partner_"), plan.lives.each if plan.lives else (), strict=False
+    ):
+        found |= {whose + name: x for name, x in ({"age": age} | law.parameters).items()}
+    if plan.partner is not None:
+        found |= {
+            name: getattr(plan.partner, name) for name in ("survivor_income", "survivor_need")
+        }
     return found | {name: x for name, x in objective.parameters.items() if name != objective.SWEPT}
 
 
@@ -37,6 +45,8 @@ def parameters(
     values = {name: np.asarray(x, float) for name, x in by_name(market, plan, objective).items()}
     absent = {"initial_stock", *_COSTS} if only_wealth else set()
     absent |= {"charge"} if plan.charge == 0 and not only_wealth else set()
+    absent |= {"max_leverage"} if market.funds else set()
+    absent |= {"bequest", "bequest_floor"} if values.get("bequest") == 0 else set()
     return {name: x for name, x in values.items() if np.isfinite(x).all() and name not in absent}
 
 
@@ -53,10 +63,10 @@ class Partials:
         # With a whole schedule, every date has a derivative of its own.
         schedule = np.broadcast_to(plan.contribution, plan.periods)
         self.arguments = as_arrays((market, with_fields(plan, contribution=schedule), objective))
-        leaves, tree = jax.tree.flatten(self.arguments)
-        numbers = by_name(*jax.tree.unflatten(tree, range(len(leaves))))
-        self.numbers = {name: numbers[name] for name in names}
-        moving = [k in self.numbers.values() for k in range(len(leaves))]
+        leaves, self.tree = jax.tree.flatten(self.arguments)
+        numbers = by_name(*self.tree.unflatten(np.full_like(x, k) for k, x in enumerate(leaves)))
+        self.names, listed = names, {np.ravel(numbers[name])[0] for name in names}
+        moving = [k in listed for k in range(len(leaves))]
         request = jacobian.request(self.arguments, moving, kind, setting.known, setting.level)
         self.main = request._replace(chief_only=objective.QUADRATIC)
         self.other = self.main._replace(level=setting.level - 1 if setting.level else 1)
@@ -72,4 +82,6 @@ class Partials:
 
     def _split(self, row: np.ndarray) -> dict[str, np.ndarray]:
         *leaves, own = jacobian.by_leaf(row.astype(float), self.arguments, self.main)
-        return {name: leaves[k] for name, k in self.numbers.items()} | {"": own}
+        found = by_name(*self.tree.unflatten(leaves))
+        # A correlation of two funds stands in their matrix twice.
+        return {n: found[n] * (1 + n.startswith("correlation[")) for n in self.names} | {"": own}

@@ -14,8 +14,9 @@ from jaxmv.schemes.holdings import DEFAULT_LEVEL
 # Kinks that fall between nodes leave noise, on which two grids can agree by chance. This is its
 # usual size at the default level, as a share of the std or the value. It is of second order.
 KINK_NOISE = 5e-5
-# With no cap a nearly bankrupt investor bets heavily, and the noise is this many times as large.
-UNCAPPED = 4.0
+# With no cap a nearly bankrupt investor bets heavily, and a menu of funds has corners that fall
+# between columns. The noise is then this many times as large.
+ROUGH = 4.0
 # Ruin is a jump, and the strategy is not chosen to keep it level. So a chance p of it has this
 # multiple of that noise, times sqrt(p (1 - p)), and more if the coarse grid alone gives it.
 RUIN_NOISE, ONE_GRID = 60.0, 3.0

@@ -34,6 +34,7 @@ class Traits(NamedTuple):
     bends: bool  # this and the next are the objective's
     positive: bool
     for_life: bool
+    on_menu: bool
     portfolios: int  # on a menu that has nothing between them
 
     def wealth_method(self, level: int) -> wealth.Method:
@@ -49,6 +50,7 @@ class Traits(NamedTuple):
             self.uncapped and self.riskless,
             bool(self.homogeneous) and self.riskless,
             self.for_life,
+            self.on_menu,
             self.portfolios,
         )
 
@@ -114,6 +116,7 @@ def traits(market: Market, plan: Plan, objective: Objective) -> Traits:
         bends=objective.BENDS,
         positive=objective.NEEDS_POSITIVE_WEALTH,
         for_life=objective.FOR_LIFE,
+        on_menu=market.funds is not None,
         portfolios=padded_count(len(given)) if given else 0,
     )
 

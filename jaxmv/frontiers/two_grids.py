@@ -56,9 +56,8 @@ class TwoGrids(abc.ABC):
     @property
     def noise(self) -> float:
         """The share of a figure by which both grids may be off together."""
-        return richardson.noise(self.method.level) * (
-            richardson.UNCAPPED if self.known.uncapped else 1
-        )
+        rough = self.known.uncapped or self.known.on_menu
+        return richardson.noise(self.method.level) * (richardson.ROUGH if rough else 1)
 
 
 def two_grids(problem: Problem, known: Traits, method: Method) -> TwoGrids:

@@ -60,7 +60,8 @@ def figure_rows(result: Any, objective: Any, errors: bool = False) -> Rows:
     """The figures that apply to one point, with their `errors` if asked."""
     labels = {"mean": "Mean of final wealth", "std": "Standard deviation"}
     labels |= objective.labels() if objective else {}
-    labels["chance_of_ruin"] = "Chance of running out"
+    if not (objective and objective.FOR_LIFE):  # which never runs out
+        labels["chance_of_ruin"] = "Chance of running out"
 
     rows = []
     for name, label in labels.items():
@@ -104,7 +105,13 @@ def point_lines(result: Any) -> list[str]:
     rows = figure_rows(result, result.objective)
     if result.gamma is not None:
         rows.append(("Target, gamma / 2", amount(float(result.gamma) / 2)))
-    rows.append(("Share in stock at the start", percent(result.stock_weight)))
+    on_menu = getattr(result, "_menu", None) is not None
+    rows.append(
+        (
+            "Place on the menu at the start" if on_menu else "Share in stock at the start",
+            percent(result.stock_weight),
+        )
+    )
     if status := int(result.status):
         rows.append(("Status", str(Status(status).name)))
     return aligned(rows)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from jaxmv.strategies.books import Books
+from jaxmv.strategies.deaths import NOBODY, Deaths
 from jaxmv.strategies.returns import Returns
-from jaxmv.strategies.traders import Optimal, Trader
+from jaxmv.strategies.traders import Means, Optimal, Trader, Weighted
 
 NEVER = -1
 """The date of ruin of a path that has not been ruined."""
@@ -18,6 +19,8 @@ NEVER = -1
 _TARGET_ROUNDING = 1e-4
 # Spending within this many roundings of all the wealth is all the wealth.
 _ROUNDINGS = 64
+# A draw that exceeds the wealth by this share of it is more than rounding.
+_UNPAID = 1e-5
 
 
 class Account:
@@ -26,8 +29,10 @@ class Account:
     Its arrays are replaced and never written to, so a caller may keep them.
     """
 
-    def __init__(self, books: Books, trader: Trader, paths: int) -> None:
-        self.books, self.trader = books, trader
+    def __init__(
+        self, books: Books, trader: Trader, paths: int, deaths: Deaths | None = None
+    ) -> None:
+        self.books, self.trader, self.deaths = books, trader, deaths
         zeros: Any = np.zeros(paths, books.schedule.dtype)
         self.stock, self.cash = zeros + books.stock, zeros + books.cash
         self.surplus = zeros  # withdrawn, with the interest that it has earned since
@@ -36,6 +41,10 @@ class Account:
         self.spent = zeros  # what was spent then, as debt if need be
         self.received = zeros  # the part of that for which there was money
         self.turnover = zeros  # the sum over the dates of wealth, in which rounding builds up
+        self.weights: Any = None  # with funds, their shares of what is called the stock
+        self.estate = zeros
+        # Who is alive, the share of a contribution that they get, and of spending that they need.
+        self.state, self.paid, self.need = (None, 1, 1) if deaths is None else (0, zeros, zeros)
         self.had_money = np.full(paths, books.had_money)
         self.overruled = np.zeros(paths, bool)
         self.ruined_on = np.full(paths, NEVER, np.int32)  # the first date of ruin
@@ -43,8 +52,9 @@ class Account:
     def rebalance(self, period: int) -> None:
         """A date's contribution, spending, withdrawal of surplus and trade."""
         books, trader = self.books, self.trader
+        self._bury(period)
         if books.schedule[period]:
-            self.cash = self.cash + books.schedule[period]
+            self.cash = self.cash + self.paid * books.schedule[period]
         self._spend(period)
         stock, cash = self.stock, self.cash
         if books.spending is None:
@@ -54,7 +64,8 @@ class Account:
         else:
             broke = self._in_debt()
 
-        self.stock, self.cash, overruled, taken = trader.trade(books, period, stock, cash)
+        traded = trader.trade(books, period, stock, cash, self.state)
+        self.stock, self.cash, overruled, taken, self.weights = traded
         if overruled is not False:
             self.overruled = self.overruled | overruled
         if isinstance(trader, Optimal) and trader.withdraws:
@@ -63,8 +74,8 @@ class Account:
             near = target - _TARGET_ROUNDING * abs(target)
             broke &= books.liquidation_value(stock, cash) + books.fixed_cost < near
         if books.has_costs:
-            traded = (self.stock != stock) | ((self.cash != cash) & (taken == 0))
-            fees = traded * stock.dtype.type(books.fixed_cost)
+            moved = (self.stock != stock) | ((self.cash != cash) & (taken == 0))
+            fees = moved * stock.dtype.type(books.fixed_cost)
             self.costs = self.costs + fees + books.proportional_cost * np.abs(self.stock - stock)
         self._mark_ruin(period, broke)
 
@@ -82,6 +93,7 @@ class Account:
     def close(self) -> None:
         """Spend at the horizon, and sell the stock. The cash is then the final wealth."""
         books, trader = self.books, self.trader
+        self._bury(books.horizon)
         self._spend(books.horizon)
         wealth = books.liquidation_value(self.stock, self.cash)
         if isinstance(trader, Optimal) and trader.withdraws:
@@ -89,7 +101,22 @@ class Account:
             wealth = np.minimum(wealth, trader.final_target)
         self.costs = self.costs + books.fixed_cost + books.proportional_cost * self.stock
         self._mark_ruin(books.horizon, wealth <= 0 if books.spending is None else self._in_debt())
-        self.stock, self.cash = np.zeros_like(wealth), wealth
+        self.stock, self.cash = np.zeros_like(wealth), np.where(self.alive, wealth, self.estate)
+
+    @property
+    def alive(self) -> Any:
+        """Where anyone is."""
+        return np.full(self.cash.size, True) if self.state is None else self.state != NOBODY
+
+    def _bury(self, period: int) -> None:
+        """Find who is alive. After the last death, the wealth leaves the account as the estate."""
+        if self.deaths is None:
+            return
+        was_alive, self.state = self.alive, self.deaths.states(period)
+        self.paid, self.need = self.deaths.income[self.state], self.deaths.need[self.state]
+        wealth, alive = self.books.liquidation_value(self.stock, self.cash), self.alive
+        self.estate = np.where(was_alive & ~alive, wealth, self.estate)
+        self.stock, self.cash = self.stock * alive, self.cash * alive
 
     def _spend(self, period: int) -> None:
         """Spend from `least` to clip(wealth, least, most), for wealth at its liquidation value."""
@@ -104,13 +131,21 @@ class Account:
         if not most:
             self.spent = self.received = np.zeros_like(wealth)
             return
-        asked, self.draw = self.trader.asks(books, period, wealth, self.draw)
+        income = self.paid * books.income[period]
+        if self.deaths is not None:
+            least, most = self.need * least, np.where(self.alive, self.need * most, 0)
+        means = Means(wealth, income, least, most, self.state)
+        asked, self.draw = self.trader.asks(period, means, self.draw)
+        if isinstance(self.trader, Weighted) and np.any(covered := least <= income):
+            # No debt will show that the pot is gone, but the rule's draw cannot be paid.
+            unpaid = np.minimum(asked, most) - wealth > _UNPAID * np.abs(wealth)
+            self._mark_ruin(period, covered & unpaid)
         self.spent = self.received = spent = np.minimum(asked, wealth).clip(least, most)
         self.cash, eps = self.cash - spent, np.finfo(wealth.dtype).eps
         if not (short := wealth < spent * (1 + _ROUNDINGS * eps)).any():
             return
         # Income goes on when the pot is gone.
-        self.received = np.minimum(spent, np.maximum(wealth, books.income[period]))
+        self.received = np.minimum(spent, np.maximum(wealth, income))
         # To spend exactly all is no ruin, so rounding must leave no debt: the stock is sold, and
         # only the fee of the final sale stays.
         is_all = short & (spent - wealth < eps * (_ROUNDINGS * spent + 4 * self.turnover))
@@ -126,4 +161,5 @@ class Account:
 
     def _mark_ruin(self, period: int, now: Any) -> None:
         if now.any():
-            self.ruined_on = np.where(now & (self.ruined_on == NEVER), period, self.ruined_on)
+            first = now & self.alive & (self.ruined_on == NEVER)
+            self.ruined_on = np.where(first, period, self.ruined_on)

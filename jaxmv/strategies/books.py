@@ -19,6 +19,7 @@ class Start(NamedTuple):
     period: int
     stock: float
     cash: float
+    state: int = 0  # who is alive, as an index into `ALIVE`
 
 
 class Books(NamedTuple):
@@ -55,7 +56,7 @@ def books(plan: Plan, start: Start | None = None) -> Books:
     wealth, stock = float(plan.wealth), float(plan.initial_stock)
     first, cash, had_money = 0, wealth - stock, wealth > 0
     if start is not None:
-        first, stock, cash = start
+        first, stock, cash, _ = start
         had_money |= bool((wealth + np.cumsum(schedule[:first]) > 0).any())
         schedule[first] = 0
     charge = -float(np.expm1(-float(plan.charge) * float(plan.dt)))

@@ -7,6 +7,9 @@ import numpy as np
 
 from jaxmv.strategies.sample import QUANTILES, Sample, clock
 
+# Quantiles are drawn while this share of paths is alive.
+_FEW = 0.01
+
 
 def draw(outcomes: Mapping[str, Sample], axes: Any, age: float | None) -> Any:
     """Draw the outcomes, and return the Axes of wealth through time and at the end."""
@@ -25,7 +28,10 @@ def as_curves(outcomes: Mapping[str, Sample], age: float | None) -> tuple[list[A
 
     def curves(name: str, outcome: Sample) -> Curves:
         fan, plan = outcome._fan, outcome.strategy.plan
-        spends = (fan.periods < plan.spending_dates) & (plan.spending_range[1, fan.periods] > 0)
+        alive = first.chance_alive
+        lived = np.full(fan.periods.size, True) if alive is None else alive[fan.periods] >= _FEW
+        spends = lived & (fan.periods < plan.spending_dates)
+        spends &= plan.spending_range[1, fan.periods] > 0
         spending = None
         if fan.spending is not None and fan.mean_spending is not None:
             quantiles = dict(zip(QUANTILES, fan.spending[:, spends], strict=True))
@@ -33,8 +39,8 @@ def as_curves(outcomes: Mapping[str, Sample], age: float | None) -> tuple[list[A
         ruin = outcome.chance_of_ruin_by_date
         return Curves(
             name,
-            fan.years + offset,
-            dict(zip(QUANTILES, fan.wealth, strict=True)),
+            fan.years[lived] + offset,
+            dict(zip(QUANTILES, fan.wealth[:, lived], strict=True)),
             spending,
             (np.arange(ruin.size) * float(plan.dt) + offset, ruin),
             outcome._sorted,

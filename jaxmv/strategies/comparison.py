@@ -1,6 +1,7 @@
 """`compare`: a policy beside simpler strategies, all on the same returns."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,9 +9,11 @@ from jaxtyping import PRNGKeyArray
 from numpy.typing import ArrayLike
 
 from jaxmv.frontiers.refinement import Progress
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.history import History
 from jaxmv.problem import Market
 from jaxmv.strategies import charts
+from jaxmv.strategies.fees import fees
 from jaxmv.strategies.outcome import Outcome
 from jaxmv.strategies.rivals import default_rivals, given_rivals
 from jaxmv.strategies.sample import Strategy, named
@@ -41,10 +44,23 @@ class Comparison:
     notes: tuple[str, ...]
     stressed: Outcome | None = None
     stress: float = 0.0
+    _as_solved: bool = False  # the first strategy is a policy, in its own market from its start
+
+    @functools.cached_property
+    def fees(self) -> tuple[float, ...] | None:
+        """What each rival costs: the yearly fee at which the policy would be only as good.
+
+        That is by its objective, or for mean-variance by the std at the rival's mean. It is 0 for a
+        rival that is as good, and infinite beyond about 10%. It takes a few solves. None unless a
+        policy was run from its first date in its own market.
+        """
+        ours, *rivals = self.outcomes
+        judged = ours.value is not None or getattr(ours.strategy, "objective", None) is None
+        return fees(ours, rivals) if self._as_solved and judged and rivals else None
 
     def table(self, below: float | None = None, age: float | None = None) -> "pd.DataFrame":
         """One row a statistic, one column a strategy. See `Outcome.table`."""
-        return as_table(self._columns(), below, age)
+        return as_table(self._columns(), below, age, self.fees)
 
     def plot(
         self, axes: "Sequence[Axes] | None" = None, age: float | None = None
@@ -53,7 +69,7 @@ class Comparison:
         return charts.draw(named(self.outcomes), axes, age)
 
     def __str__(self) -> str:
-        return as_text(self._columns(), self.notes)
+        return as_text(self._columns(), self.notes, self.fees)
 
     def _columns(self) -> dict[str, Outcome]:
         columns = named(self.outcomes)
@@ -69,27 +85,29 @@ def compare(
     *,
     against: Rival | Sequence[Rival] | None = None,
     market: Market | None = None,
-    history: History | None = None,
+    history: History | FundHistory | None = None,
     block_years: float | None = None,
     progress: Progress | None = None,
     start: tuple[int, float, float] | None = None,
     stress: float = 0.0,
+    alive: str = "both",
 ) -> Comparison:
     """Run a policy and its rivals on common random numbers, to see what it gains and loses.
 
     Args:
         against: strategies with the same dates. One share a date, or a function of (period,
-            wealth), stands for a `CustomStrategy` with the policy's plan. By default, the constant
+            wealth), stands for a `CustomStrategy` with the policy's plan. With funds, so does a
+            row of shares a date, and one row is a `ConstantMix`. By default, the constant
             mix and the glide path that have the policy's mean in the policy's own market; or, with
             a range of spending, the four `SpendingRule`s with 60% in stock. All of them run in
             that market unless `market` or `history` is given.
         stress: also run the policy, unchanged and on the same draws, when stocks earn this much
-            less a year (0.02 for two points).
+            less a year (0.02 for two points). Funds lose it in proportion to their volatility.
 
     The other arguments are those of `simulate`.
     """
     check_strategy("policy", policy)
-    trial = prepare(policy, key, paths, market, history, block_years, start)
+    trial = prepare(policy, key, paths, market, history, block_years, start, alive)
     stress = as_stress(stress)
     notes: list[str] = []
     if against is not None:
@@ -105,4 +123,5 @@ def compare(
         )
     outcomes = run([policy, *rivals], trial, progress, stress)
     stressed = outcomes.pop() if stress else None
-    return Comparison(tuple(outcomes), all_notes(outcomes, notes), stressed, stress)
+    as_solved = isinstance(policy, Solved) and all(x is None for x in (market, history, start))
+    return Comparison(tuple(outcomes), all_notes(outcomes, notes), stressed, stress, as_solved)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.rules import ArgumentError, as_parameter, shown
+from jaxmv.strategies.portfolios import as_mixes
 from jaxmv.strategies.solved import require_concrete
 from jaxmv.strategies.spending import SpendingRule, check_rule
 
@@ -25,7 +26,8 @@ class CustomStrategy:
         market, plan: the problem.
         shares: one share in stock a date (0.6 for 60%), or a JAX function `shares(period, wealth)`
             that returns one. Both arguments are traced scalars: the date, counted from 0, and
-            stock plus cash after that date's contribution and spending.
+            stock plus cash after that date's contribution and spending. With funds, each is a row
+            with a share for every fund; a table's columns may be the funds' names.
         spending: a `SpendingRule`. With none, a plan that has `spending` spends its least.
         name: its heading in tables and figures.
     """
@@ -41,8 +43,12 @@ class CustomStrategy:
         check_rule(self.spending, self.plan)
         if not isinstance(self.name, str | None):
             raise TypeError(f"name={shown(self.name)} must be text")
+        funds = self.market.funds
         if callable(self.shares):
-            _check_function(self.shares)
+            _check_function(self.shares, (len(funds.names),) if funds else ())
+        elif funds:
+            table = as_mixes("shares", self.shares, funds, self.plan.periods)
+            object.__setattr__(self, "shares", table)
         else:
             object.__setattr__(self, "shares", _as_shares(self.shares, self.plan))
 
@@ -70,7 +76,7 @@ def _as_shares(value: Any, plan: Plan) -> np.ndarray:
     return shares
 
 
-def _check_function(function: Callable[..., Any]) -> None:
+def _check_function(function: Callable[..., Any], shape: tuple[int, ...]) -> None:
     try:
         share = jax.eval_shape(lambda *x: jnp.asarray(function(*x), float), np.int32(0), 1.0)
     except (TypeError, IndexError) as error:  # JAX's complaints about tracers are of these kinds
@@ -79,7 +85,8 @@ def _check_function(function: Callable[..., Any]) -> None:
             "jnp.where in place of if, and jnp.asarray(table)[period] to look up a date. "
             f"It raised {type(error).__name__}: {str(error).partition(chr(10))[0]}"
         ) from error
-    if share.shape:
+    if share.shape != shape:
+        wanted = f"a share of each of {shape[0]} funds" if shape else "one share"
         raise ValueError(
-            f"shares returns shape {share.shape}, but must return one share for one date and wealth"
+            f"shares returns shape {share.shape}, but must return {wanted} for one date and wealth"
         )

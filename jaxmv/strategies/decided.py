@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from jaxmv.strategies.programs import CHUNK
 from jaxmv.strategies.solved import Solved
-from jaxmv.strategies.traders import Optimal, Trade
+from jaxmv.strategies.traders import Optimal
 
 # Tables of many dates, or of no-trade bands, make so many calls that narrower programs pay.
 _MANY_DATES, _NARROW = 256, 512
@@ -38,23 +38,28 @@ class Today(NamedTuple):
 
 
 class Decider:
-    """A concrete policy as a function of (period, stock, cash), for NumPy arrays of any shape."""
+    """A concrete policy as a function of (period, stock, cash), for NumPy arrays of any shape.
 
-    def __init__(self, policy: Solved) -> None:
+    `state` is who is alive, as an index into `ALIVE`. With funds, all wealth counts as stock.
+    """
+
+    def __init__(self, policy: Solved, state: int = 0) -> None:
         many = policy._strategy.has_costs or policy.plan.periods > _MANY_DATES
         self._trader = Optimal(policy, _NARROW if many else CHUNK)
-        self._spends = policy.plan.spending is not None
+        self._spends, self._state = policy.plan.spending is not None, state
 
     def __call__(
         self, period: int, stock: ArrayLike, cash: ArrayLike, leaves: bool = True
     ) -> Decided:
         """Unless surplus `leaves`, it is kept and traded with the rest."""
         trader, (held, rest) = self._trader, np.broadcast_arrays(stock, cash)
-        spend = trader.spend(period, held + rest) if self._spends else np.zeros(held.shape)
+        spend = (
+            trader.spend(period, held + rest, self._state) if self._spends else np.zeros(held.shape)
+        )
         if leaves:
-            after = trader.trade(None, period, held, rest - spend)
+            after = trader.trade(None, period, held, rest - spend, self._state)
         else:
-            after = Trade(*trader.rebalance(period, held, rest - spend))
+            after = trader.rebalance(period, held, rest - spend, self._state)
         return Decided(*(np.asarray(x, float) for x in (spend, after.surplus, *after[:2])))
 
 
@@ -65,9 +70,9 @@ def first_date(policy: Solved) -> Today:
     return on_date(policy, 0, stock, float(plan.wealth) - stock + paid)._replace(contribution=paid)
 
 
-def on_date(policy: Solved, period: int, stock: float, cash: float) -> Today:
+def on_date(policy: Solved, period: int, stock: float, cash: float, state: int = 0) -> Today:
     """Follow the policy from these holdings, which include the date's contribution."""
-    spend, surplus, held, left = map(float, Decider(policy)(period, stock, cash))
+    spend, surplus, held, left = map(float, Decider(policy, state)(period, stock, cash))
     plan, noise = policy.plan, _ROUNDING * (stock + abs(cash))
     bought = held - stock if abs(held - stock) > noise else 0.0
     cost = float(plan.fixed_cost + plan.proportional_cost * abs(bought))

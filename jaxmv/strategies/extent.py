@@ -1,5 +1,7 @@
 """The range of wealth over which a policy is worth showing, and its target within that."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,10 +25,10 @@ def default_levels(policy: Solved) -> NDArray[np.float64]:
 def top_wealth(policy: Solved) -> float:
     """The most wealth that is shown. Mean-variance holds no stock past its target."""
     targets = np.asarray(policy._strategy.targets, float)[: policy.plan.periods]
-    if policy.objective is None:
+    if policy.objective is None and policy.market.funds is None:
         top = max(targets.max(), _first_wealth(policy))
     else:
-        top, line = _likely_wealth(policy), target_line(policy)
+        top, line = max(rough_wealth(policy, _COVERED).max(), 0), target_line(policy)
         if line is not None and line[1].max() < _FARTHEST_TARGET * top:
             top = max(top, line[1].max())
     return float(top if top > 0 else np.abs(targets).max() or 1.0)
@@ -46,6 +48,7 @@ def target_line(policy: Solved) -> tuple[str, NDArray[np.float64]] | None:
         return None
     name = "target" if objective is None else "threshold" if objective.SEEKS_THRESHOLD else "goal"
     held = "in cash" if policy.market.bond is None else "in bonds, on average"
+    held = "in the safest mix, on average" if policy.market.funds else held
     return f"Reaches the {name} {held}" + ", spending the least" * bool(plan.spending), wealth
 
 
@@ -53,21 +56,29 @@ def _first_wealth(policy: Solved) -> float:
     return float(policy.plan.wealth + np.ravel(policy.plan.contribution)[0])
 
 
-def _likely_wealth(policy: Solved) -> float:
-    """A high quantile of wealth at its peak. Lognormal returns are near enough for that."""
+def rough_wealth(policy: Solved, share: float) -> NDArray[np.float64]:
+    """A quantile of wealth after each date's contribution. Lognormal returns are near enough."""
     market, plan, random = policy.market, policy.plan, np.random.default_rng(0)
     dt, charge, decide = float(plan.dt), float(plan.charge), Decider(policy)
 
-    def law(model: Model) -> tuple[float, float]:
-        variance = float(model.log_variance(dt))
-        return (float(model.mu) - charge) * dt - variance / 2, variance**0.5
+    def growth(mu: Any, variance: Any) -> NDArray[np.float64]:
+        return random.lognormal((mu - charge) * dt - variance / 2, variance**0.5, _PATHS)
 
-    safe = ((float(market.rate or 0) - charge) * dt, 0) if market.bond is None else law(market.bond)
-    risky, wealth, top = law(market.stock), np.full(_PATHS, float(plan.wealth)), 0.0
+    def law(model: Model) -> tuple[float, float]:
+        return float(model.mu), float(model.log_variance(dt))
+
+    safe = law(market.bond) if market.bond else (float(market.safe_rates[0]), 0.0)
+    risky, wealth, found = (
+        market.stock and law(market.stock),
+        np.full(_PATHS, float(plan.wealth)),
+        [],
+    )
     for period, paid in enumerate(np.broadcast_to(plan.contribution, plan.periods)):
         wealth = wealth + float(paid)
-        top = max(top, float(np.quantile(wealth, _COVERED)))
+        found.append(np.quantile(wealth, share))
         _, _, stock, cash = decide(period, 0.0, wealth)
-        growth = (random.lognormal(mean, std, _PATHS) for mean, std in (risky, safe))
-        wealth = stock * next(growth) + cash * next(growth)
-    return top
+        if funds := market.funds:
+            held = np.asarray(policy.weights(period, stock), float)
+            risky = held @ funds.mu, dt * np.abs(np.sum(held @ funds.covariance * held, axis=1))
+        wealth = stock * growth(*risky) + cash * growth(*safe)
+    return np.array(found)

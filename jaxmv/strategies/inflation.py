@@ -108,10 +108,11 @@ def in_prices(policy: AnyPolicy, level: float) -> AnyPolicy:
 
     aversion = policy.risk_aversion
     return dataclasses.replace(
-        scaled(policy, *_FIGURES, "spending"),
+        scaled(policy, *_FIGURES, "spending", "estate"),
         risk_aversion=None if aversion is None else np.asarray(aversion) / factor,  # type: ignore[arg-type]
         plan=scaled(policy.plan, *_TERMS),
         _strategy=scaled(policy._strategy, *_TABLES, *_BANDS),
+        _survivors=tuple(scaled(rules, *_TABLES) for rules in policy._survivors),
         _prices=level,
     )
 

@@ -21,6 +21,7 @@ from jaxmv.problem import Market, Plan
 from jaxmv.strategies import returns
 from jaxmv.strategies.accounts import Account
 from jaxmv.strategies.books import books
+from jaxmv.strategies.portfolios import at_place, mixer
 from jaxmv.strategies.programs import CHUNK, Draws
 from jaxmv.strategies.returns import Returns
 from jaxmv.strategies.solved import Solved
@@ -51,8 +52,9 @@ def with_mean(
         return np.stack([np.interp(along, corners, side) for side in zip(*route, strict=True)])
 
     def shares(along: Floats) -> Floats:
-        start, end = ends(along)
-        return np.clip(np.linspace(start, end, plan.periods, axis=1), *plan.share_range)
+        start, end = (at_place(market, side) for side in ends(along))
+        dated = np.linspace(start, end, plan.periods, axis=1)
+        return dated if market.funds else np.clip(dated, *plan.share_range)
 
     def means(along: Floats) -> Floats:
         weights = shares(along)
@@ -62,7 +64,7 @@ def with_mean(
 
     along = np.linspace(0, 1, _TRIED)
     # Where the closed form passes the mean, the shares beyond it need no simulation.
-    unlevered = along[shares(along).max(axis=1) <= 1]
+    unlevered = along[shares(along).reshape(_TRIED, -1).max(axis=1) <= 1]
     if unlevered.size > 1 and _is_linear(plan, shares(unlevered)):
         first, last = means(unlevered[[0, -1]])
         if first <= wanted <= last:
@@ -70,9 +72,10 @@ def with_mean(
     reached = means(along)
     slack = _ROUNDING * max(abs(wanted), abs(plan.wealth)) + float(policy.mean_error)
     if not reached[0] - slack <= wanted <= reached.max() + slack:
+        held = "on the menu" if market.funds else f"with up to {np.max(route):.0%} in stock"
         raise ValueError(
-            f"no {name} has the policy's mean of {amount(wanted)}: with up to {np.max(route):.0%} "
-            f"in stock, their means run from {amount(reached[0])} to {amount(reached.max())}"
+            f"no {name} has the policy's mean of {amount(wanted)}: {held}, "
+            f"their means run from {amount(reached[0])} to {amount(reached.max())}"
         )
     if wanted <= reached[0] + slack:
         found = along[0]
@@ -105,19 +108,21 @@ def _crossing(
 
 def _is_linear(plan: Plan, weights: Floats) -> bool:
     schedule = np.broadcast_to(plan.contribution, plan.periods)
-    stays_solvent = weights.max() <= 1 and plan.wealth + schedule[0] >= 0
+    stays_solvent = (weights.ndim > 2 or weights.max() <= 1) and plan.wealth + schedule[0] >= 0
     free = plan.fixed_cost == 0 and plan.proportional_cost == 0
     return bool(plan.spending is None and free and stays_solvent and (schedule[1:] >= 0).all())
 
 
 def _growth(market: Market, plan: Plan, weights: Floats) -> Floats:
-    stock, cash, loan = 1 + np.array(_mean_returns(market, plan))
     kept = np.exp(-float(plan.charge) * float(plan.dt))
+    if market.funds is not None:
+        return kept * np.exp(weights @ np.asarray(market.funds.mu) * float(plan.dt))
+    stock, cash, loan = 1 + np.array(_mean_returns(market, plan))
     return weights * kept * stock + (1 - weights) * np.where(weights > 1, loan, kept * cash)
 
 
 def _mean_returns(market: Market, plan: Plan) -> Returns:
-    rates = np.array([market.stock.mu, *returns.rates(market)], float)
+    rates = np.array([market.stock.mu if market.stock else 0, *returns.rates(market)], float)
     return Returns._make(np.expm1(rates * float(plan.dt)))
 
 
@@ -147,13 +152,19 @@ def _simulated_means(
     growth, mean, kept = _growth(market, plan, weights), _mean_returns(market, plan), books(plan)
     laters = _to_horizon(growth) / growth * (1 - kept.charge)
 
-    def steadied(shares: Floats, later: Floats, dated: list[Returns]) -> float:
-        paths = dated[0].stock.size
-        account, noise = Account(kept, Weighted(by_date(shares)), paths), 0.0
+    mixes = market.funds and mixer(market.funds, float(plan.dt))
+
+    def steadied(shares: Floats, growth: Floats, later: Floats, dated: list[Returns]) -> float:
+        paths, trader = len(dated[0].stock), Weighted(by_date(shares), funds=bool(mixes))
+        account, noise = Account(kept, trader, paths), 0.0
         for period, drawn in enumerate(dated):
             account.rebalance(period)
-            luck = account.stock * (drawn.stock - mean.stock)
-            if market.bond is not None:
+            expected = mean.stock
+            if mixes:
+                drawn = mixes.returns(drawn.stock, account.weights, owes=True)
+                expected = growth[period] / (1 - kept.charge) - 1
+            luck = account.stock * (drawn.stock - expected)
+            if not market.has_cash:
                 luck += account.cash * (drawn.cash - mean.cash)
             noise += later[period] * luck.mean()
             account.grow(drawn)
@@ -161,5 +172,5 @@ def _simulated_means(
         return account.cash.mean(dtype=float) - noise
 
     with np.errstate(all="ignore"):
-        tried = zip(weights, laters, strict=True)
+        tried = zip(weights, growth, laters, strict=True)
         return np.array([np.mean([steadied(*each, dated) for dated in draws]) for each in tried])

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.rules import ArgumentError, as_parameter, shown
 from jaxmv.strategies.matching import with_mean
+from jaxmv.strategies.portfolios import as_mixes, at_place, in_words
 from jaxmv.strategies.solved import Solved, require_concrete
 from jaxmv.strategies.spending import SpendingRule, check_rule
 
@@ -25,33 +26,35 @@ class ConstantMix:
 
     Args:
         market, plan: the problem.
-        weight: the share, from 0 to `plan.max_leverage` (0.6 for 60%).
+        weight: the share, from 0 to `plan.max_leverage` (0.6 for 60%). With funds, a share for
+            each of them, in order or by name.
         spending: a `SpendingRule`. With none, a plan that has `spending` spends its least.
     """
 
     market: Market
     plan: Plan
-    weight: float
+    weight: Any
     spending: SpendingRule | None = None
 
     def __post_init__(self) -> None:
         _check(self, "weight")
 
     def __str__(self) -> str:
-        if self.spending is not None:
-            return f"{self.spending}, mix {self.weight:.0%}"
-        return f"Constant mix {self.weight:.0%}"
+        name = "Constant mix" if self.spending is None else f"{self.spending}, mix"
+        return f"{name} {_in_words(self.weight, self.market)}"
 
     @classmethod
     def matching(cls, policy: Solved) -> "ConstantMix":
         """The mix with the least stock that has the policy's mean, in its market and plan.
+
+        With funds it is the safest such mix on their menu.
 
         Raises:
             ValueError: if there is none, with the means that can be reached.
         """
         low, top = _searched(policy)
         weight, _ = with_mean(policy, [(low, low), (top, top)], "constant mix")
-        return cls(policy.market, policy.plan, weight)
+        return cls(policy.market, policy.plan, at_place(policy.market, weight))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,13 +64,14 @@ class GlidePath:
     Args:
         market, plan: the problem.
         start, end: the shares on the first and on the last date, from 0 to `plan.max_leverage`.
+            With funds, each has a share for every fund.
         spending: a `SpendingRule`. With none, a plan that has `spending` spends its least.
     """
 
     market: Market
     plan: Plan
-    start: float
-    end: float
+    start: Any
+    end: Any
     spending: SpendingRule | None = None
 
     def __post_init__(self) -> None:
@@ -75,7 +79,7 @@ class GlidePath:
 
     def __str__(self) -> str:
         name = "Glide path" if self.spending is None else f"{self.spending}, glide"
-        return f"{name} {self.start:.0%} to {self.end:.0%}"
+        return f"{name} {_in_words(self.start, self.market)} to {_in_words(self.end, self.market)}"
 
     @classmethod
     def matching(
@@ -84,7 +88,8 @@ class GlidePath:
         """The glide path that has the policy's mean, in its market and plan.
 
         Give `start` or `end`, and the other is found. With neither, the path falls as steeply as
-        it can: to the least share that the plan allows, or else from the most.
+        it can: to the least share that the plan allows, or else from the most. With funds,
+        those are places from 0 to 1 on their menu.
 
         Raises:
             ValueError: if there is none, with the means that can be reached.
@@ -100,7 +105,12 @@ class GlidePath:
             route, name = [(low, end), (top, end)], f"{name} with end={end:g}"
         else:
             route = [(low, low), (top, low), (top, top)]
-        return cls(policy.market, policy.plan, *with_mean(policy, route, name))
+        ends = (at_place(policy.market, x) for x in with_mean(policy, route, name))
+        return cls(policy.market, policy.plan, next(ends), next(ends))
+
+
+def _in_words(weight: Any, market: Market) -> str:
+    return f"{weight:.0%}" if market.funds is None else in_words(weight, market.funds)
 
 
 def weights(mix: ConstantMix | GlidePath) -> NDArray[np.float64]:
@@ -121,7 +131,11 @@ def _check(mix: ConstantMix | GlidePath, *names: str) -> None:
     check_problem(mix.market, mix.plan)
     check_rule(mix.spending, mix.plan)
     for name in names:
-        object.__setattr__(mix, name, _as_weight(name, getattr(mix, name), mix.plan))
+        given, funds = getattr(mix, name), mix.market.funds
+        if funds is None:
+            object.__setattr__(mix, name, _as_weight(name, given, mix.plan))
+        else:
+            object.__setattr__(mix, name, tuple(as_mixes(name, given, funds).tolist()))
 
 
 def _as_weight(name: str, value: Any, plan: Plan) -> float:

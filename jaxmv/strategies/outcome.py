@@ -16,11 +16,13 @@ class Outcome(Sample):
 
     Attributes:
         strategy: what was followed.
-        wealth: (paths,) final wealth, after the costs of selling and without any surplus.
+        wealth: (paths,) final wealth, after the costs of selling and without any surplus. With
+            `mortality`, the estate.
         surplus: (paths,) the surplus withdrawn, with the interest of cash up to the horizon.
         costs: (paths,) the sum of trading costs, those of the final sale too, without interest.
         ruined: (paths,) whether the money ran out on any date, or was gone at the horizon.
-            With `spending`, whether wealth after spending was ever negative.
+            With `spending`, whether wealth after spending was ever negative, or a rule's draw could
+            not be paid. Only the living count.
         constant_mix: in a back-test of a policy, the outcome of the constant mix that has the same
             mean in the policy's own market, on the same returns; with a range of spending, that
             of the 4% rule. Otherwise None.
@@ -29,11 +31,13 @@ class Outcome(Sample):
             horizon.
         income: what was spent, if the plan has `spending`: for each path its `total`, what of that
             was `received`, the share of dates `at_least`, and the `largest_cut` from one year to
-            the next. Otherwise None.
+            the next, and the `years` in which it could be spent. Otherwise None.
         pot_at_retirement: (paths,) the wealth on reaching the first date of spending or of
             withdrawals, if that is still to come. Otherwise None.
         replay: in a back-test, the same strategy on history in its true order, from each start
-            that has enough years. None if there is no such start.
+            that has enough years, for someone who lives to the horizon. None if there is no start.
+        chance_alive: (periods + 1,) the share of paths on which someone is alive, if the plan has
+            `mortality`. Quantiles by date are then of those paths.
     """
 
     def table(self, below: float | None = None, age: float | None = None) -> "pd.DataFrame":

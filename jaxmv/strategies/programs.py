@@ -14,12 +14,15 @@ import numpy as np
 from jaxtyping import Array, UInt32
 
 from jaxmv._jit import program
+from jaxmv.problem.menu import Menu
 from jaxmv.problem.objectives import Objective
-from jaxmv.schemes.decisions import Decisions, Period
+from jaxmv.schemes import on_menu
+from jaxmv.schemes.decisions import Decisions, Period, Tabulated
 from jaxmv.strategies.returns import Resampled, Returns, Sampled, Source, in_precision, on_device
 
 CHUNK = 2**14
 """Paths that are drawn together. It never changes, so a key always gives the same returns."""
+_DEATHS = 2**31  # their stream of random numbers, which is past that of any date
 
 
 def called(
@@ -58,6 +61,12 @@ def rebalance(rules: Decisions, period: Period, stock: Array, cash: Array) -> Ar
 
 
 @program()
+def place(owner: tuple[Tabulated, Menu], period: Period, wealth: Array) -> Array:
+    """A policy's place on its menu of portfolios."""
+    return on_menu.place(*owner, period, wealth)
+
+
+@program()
 def reward(objective: Objective, period: Period, spent: Array) -> Array:
     """An objective's reward for spending."""
     return objective.reward(spent, period)
@@ -76,6 +85,12 @@ class Draws:
         """Those from each of these dates to the next. They follow the dates drawn before."""
         found = in_precision([self._draw(date) for date in dates])
         return jax.tree.map(lambda x: x[: self._paths] if x.ndim else x, found)
+
+    def lifetimes(self) -> np.ndarray:
+        """(paths, 2) uniforms that decide the deaths. In a replay of history, nobody dies."""
+        if isinstance(self._source, Resampled) and np.isinf(self._source.mean_block):
+            return np.zeros((self._paths, 2))
+        return self._random(_DEATHS).random((self._paths, 2))
 
     def _draw(self, date: int) -> Returns:
         if isinstance(self._source, Resampled):

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from jaxmv.history.bootstrap import next_rows
 from jaxmv.history.history import History, frequency_name
-from jaxmv.problem import Market, Plan
+from jaxmv.problem import Funds, Market, Plan
+from jaxmv.problem.rules import shown
 
 Rows = NDArray[np.intp]
 
@@ -26,7 +27,7 @@ _FREQUENCY_SLACK = 0.02
 class Returns(NamedTuple):
     """One period's simple returns. Unlike growth factors, they keep their digits when small."""
 
-    stock: Any  # on each path
+    stock: Any  # on each path; with funds, their log returns, until a `Mixer` makes them one
     cash: Any  # or the bond's; this and the next may be one number for all paths
     loan: Any
 
@@ -41,7 +42,8 @@ class Sampled(NamedTuple):
 
     def draw(self, key: PRNGKeyArray, paths: int) -> Returns:
         """The returns from one date to the next. Pure JAX."""
-        stock, bond = jax.tree.map(jnp.expm1, self.market.sample(key, self.dt, (paths,)))
+        logs = self.market.sample(key, self.dt, (paths,))
+        stock, bond = logs if self.market.funds else jax.tree.map(jnp.expm1, logs)
         return Returns(stock, *((self.cash, self.loan) if bond is None else (bond, bond)))
 
 
@@ -53,12 +55,13 @@ class Resampled(NamedTuple):
 
     # Running sums of log returns less their mean. They end where they start, so the sum over any
     # rows, even around the history's end, is one difference.
-    sums: NDArray[np.float64]  # (2, rows)
-    means: NDArray[np.float64]  # (2,)
+    sums: NDArray[np.float64]  # (assets, rows)
+    means: NDArray[np.float64]  # (assets,)
     counts: NDArray[np.intp]  # (periods, pieces): the rows in each piece
     scales: NDArray[np.float64]  # likewise: 1, but for a horizon that ends within a row
     mean_block: float  # in pieces; infinite for a replay of history in its true order
     spread: float  # a loan's log return over that of cash, a period
+    funds: bool = False
 
     def first_rows(self, random: np.random.Generator, paths: int, earlier: int) -> Rows:
         """Any row is as likely as another. A replay takes each in turn, after `earlier` paths."""
@@ -68,7 +71,7 @@ class Resampled(NamedTuple):
 
     def draw(self, random: np.random.Generator, period: int, rows: Rows) -> tuple[Returns, Rows]:
         """The returns from one date to the next, starting at `rows`, and the rows that follow."""
-        length, logs = self.sums.shape[1], np.zeros((2, rows.size))
+        length, logs = self.sums.shape[1], np.zeros((len(self.sums), rows.size))
         uniforms = random.random((rows.size, self.counts.shape[1])).T  # so more paths only add
         for count, scale, uniform in zip(
             self.counts[period], self.scales[period], uniforms, strict=True
@@ -77,6 +80,8 @@ class Resampled(NamedTuple):
             logs += (scale * totals).take(rows, axis=1)
             last = rows if count == 1 else (rows + count - 1) % length
             rows = next_rows(uniform, last, length, self.mean_block)
+        if self.funds:
+            return Returns(logs.T, 0.0, 0.0), rows
         return Returns(*np.expm1([*logs, logs[1] + self.spread])), rows
 
 
@@ -85,8 +90,8 @@ Source = Sampled | Resampled
 
 def rates(market: Market) -> tuple[float, float]:
     """The yearly rates at which B is expected to grow, when held and when owed."""
-    both: Any = (market.rate, market.loan_rate) if market.bond is None else (market.bond.mu,) * 2
-    return float(both[0]), float(both[1])
+    lend, loan = market.safe_rates
+    return float(lend), float(loan)
 
 
 def sampled(market: Market, plan: Plan) -> Sampled:
@@ -96,7 +101,7 @@ def sampled(market: Market, plan: Plan) -> Sampled:
     return Sampled._make((market.without_provenance(), dt, cash, loan))
 
 
-def resampled(history: History, market: Market, plan: Plan, block_years: float) -> Resampled:
+def resampled(history: Any, market: Market, plan: Plan, block_years: float) -> Resampled:
     """The history's returns. The market gives the spread on loans, and the rate if it has none."""
     per_year, dt = history.periods_per_year, float(plan.dt)
     if per_year * dt < 1 - _FREQUENCY_SLACK:
@@ -115,12 +120,28 @@ def resampled(history: History, market: Market, plan: Plan, block_years: float) 
     counts = np.diff(edges).reshape(plan.periods, pieces)
     scales = np.diff(np.append(edges[:-1], exact[-1])).reshape(counts.shape) / counts
 
-    other, spread = _other_asset(history, market, dt, rows_a_period)
-    logs = np.stack([history.log_returns, other])
+    if market.funds is None:
+        other, spread = _other_asset(history, market, dt, rows_a_period)
+        logs = np.stack([history.log_returns, other])
+    else:
+        logs, spread = fund_returns(history, market.funds), 0.0
     means = logs.mean(axis=1)
     sums = np.cumsum(logs - means[:, None], axis=1) - (logs - means[:, None])
     mean_block = max(block * pieces / rows_a_period, 1.0)
-    return Resampled(sums, means, counts.astype(np.intp), scales, mean_block, spread)
+    return Resampled(
+        sums, means, counts.astype(np.intp), scales, mean_block, spread, bool(market.funds)
+    )
+
+
+def fund_returns(history: Any, funds: Funds) -> np.ndarray:
+    """(funds, rows): each fund's log returns, from the history's column of the same name."""
+    columns = {name.strip().casefold(): k for k, name in enumerate(history.names)}
+    if missing := [name for name in funds.names if name.strip().casefold() not in columns]:
+        raise ValueError(
+            f"history has no column for the fund {missing[0]!r}, but only {shown(history.names)}: "
+            "name the funds as the columns are named"
+        )
+    return history.log_returns[:, [columns[name.strip().casefold()] for name in funds.names]].T
 
 
 def _other_asset(

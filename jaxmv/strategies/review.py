@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from jaxmv.frontiers import wording
+from jaxmv.problem.mortality import ALIVE, as_state
 from jaxmv.strategies.books import Start
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.decided import on_date
@@ -48,6 +49,7 @@ class Review:
         stressed: the same when stocks earn `stress` less a year. None if that is 0.
         money: which money the amounts are in, as a sentence.
         price_level: what 1 of the plan's first date is in that money.
+        weights: with funds, the share of each to hold, by name. All wealth then counts as `stock`.
     """
 
     period: int
@@ -74,6 +76,7 @@ class Review:
     stress: float = 0.0
     money: str = ""
     price_level: float = 1.0
+    weights: dict[str, float] | None = None
 
     def __str__(self) -> str:
         policy: Any = self.outcome.strategy
@@ -86,6 +89,11 @@ class Review:
         share = f" ({wording.percent(self.stock / wealth)})" if wealth > 0 else ""
         today.append(("Then hold in stock", wording.amount(self.stock) + share))
         today.append((f"and in {other}", wording.amount(self.cash)))
+        if self.weights is not None:
+            today = today[: bool(self.spend)] + [
+                (f"Hold in {name}", f"{wording.amount(wealth * share)} ({wording.percent(share)})")
+                for name, share in self.weights.items()
+            ]
         lines = wording.aligned(today + wording.figure_rows(self, policy.objective, errors=True))
         year = self.period * float(policy.plan.dt)
         return "\n".join(
@@ -115,7 +123,7 @@ class Review:
         return f"<Review of period {self.period}: {figures}>"
 
 
-def as_start(policy: Solved, period: Any, stock: Any, cash: Any) -> Start:
+def as_start(policy: Solved, period: Any, stock: Any, cash: Any, alive: str = "both") -> Start:
     """The date and the holdings of a review, checked."""
     require_concrete("policy", policy, policy.mean)
     require_concrete("period", period)
@@ -125,7 +133,7 @@ def as_start(policy: Solved, period: Any, stock: Any, cash: Any) -> Start:
         if shape := np.shape(amount := as_holding(name, amount, least)):
             raise ValueError(f"{name} has shape {shape}, but a review takes one amount")
         held.append(float(amount))
-    return Start(period, *held)
+    return Start(period, held[0], held[1], as_state(alive, policy.plan.states))
 
 
 def reviewed(
@@ -140,7 +148,9 @@ def reviewed(
     if paths is None:
         paths = min(max(_STEPS // (policy.plan.periods - start.period), _LEAST_PATHS), _MOST_PATHS)
     key = jax.random.key(0) if key is None else key
-    simulated = compare(policy, key, paths, against=[], start=start, stress=stress)
+    simulated = compare(
+        policy, key, paths, against=[], start=start[:3], stress=stress, alive=ALIVE[start.state]
+    )
     return review_of(policy, start, prices, simulated)
 
 
@@ -148,12 +158,17 @@ def review_of(policy: Solved, start: Start, prices: Prices | None, simulated: Co
     """The review whose outlook is that of a simulation from `start`."""
     now, outcome = on_date(policy, *start), simulated.outcomes[0]
     today = now.spend, now.surplus, now.bought, now.cost, now.stock, now.cash
+    weights = None
+    if funds := policy.market.funds:
+        shares = policy.weights(start.period, now.stock + now.cash, ALIVE[start.state])
+        weights = dict(zip(funds.names, np.asarray(shares).tolist(), strict=True))
     return Review(
         start.period,
         *today,
         outcome,
         money=which_money(policy.market.real, start.period, prices),
         price_level=1.0 if prices is None else prices.level,
+        weights=weights,
         stress=simulated.stress,
         stressed=simulated.stressed,
         **_outlook(outcome),
@@ -184,4 +199,7 @@ def _figures(outcome: Outcome) -> dict[str, float]:
 def _batch(outcome: Outcome, paths: slice) -> Outcome:
     """Enough of some paths for `_figures`."""
     income = outcome.income and Income(*(each[paths] for each in vars(outcome.income).values()))
-    return dataclasses.replace(outcome, wealth=outcome.wealth[paths], income=income)
+    utility = outcome.utility and outcome.utility[paths]
+    return dataclasses.replace(
+        outcome, wealth=outcome.wealth[paths], income=income, utility=utility
+    )

@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxmv.problem.mortality import OLDEST
 from jaxmv.problem.objectives.base import Estimate
+from jaxmv.problem.objectives.lifetime import Utilities
 from jaxmv.problem.rules import as_parameter, shown
 from jaxmv.strategies import intervals
 from jaxmv.strategies.custom import CustomStrategy
 from jaxmv.strategies.income import Income, Judge
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.replay import Replay
-from jaxmv.strategies.solved import OLDEST, Solved
+from jaxmv.strategies.solved import Solved
 
 Floats = NDArray[np.floating]
 Strategy = Solved | ConstantMix | GlidePath | CustomStrategy
@@ -51,6 +53,8 @@ class Sample:
     income: Income | None = None
     pot_at_retirement: Floats | None = None
     replay: Replay | None = None
+    chance_alive: Floats | None = None
+    utility: Utilities | None = None
     _judge: Judge | None = None
     _ruined_on: NDArray[np.integer] | None = None
 
@@ -142,9 +146,9 @@ class Sample:
     @functools.cached_property
     def _estimates(self) -> list[Estimate]:
         """The objective's figures. Its value is in the money in which the objective was set."""
-        if self._judge is None:
+        if self._judge is None or (self._judge.objective.FOR_LIFE and self.utility is None):
             return []
-        objective, prices = self._judge
+        objective, prices, *_ = self._judge
         if prices == 1:
             return objective.estimates(self)
         income = self.income and dataclasses.replace(
@@ -178,7 +182,8 @@ def total(outcome: Sample) -> Floats:
 def clock(outcome: Sample, age: float | None) -> tuple[str, float]:
     """What time is called, and what to add to the years since the plan's first date."""
     if age is None:
-        return "year", 0.0
+        first = outcome.strategy.plan.age
+        return ("year", 0.0) if first is None else ("age", float(first))
     if not 0 <= (age := as_number("age", age)) <= OLDEST:
         raise ValueError(f"age={age:g} must be today's age in years, from 0 to {OLDEST}")
     return "age", age - float(outcome._fan.years[0])

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxmv.problem.mortality import ALIVE
 from jaxmv.strategies.decided import Decided, Decider
 from jaxmv.strategies.solved import Solved
 
@@ -19,7 +20,7 @@ _LEAST_LEVELS = 24
 class Shares(NamedTuple):
     """Each is (dates, levels of wealth), or None where the plan has no costs or no spending."""
 
-    stock_share: Any  # after trading from all cash
+    stock_share: Any  # after trading from all cash; with funds, theirs along a last axis
     buy_below: Any = None
     sell_above: Any = None
     sell_to: Any = None  # after trading from just above the band
@@ -42,15 +43,20 @@ def with_small_levels(levels: NDArray[np.float64], start: float) -> NDArray[np.f
     return np.union1d(levels, small[(small >= least) & (small < most)])
 
 
-def shares(policy: Solved, levels: NDArray[np.float64]) -> Shares:
+def shares(policy: Solved, levels: NDArray[np.float64], state: int = 0) -> Shares:
     """The shares on each date, for stock plus cash of `levels` before spending and trading."""
-    plan, decide = policy.plan, Decider(policy)
+    plan, decide = policy.plan, Decider(policy, state)
 
     def on_date(period: int) -> Shares:
         if policy._strategy.has_costs:
             return _band(decide, period, levels)
         found = decide(period, 0.0, levels, leaves=False)
-        share = _share(found) * (period < plan.periods)  # at the horizon all stock is sold
+        share = _share(found)
+        if policy.market.funds is not None:
+            share = np.asarray(
+                policy.weights(min(period, plan.periods - 1), levels - found.spend, ALIVE[state])
+            )
+        share = share * (period < plan.periods)  # at the horizon all is sold
         return Shares(share, spending=None if plan.spending is None else found.spend)
 
     dates = [on_date(period) for period in range(max(plan.periods, plan.spending_dates))]

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from jaxmv.frontiers.refinement import Progress
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.history import History
 from jaxmv.problem import Market
 from jaxmv.problem.rules import shown
@@ -28,15 +29,17 @@ def simulate(
     paths: int = 100_000,
     *,
     market: Market | None = None,
-    history: History | None = None,
+    history: History | FundHistory | None = None,
     block_years: float | None = None,
     progress: Progress | None = None,
     start: tuple[int, float, float] | None = None,
+    alive: str = "both",
 ) -> Outcome:
     """Follow a strategy to the horizon on many paths of exactly sampled returns.
 
     The same key gives the same returns to every strategy with the same dates, and more paths only
-    add to the earlier ones. It is called from Python, not under `jit`, `vmap` or `grad`.
+    add to the earlier ones. With `mortality`, deaths are drawn too, and the outcome counts the
+    living. It is called from Python, not under `jit`, `vmap` or `grad`.
 
     Args:
         policy: a `Policy`, a `ConstantMix`, a `GlidePath` or a `CustomStrategy`.
@@ -51,9 +54,10 @@ def simulate(
         progress: called as `progress(done, total)` with counts of paths.
         start: (period, stock, cash), to start on that date with those holdings, which are after
             its contribution and before its spending and trade.
+        alive: who of a couple is alive at that start: "both", "first" or "partner".
     """
     check_strategy("policy", policy)
-    trial = prepare(policy, key, paths, market, history, block_years, start)
+    trial = prepare(policy, key, paths, market, history, block_years, start, alive)
     if history is None or not isinstance(policy, Solved):
         return run([policy], trial, progress)[0]
     rivals, notes = default_rivals(policy, trial, most=1)
@@ -75,7 +79,7 @@ def run(
     policy = next((strategy for strategy in strategies if isinstance(strategy, Solved)), None)
     judge = None
     if policy is not None and policy.objective is not None:
-        judge = Judge(policy.objective, policy._prices)
+        judge = Judge(policy.objective, policy._prices, policy.plan, float(policy.value or 1))
     entrants = [(each, 0.0) for each in strategies] + [(strategies[0], stress)] * bool(stress)
     outcomes = followed(entrants, trial, judge, progress)
     if not isinstance(trial.source, Resampled) or not trial.starts.size:

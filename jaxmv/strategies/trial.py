@@ -9,11 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt32
 
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.history import History
 from jaxmv.problem import Market, Plan, check_problem
+from jaxmv.problem.mortality import as_state
 from jaxmv.problem.rules import ArgumentError, as_parameter, shown
 from jaxmv.strategies import returns
 from jaxmv.strategies.books import Start
+from jaxmv.strategies.portfolios import Mixer, mixer
 from jaxmv.strategies.returns import Source
 from jaxmv.strategies.sample import Strategy
 from jaxmv.strategies.solved import Solved, require_concrete
@@ -39,6 +42,7 @@ class Trial(NamedTuple):
     start: Start | None
     notes: tuple[str, ...]
     starts: Any = None  # the dates from which a history has enough rows to be replayed
+    mixer: Mixer | None = None  # with funds
 
 
 def check_strategy(name: str, strategy: Any) -> None:
@@ -59,23 +63,29 @@ def prepare(
     key: Any,
     paths: Any,
     market: Market | None,
-    history: History | None,
+    history: Any,
     block_years: Any,
     start: Any = None,
+    alive: str = "both",
 ) -> Trial:
     """Check the arguments of `simulate`, and set up their returns."""
     plan, market = strategy.plan, strategy.market if market is None else market
     check_problem(market, plan)
     require_concrete("market", market)
-    draws = *_as_key(key), _as_paths(paths), _as_start(start, plan)
+    require_same_assets(strategy.market, market, "market")
+    draws = *_as_key(key), _as_paths(paths), _as_start(start, plan, alive)
+    funds, dt = market.funds, float(plan.dt)
     if history is None:
         if block_years is not None:
             raise ValueError(f"block_years={shown(block_years)} needs history= to resample")
         require_same_money(strategy.market.real, market.real, "the market that it is to run in")
-        return Trial(returns.sampled(market, plan), *draws, ())
+        return Trial(returns.sampled(market, plan), *draws, (), None, funds and mixer(funds, dt))
 
-    if not isinstance(history, History):
-        raise TypeError(f"history={shown(history)} must be a History, from jaxmv.read_history")
+    if not isinstance(history, FundHistory if funds else History):
+        columns = "a list of the funds' columns" if funds else "one column"
+        raise TypeError(
+            f"history={shown(history)} must be a History, from jaxmv.read_history with {columns}"
+        )
     history.check()
     source = returns.resampled(history, market, plan, _as_block(block_years))
     real = market.real if strategy.market.real is None else strategy.market.real
@@ -90,7 +100,19 @@ def prepare(
     needed = int(np.sum(source.counts[draws[-1].period if draws[-1] else 0 : plan.periods]))
     unit = {1: "Y", 2: "M", 4: "M", 12: "M"}.get(round(history.periods_per_year), "D")
     starts = history.dates[: max(len(history) - needed + 1, 0)].astype(f"datetime64[{unit}]")
-    return Trial(source, *draws, tuple(notes), starts)
+    if funds is None:
+        return Trial(source, *draws, tuple(notes), starts)
+    covariance = np.cov(returns.fund_returns(history, funds)) * history.periods_per_year
+    return Trial(source, *draws, tuple(notes), starts, mixer(funds, dt, covariance))
+
+
+def require_same_assets(ours: Market, theirs: Market, name: str) -> None:
+    """Raise ValueError unless both markets have the same funds in the same order, or none."""
+    wanted, found = (x.funds.names if x.funds else "no funds" for x in (ours, theirs))
+    if wanted != found:
+        raise ValueError(
+            f"{name} has {shown(found)}, but the strategy has {shown(wanted)}: match them"
+        )
 
 
 def require_same_money(ours: bool | None, theirs: bool | None, source: str) -> None:
@@ -116,8 +138,11 @@ def as_stress(stress: Any) -> float:
     return amount
 
 
-def _as_start(start: Any, plan: Plan) -> Start | None:
+def _as_start(start: Any, plan: Plan, alive: str) -> Start | None:
+    state = as_state(alive, plan.states)
     if start is None:
+        if state:
+            raise ValueError(f"alive={alive!r} needs start=(period, stock, cash) for the survivor")
         return None
     require_concrete("start", start)
     values = as_parameter("start", start)
@@ -134,7 +159,7 @@ def _as_start(start: Any, plan: Plan) -> Start | None:
             f"start has stock={stock:g} and cash={cash:g}: both must be finite, and the stock not "
             "negative"
         )
-    return Start(int(period), stock, cash)
+    return Start(int(period), stock, cash, state)
 
 
 def _as_key(key: Any) -> tuple[Any, str]:

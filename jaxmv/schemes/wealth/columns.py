@@ -155,7 +155,7 @@ def columns(
     elif method.bends and cash:
         even = 0.25 * gap / extent.volatility + (0.005 + extent.least_risk) * held
     else:  # a high risk aversion holds a few percent
-        even = jnp.asarray((0.1 if method.positive else 0.5) * held)
+        even = jnp.asarray((0.1 if method.positive and not method.on_menu else 0.5) * held)
 
     ends = [first, last]
     if method.borrows:

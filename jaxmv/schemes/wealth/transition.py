@@ -60,7 +60,7 @@ class Transition(eqx.Module):
         return product(values, self.matrix).reshape(len(values), *self.columns.places.shape)
 
     def outcomes(self, values: Float[Array, " nodes"]) -> tuple[Array, Array]:
-        """A rising function after each return from each column (last axis), and the probabilities."""
+        """A rising function after each return from each column (last axis), and their chances."""
         assert self.stencil is not None
         start, weights, probabilities = self.stencil
         return rising(values, start, weights), probabilities

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxmv.history.market_file import market_from_json, market_to_json
-from jaxmv.problem import GBM, Empirical, Market, Model, Plan
+from jaxmv.problem import GBM, Empirical, Gompertz, LifeTable, Market, Model, Partner, Plan
 from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Objective
 from jaxmv.problem.objectives.base import KINDS
@@ -19,6 +19,7 @@ from jaxmv.problem.presets import MODELS
 from jaxmv.problem.rules import Parameter, shown
 
 _ASSETS = "stock", "bond"
+_LIVES: dict[str, Any] = {"gompertz": Gompertz, "life_table": LifeTable, "partner": Partner}
 # A parameter that has been through float32 is the same to within this share.
 _ROUNDING = 1e-6
 
@@ -52,6 +53,11 @@ class UnloadedModel(Model):
 
 def plain(value: Any) -> Any:
     """Numbers, arrays and pairs as JSON values. JSON has no infinity, so that becomes text."""
+    if isinstance(value, eqx.Module):
+        kind = next((name for name, each in _LIVES.items() if type(value) is each), None)
+        if kind is None:
+            raise TypeError(f"{type(value).__name__} cannot be saved: give it as a jaxmv.LifeTable")
+        return {"kind": kind} | _fields(value)
     if isinstance(value, jax.Array | np.ndarray | np.generic):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple):
@@ -78,7 +84,7 @@ def any_market_to_json(market: Market) -> dict[str, Any]:
 
 def any_market_from_json(document: dict[str, Any]) -> Market:
     """The inverse of `any_market_to_json`, with an `UnloadedModel` for each of a user's own."""
-    own = {a: document[a] for a in _ASSETS if document.get(a, {}).get("model") == "custom"}
+    own = {a: document[a] for a in _ASSETS if (document.get(a) or {}).get("model") == "custom"}
     if not own:
         return market_from_json(document)
     stand_ins = {asset: {"model": "gbm", "mu": 0.0, "sigma": 0.1} for asset in own}
@@ -111,7 +117,7 @@ def with_code(stored: Market, given: Market) -> Market:
 
 def _fingerprint(market: Market) -> dict[str, Any]:
     document = any_market_to_json(market)
-    models = {asset: document[asset] for asset in _ASSETS if asset in document}
+    models = {asset: document[asset] for asset in _ASSETS if document.get(asset)}
     found = {asset: fields.get("name", fields["model"]) for asset, fields in models.items()}
     found |= {name: float(value) for name, value in market.parameters.items()}
     return found | {f"{a}.log_variance": m.get("log_variance") for a, m in models.items()}
@@ -124,12 +130,15 @@ def plan_to_json(plan: Plan) -> dict[str, Any]:
 
 def plan_from_json(fields: dict[str, Any]) -> Plan:
     """The inverse of `plan_to_json`."""
-    return Plan(**{name: _with_infinity(value) for name, value in fields.items()})
+    return Plan(**{name: _from_plain(value) for name, value in fields.items()})
 
 
-def _with_infinity(value: Any) -> Any:
+def _from_plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        fields = {name: _from_plain(x) for name, x in value.items() if name != "kind"}
+        return _LIVES[value["kind"]](**fields)
     if isinstance(value, list):
-        return [_with_infinity(item) for item in value]
+        return [_from_plain(item) for item in value]
     return math.inf if value == "inf" else value
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxmv.problem import Market
+from jaxmv.problem import Funds, Market
+from jaxmv.problem.menu import Menu
 from jaxmv.problem.rules import shown
 from jaxmv.strategies.inflation import in_prices
 from jaxmv.strategies.returns import on_device
@@ -16,7 +17,7 @@ from jaxmv.strategies.serialization import assumptions
 from jaxmv.strategies.serialization.dates import dates_from_json, dates_to_json
 from jaxmv.strategies.solved import Solved, as_age, require_concrete
 
-FORMAT, VERSION = "jaxmv policy", 2
+FORMAT, VERSION = "jaxmv policy", 3
 MOST_BYTES = 256 * 2**20
 # Parsing takes 30 to 60 bytes for each value, so a file larger than this is first looked over.
 _SMALL_BYTES = 2**20
@@ -39,7 +40,9 @@ _FIGURES = (
     "threshold",
     "spending",
     "chance_of_ruin_error",
+    "estate",
 )
+_MENU = "portfolios", "places"
 _WRITE_ONE = "write one with policy.save or jaxmv plan --save"
 _DAMAGED = "restore it from a copy"
 
@@ -56,6 +59,8 @@ def as_text(policy: Solved) -> str:
         "age": policy.age,
         "objective": assumptions.objective_to_json(policy.objective),
         "figures": {name: assumptions.plain(getattr(policy, name)) for name in _FIGURES},
+        "menu": policy._menu and {n: assumptions.plain(getattr(policy._menu, n)) for n in _MENU},
+        "survivors": [list(dates_to_json(rules, policy.plan)) for rules in policy._survivors],
     }
     fields = [f'"{name}": {json.dumps(value)}' for name, value in document.items()]
     lines, size = [], sum(map(len, fields)) + 200
@@ -121,18 +126,34 @@ def _verified(document: Any) -> dict[str, Any]:
     version = document.get("version")
     if isinstance(version, float) and version > VERSION:
         raise ValueError(f"version={version:g} is newer than this jaxmv reads; upgrade jaxmv")
-    if version not in (1, VERSION) or document.get("checksum") != checksum(document):
+    if version not in range(1, VERSION + 1) or document.get("checksum") != checksum(document):
         raise ValueError(f"it is damaged or was edited, as its checksum does not match; {_DAMAGED}")
     return document
+
+
+def _menu(fields: dict[str, Any], funds: Funds) -> Menu:
+    """The menu as it was solved on, whatever another release would make of the same funds."""
+    rows, places = (np.array(fields[name], float) for name in _MENU)
+    if rows.shape != (places.size, len(funds.names)) or not np.isfinite(rows).all():
+        raise ValueError('"menu" must have a share of each fund at each place')
+    given = funds.mu, funds.sigma, funds.correlation
+    return on_device(Menu(*given, rows, places, funds.portfolios is not None))
 
 
 def _from_json(document: dict[str, Any]) -> dict[str, Any]:
     plan, stored = assumptions.plan_from_json(document["plan"]), document["figures"]
     if document["version"] == 1:
         stored, document = {"chance_of_ruin_error": None} | stored, document | {"age": None}
+    if document["version"] < 3:
+        stored, document = {"estate": None} | stored, document | {"menu": None, "survivors": []}
+    if len(document["survivors"]) != plan.states - 1:
+        raise ValueError('"survivors" must have the decisions of each survivor of a couple')
+    market = assumptions.any_market_from_json(document["market"])
     figures = {name: None if stored[name] is None else float(stored[name]) for name in _FIGURES}
     return on_device(figures | {"status": np.int32(stored["status"])}) | {
-        "market": assumptions.any_market_from_json(document["market"]),
+        "market": market,
+        "_menu": market.funds and _menu(document["menu"], market.funds),
+        "_survivors": tuple(dates_from_json(dates, plan) for dates in document["survivors"]),
         "plan": plan,
         "_strategy": dates_from_json(document["dates"], plan),
         "objective": assumptions.objective_from_json(document["objective"]),
