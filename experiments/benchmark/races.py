@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.benchmark import tasks
+from experiments.benchmark.problems import PROBLEMS
 from experiments.benchmark.tasks import Figures
 
 Setting = tuple[float, float]
@@ -50,7 +51,7 @@ class Match(NamedTuple):
 
 def matched(problem: str, ours: Figures, enough: float) -> Match:
     """The first setting whose error is within `enough` or within ours, or else the last."""
-    objective = tasks.PROBLEMS[problem].objective
+    objective = PROBLEMS[problem].objective
     programme = WEALTH if objective is None else LOG_WEALTH
     points = np.ravel(ours["gamma"] if objective is None else objective.swept)
     places = np.linspace(0, points.size - 1, min(programme.checked, points.size)).astype(int)

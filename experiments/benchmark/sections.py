@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.benchmark import measure, races
 from experiments.benchmark.measure import Measured
-from experiments.benchmark.tasks import KOU
+from experiments.benchmark.problems import KOU
 
 Rows = Iterator[list[str]]
 

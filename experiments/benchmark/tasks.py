@@ -1,4 +1,4 @@
-"""The benchmark's problems, and the calls that are timed.
+"""The calls that are timed.
 
 A task does its preparation and returns the call. That call returns NumPy arrays by name, so its
 time includes waiting for JAX. Rivals are imported late, to keep Numba out of jaxmv's processes.
@@ -13,37 +13,12 @@ import jax
 import numpy as np
 
 import jaxmv
-from experiments.cases import CASES, changed
-from experiments.objective_cases import OBJECTIVE_CASES, ObjectiveCase
+from experiments.benchmark.problems import KOU, PROBLEMS
 from jaxmv.problem.padding import capacity
 from jaxmv.schemes.wealth import sizes
 
 Figures = dict[str, Any]
 Call = Callable[[], Figures]
-
-KOU = CASES["paper_kou_20"]
-FIXED_COST = 0.05
-
-
-def _weighted(case: ObjectiveCase, least: float, most: float) -> ObjectiveCase:
-    assert case.objective is not None
-    return dataclasses.replace(case, objective=case.objective.at(np.geomspace(least, most, 20)))
-
-
-_SAVER, _RETIREE = OBJECTIVE_CASES["mean_shortfall_saver"], OBJECTIVE_CASES["spending_bonds_one"]
-# With neither an objective nor a gamma, a problem is the default mean-variance frontier.
-PROBLEMS = {
-    "paper": ObjectiveCase(KOU.market, KOU.plan, {}),
-    "paper point": ObjectiveCase(KOU.market, KOU.plan, {}, gamma=KOU.gamma),
-    "fee": ObjectiveCase(
-        *changed(KOU.market, KOU.plan, fixed_cost=FIXED_COST), {}, gamma=KOU.gamma
-    ),
-    "pension": ObjectiveCase(CASES["pension"].market, CASES["pension"].plan, {}),
-    "shortfall point": _SAVER,
-    "shortfall": _weighted(_SAVER, 2.0, 50.0),
-    "spending point": _RETIREE,
-    "spending": _weighted(_RETIREE, 0.2, 5.0),
-}
 
 
 def _figures(found: jaxmv.Frontier) -> Figures:
@@ -70,6 +45,19 @@ def gradient(problem: str, jit: bool, whole_plan: bool = False) -> Call:
     return lambda: jax.device_get(slopes(*given))[0].parameters
 
 
+def sweep(slopes: bool) -> Call:
+    """The least std in each of 1,000 markets, or the gradient of their sum."""
+    from experiments.sweep import PLAN, TARGET_MEAN, markets
+
+    def std(market: jaxmv.Market) -> jax.Array:
+        return jaxmv.sweep(market, PLAN, mean=TARGET_MEAN).std
+
+    batch, of_sum = markets(quick=False), jax.grad(lambda market: std(market).sum())
+    if slopes:
+        return lambda: jax.device_get(of_sum(batch)).parameters
+    return lambda: {"std": np.asarray(std(batch))}
+
+
 def sensitivities() -> Call:
     """All the derivatives at the paper's point, of which those of the std are returned."""
 
@@ -83,7 +71,7 @@ def sensitivities() -> Call:
 def dates(periods: int) -> Call:
     """The spending point on more dates. The grid is held still for the rest of this process."""
     sizes.LEAST_CAPACITY = capacity(periods)
-    case, grid = _RETIREE, jaxmv.Grid(level=sizes.DEFAULT_LEVEL)
+    case, grid = PROBLEMS["spending point"], jaxmv.Grid(level=sizes.DEFAULT_LEVEL)
     spending = tuple(np.mean(x) * case.plan.periods / periods for x in case.plan.spending or ())
     plan = dataclasses.replace(case.plan, periods=periods, spending=spending)
     return lambda: _figures(jaxmv.frontier(case.market, plan, grid=grid, **case.query))

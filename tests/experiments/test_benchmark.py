@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from experiments.benchmark import __main__ as command
-from experiments.benchmark import measure, races, sections, tasks
+from experiments.benchmark import measure, problems, races, sections, tasks
 from experiments.benchmark.measure import Measured
 
-KOU = tasks.KOU
+KOU = problems.KOU
 
 
 def test_a_frontier_is_scored_by_its_worst_point():
