@@ -18,7 +18,6 @@ _LAYOUT = "give a matrix or a triangle, with the funds' names over its columns a
 def correlation(table: FundTable, sheets: list[list[Row]], is_cash: list[bool]) -> Floats:
     """From beside the funds' rows, from a block in their sheet, or else from the other `sheets`."""
     free = [i for i in range(table.width) if i not in (table.name_column, *table.columns.values())]
-    free = [i for i in free if i > table.name_column]
     labels = [i for i in free if all(table.fund(row.cell(i)) is not None for row in table.rows)]
     order = [_fund(table, row, labels[-1]) if labels else k for k, row in enumerate(table.rows)]
     cells, used = _matrix(
@@ -49,7 +48,10 @@ def _without_names(table: FundTable, row: Row) -> Row:
 
 def _report_unread(table: FundTable, columns: list[int]) -> None:
     for index in columns:
-        if numbers := [row for row in table.rows if is_number(row.cell(index))]:
+        numbers = [row for row in table.rows if is_number(row.cell(index))]
+        counts = [figure(row.cell(index), "").value for row in numbers]
+        is_index = index < table.name_column and set(np.diff(counts)) == {1}
+        if numbers and not is_index:
             if not (heading := table.heading(index)):
                 raise Refusal(
                     f"{numbers[0].quote(index)} has no heading, and is in no matrix",
@@ -83,7 +85,8 @@ def _block(table: FundTable, rows: list[Row], is_cash: list[bool]) -> Cells:
         return pairs
     first = next(iter(labelled.values())).cells
     label = next(i for i, cell in enumerate(first) if table.fund(cell) is not None)
-    columns = list(range(label + 1, max(len(row.cells) for row in [*header, *labelled.values()])))
+    width = max(len(row.cells) for row in [*header, *labelled.values()])
+    columns = [index for index in range(width) if index != label]
     cells, _ = _matrix(table, header, labelled, columns, is_cash)
     risky = [k for k, cash in enumerate(is_cash) if not cash]
     if strays and any(not {(i, j), (j, i)} & cells.keys() for i, j in combinations(risky, 2)):

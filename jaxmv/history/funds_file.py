@@ -1,13 +1,20 @@
 """`read_funds`: a table of funds as a committee would type it."""
 
+import warnings
 from typing import Any
+
+import numpy as np
 
 from jaxmv.history.funds_correlation import correlation
 from jaxmv.history.funds_figures import bounds, returns_and_volatilities
-from jaxmv.history.funds_layout import MOST_LINES, FundTable, find_funds
+from jaxmv.history.funds_layout import MOST_LINES, FundTable, find_funds, words_of
 from jaxmv.history.tables.grid import Grid, Refusal, Row, listed, quoted
+from jaxmv.history.tables.numbers import is_number
 from jaxmv.history.tables.sources import naming, read_grids
 from jaxmv.problem.funds import Funds
+
+# A fund that is named as cash needs its correlations once it is more volatile than this.
+_RISKIEST_CASH = 0.03
 
 
 def read_funds(path: Any, *, sheet: str | int | None = None) -> Funds:
@@ -26,8 +33,14 @@ def read_funds(path: Any, *, sheet: str | int | None = None) -> Funds:
         _check_names(table)
         mu, sigma, in_percent = returns_and_volatilities(table)
         limits = bounds(table, in_percent)
-        is_cash = [table.is_cash(k) or not risk for k, risk in enumerate(sigma)]
-        return Funds(table.names, mu, sigma, correlation(table, sheets, is_cash), limits)
+        is_cash = [risk <= _RISKIEST_CASH * table.is_cash(k) for k, risk in enumerate(sigma)]
+        _warn_if_geometric(table)
+        matrix = correlation(table, sheets, is_cash)
+        for k, name in enumerate(table.names):
+            if not (sigma[k] or table.is_cash(k)) and np.count_nonzero(matrix[k]) > 1:
+                cause = f"{quoted(name)} has correlations, but a volatility of 0"
+                raise Refusal(cause, "look for a cell missing from its row, or blank them for cash")
+        return Funds(table.names, mu, sigma, matrix, limits)
 
 
 def _find(path: Any, sheet: str | int | None) -> tuple[FundTable, list[list[Row]]]:
@@ -48,10 +61,20 @@ def _find(path: Any, sheet: str | int | None) -> tuple[FundTable, list[list[Row]
     return tables[0], [grid.rows[:MOST_LINES] for grid, table in found if table is None]
 
 
+def _warn_if_geometric(table: FundTable) -> None:
+    words = {w for row in table.grid.rows for cell in row.cells for w in words_of(cell).split()}
+    if words & {"geometric", "cagr"} and "arithmetic" not in words:
+        warnings.warn(
+            "the funds' file speaks of geometric returns, but its returns are taken as expected "
+            "ones: add half the variance to any that are geometric",
+            stacklevel=3,
+        )
+
+
 def _check_names(table: FundTable) -> None:
     seen: set[str] = set()
     for name, row in zip(table.names, table.rows, strict=True):
-        if not name:
+        if not name or (is_number(name) and not (name.isdecimal() and len(name) >= 4)):
             raise Refusal(f"the fund on line {row.line} has no name", "give it one")
         if name.casefold() in seen:
             raise Refusal(f"{quoted(name)} is listed twice", "give each fund a name of its own")

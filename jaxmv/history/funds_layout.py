@@ -1,6 +1,7 @@
 """Find a typed table of funds in a grid: its header, its rows, and what each column holds."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,10 @@ from jaxmv.history.reading.vocabulary import tokens
 from jaxmv.history.tables.grid import Cell, Grid, Refusal, Row, label_of, listed, quoted
 from jaxmv.history.tables.numbers import is_number, is_text
 
+_OF_BOUND = (
+    r"(?:w|wt|weights?|alloc\w*|share|holding|exposure|bounds?|limits?|range|constraints?|allowed"
+    r"|portfolio|at|in|of|%|pct|percent)"
+)
 # A heading has the first of these roles that fits its words.
 _ROLES = {
     "other": r"\b(?:corr|cov|drawdown|sharpe|ratio|tracking|loss|rating|level|score|error)",
@@ -16,8 +21,8 @@ _ROLES = {
     r"(?:range|bounds|limits)(?: in)?(?: %)?$",
     "volatility": r"\b(?:vola?|volatilit\w+|st ?d|st ?d?dev\w*|s d|sd|deviation|sigma|\u03c3)\b",
     "return": r"\b(?:returns?|ret|mean|mu|\u03bc|e ?r|drift|cagr|rendite|rendement)\b",
-    "min": r"\b(?:min|minimum|lower|least|floor|lb)\b",
-    "max": r"\b(?:max|maximum|upper|most|cap|ceiling|ub|limit)\b",
+    "min": rf"^(?:{_OF_BOUND} )*(?:min|minimum|lower|least|floor|lb)(?: {_OF_BOUND})*$",
+    "max": rf"^(?:{_OF_BOUND} )*(?:max|maximum|upper|most|cap|ceiling|limit)(?: {_OF_BOUND})*$",
     "risk": r"^(?:(?:expected|annual\w*) )?ris(?:k|iko|que)(?: in| p a| %)*$",
     "name": r"\b(?:names?|funds?|fonds)\b",
 }
@@ -56,7 +61,8 @@ class FundTable:
 
     @cached_property
     def names(self) -> list[str]:
-        return [label_of(row.cell(self.name_column)) for row in self.rows]
+        names = (label_of(row.cell(self.name_column)) for row in self.rows)
+        return [unicodedata.normalize("NFC", name) for name in names]
 
     @cached_property
     def _aliases(self) -> dict[str, int]:
@@ -147,10 +153,10 @@ def _table(grid: Grid, rows: list[Row], at: int, returns: int) -> FundTable | No
     texts = [index for index, cell in enumerate(rows[first].cells) if is_text(cell)]
     if not texts:
         return None
-    filled = [i for i in texts if is_text(rows[min(first + 1, len(rows) - 1)].cell(i))] or texts
-    named = [i for i in filled if role_of(rows[at].cell(i)) == "name"]
+    named = [i for i, cell in enumerate(rows[at].cells) if role_of(cell) == "name"]
+    named = [i for i in named if i in texts or (i < returns and rows[first].cell(i) == "")]
     labelled = [i for i in named if "name" in words_of(rows[at].cell(i))]
-    name = (labelled or named or [i for i in filled if i < returns][-1:] or filled)[0]
+    name = (labelled or named or [i for i in texts if i < returns][-1:] or texts)[0]
     # The header may go on in more rows, as with the names over the correlations, or units.
     start = next((k for k in range(at + 1, first) if _has_figures(rows[k], name)), first)
     header = [rows[at], *(row for row in rows[at + 1 : start] if _filled(row) != [name])]
@@ -165,13 +171,10 @@ def _table(grid: Grid, rows: list[Row], at: int, returns: int) -> FundTable | No
         if _is_fund(row, name, returns):
             funds.append(row)
     table = FundTable(grid, header, funds, rows[:at] + rows[end:], name)
-    # Over correlations, "Total Return Bond" and "Min Vol" are names.
-    named = {_key(cell) for cell in rows[at].cells if role_of(cell) in ("return", "volatility")}
-    return (
-        table
-        if funds and named.isdisjoint(_key(row.cell(name)) for row in rows[at + 1 :])
-        else None
-    )
+    # Over correlations, "Total Return Bond" and "Min Vol" are names, and head rows too.
+    below = {_key(row.cell(name)) for row in rows[at + 1 :]}
+    own = Row(0, [cell for cell in rows[at].cells if _key(cell) not in below])
+    return table if funds and _return_column(own) is not None else None
 
 
 def _filled(row: Row) -> list[int]:

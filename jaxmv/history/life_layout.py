@@ -39,7 +39,7 @@ class Age(NamedTuple):
 class Column(NamedTuple):
     """A column of chances, with the columns that go with it, and what its headings say."""
 
-    index: int
+    chances: int
     ages: int
     label: str = ""
     sex: str | None = None
@@ -86,7 +86,10 @@ def find_tables(grid: Grid) -> Iterator[Found]:
     columns: list[Column] = []
     above: list[Row] = []
     for row in grid.rows:
-        if any(age_of(row.cell(column.ages)) for column in columns) or _holds_figures(row):
+        ages = [column.ages for column in columns] + _lowest(
+            _words(above[-2:]), _AGE_LABEL.fullmatch
+        )
+        if any(age_of(row.cell(index)) for index in ages) or _holds_figures(row):
             if above or not columns:
                 columns = _columns(above, row, grid.sheet or "", columns)
                 above = [] if columns else above
@@ -109,9 +112,10 @@ def _holds_figures(row: Row) -> bool:
 
 def _columns(above: list[Row], first: Row, sheet: str, before: list[Column]) -> list[Column]:
     """The columns of chances that the rows `above` announce. A subtitle keeps those `before`."""
-    words = [[" ".join(tokens(label_of(cell))) for cell in row.cells] for row in above]
+    words = _words(above)
     ages = [i for i in _lowest(words, _AGE_LABEL.fullmatch) if age_of(first.cell(i))]
-    chances = [i for i in _lowest(words, _Q_LABEL.search, ages) if first.cell(i) != ""]
+    chances = _lowest(words, _Q_LABEL.search, ages)
+    chances = [i for i in chances if first.cell(i) != "" or i > min(ages, default=0)]
     if ages and not chances and not _CENTRAL_RATE.search(" ".join(map(" ".join, words))):
         any_sex = rf"\b(?:{'|'.join(_SEXES.values())})\b"
         bare = [re.sub(any_sex, "", label).strip() if label else "?" for label in words[-1]]
@@ -131,6 +135,8 @@ def _columns(above: list[Row], first: Row, sheet: str, before: list[Column]) -> 
     titles = [row for k, row in enumerate(above) if k < top or len(_labels(row)) == 1]
     sex = _said(titles, sex_of) or sex_of(sheet)
     period = period_of(sheet) or _said(titles, period_of)
+    if [column.chances for column in before] == chances:  # A new page repeats only the header.
+        sex, period = sex or before[0].sex, period or before[0].period
     sexes, periods = (
         next(iter(_lowest(words[top:], re.compile(name).fullmatch)), None)
         for name in ("sex|gender", "(?:calendar )?(?:years?|period)")
@@ -146,6 +152,10 @@ def _columns(above: list[Row], first: Row, sheet: str, before: list[Column]) -> 
             Column(index, age, label.strip(), whose, period_of(label) or period, sexes, periods)
         )
     return columns
+
+
+def _words(rows: list[Row]) -> list[list[str]]:
+    return [[" ".join(tokens(label_of(cell))) for cell in row.cells] for row in rows]
 
 
 def _labels(row: Row) -> list[str]:

@@ -95,7 +95,7 @@ def _only(tables: list[Found]) -> Found:
     if len(sheets := list(dict.fromkeys(table.grid.sheet for table in tables))) > 1:
         cause = f"several sheets hold a table: {listed(sheets)}"
         raise Refusal(cause, f"pass sheet={sheets[0]!r} or another")
-    if len({table.column.index for table in tables}) > 1:
+    if len({table.column.chances for table in tables}) > 1:
         labels = listed([table.column.label for table in tables])
         remedy = "keep one, or put 'male' and 'female' or a year in their headings"
         raise Refusal(f"several columns hold chances of death: {labels}", remedy)
@@ -115,7 +115,7 @@ def _life_table(table: Found) -> LifeTable:
             cause = f"its ages have a gap: {first} is followed by {second}"
             raise Refusal(cause, "give a complete table, not an abridged one: a row for every age")
     rows = [row for age, row in aged if age.is_single]
-    while rows and is_missing(rows[-1].cell(column.index)):
+    while rows and is_missing(rows[-1].cell(column.chances)):
         rows.pop()
     first_age = aged[0][0].first
     q = _chances(table, rows, first_age) if rows else np.empty(0)
@@ -128,7 +128,7 @@ def _life_table(table: Found) -> LifeTable:
 
 
 def _chances(table: Found, rows: list[Row], first_age: int) -> Floats:
-    index, label = table.column.index, table.column.label
+    index, label = table.column.chances, table.column.label
     if _PER_MANY.search(label):
         raise Refusal(f"{quoted(label)} counts deaths among many lives", _AS_FRACTIONS)
     others = (cell for row in rows for cell in row.cells)

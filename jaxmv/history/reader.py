@@ -26,7 +26,7 @@ def read_history(source: Any, *, column: str | int | None = None, **options: Any
 def read_history(
     source: Any, *, column: list[Any] | tuple[Any, ...], **options: Any
 ) -> FundHistory: ...
-def read_history(
+def read_history(  # type: ignore[misc]
     source: Any,
     *,
     column: ColumnChoice | None = None,

@@ -162,9 +162,14 @@ def test_names_that_sound_like_headings():
 
 
 def test_one_fund_and_cash_need_no_correlation_and_an_unread_column_is_named():
-    with pytest.warns(UserWarning, match="'Fee' was not read"):
-        funds = read("Fund,Return,Vol,Fee\nStocks,7,16,0.2\nMoney market,1,0.5,0.1\n")
+    with pytest.warns(UserWarning, match="'Max fee' was not read"):
+        funds = read("Fund,Return,Vol,Max fee\nStocks,7,16,0.2\nMoney market,1,0.5,0.1\n")
     assert (list(funds.sigma), funds.correlation[0, 1], funds.bounds) == ([0.16, 0.005], 0, None)
+
+
+def test_a_title_that_says_geometric_is_a_warning():
+    with pytest.warns(UserWarning, match="half the variance"):
+        read("All returns are geometric\n" + BELOW)
 
 
 @pytest.mark.filterwarnings("ignore:the funds' column")
@@ -184,10 +189,12 @@ def test_one_fund_and_cash_need_no_correlation_and_an_unread_column_is_named():
         (BELOW, "3.5", "3,5", "has no heading.*decimal comma"),
         (BELOW, "Bonds,3.5", "Stocks,3.5", "'Stocks' is listed twice"),
         (BELOW, "Bonds,3.5", ",3.5", "line 3 has no name"),
+        (BELOW, "Property,5.5", "5.5", "line 4 has no name"),
+        (BELOW, "7,16", "16", "'Stocks' has correlations, but a volatility of 0"),
         (BELOW, "0,25", "30,25", "bounds of 'Property' are 0.3 and 0.25"),
         (BELOW, "10,100", "0.1,1", "'Bonds', '0.1', looks like a fraction"),
         (BELOW, "Bonds,0.2,1", "Bonds,0.3,1", "not symmetric"),
-        (BELOW, "Bonds,0.2,1", "Bond,0.2,1", "'Bond' on line 10.*spell each name"),
+        (BELOW, "1,0.2,0.6\nBonds", "1\nBond", "'Bond' on line 10.*spell each name"),
         (BELOW, "Stocks,1,", "Stocks,0.0256,", "'Stocks' with itself.*not covariances"),
         (BELOW, "Correlations\n", "Correlations\n" + BLOCK, "two rows of correlations"),
         (BELOW, "Correlations\n", "Fund,Min,Max\nCash,0,5\n", "bounds apart"),
@@ -195,6 +202,7 @@ def test_one_fund_and_cash_need_no_correlation_and_an_unread_column_is_named():
         (BESIDE, "0.6,", ",", "'Stocks' with 'Property' is missing"),
         (BESIDE, "0.6,", "60,", "'Property' with 'Stocks', '60', is not from -1 to 1"),
         (BESIDE, "0.6,-0.1", "0.9,-0.9", "not positive semi-definite"),
+        (BESIDE, "Cash,1,0", "Cash plus,4,8", "'Stocks' with 'Cash plus' is missing"),
         (ROWS, "", "", "'Stocks' with 'Bonds' is missing; give a matrix"),
         ("Fund,Return,Vol\nA,0.07,16\nCash,0.01,0", "", "", "'0.07', could be a fraction or"),
         ("Fund,Return,Vol\nA,1.07,0.16\nCash,1.01,0", "", "", "'1.07', could be a fraction or"),

@@ -229,8 +229,10 @@ def _gather_logs(log: Log, funds: list[_Fund]) -> None:
         for note in own.notes:
             if "leaves out dividends" in note:
                 prices.append(fund.name)
+            elif note.startswith("cash is "):
+                log.note(quoted(fund.name) + note.removeprefix("cash"))
             else:
-                log.note(note.replace("cash is a", f"{quoted(fund.name)} is a"))
+                log.note(note)
     if prices:
         log.note(
             f"a price leaves out dividends and interest, so unless those of {listed(prices)} were "

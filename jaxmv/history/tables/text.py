@@ -32,7 +32,9 @@ def decode(data: bytes, encoding: str | None) -> str:
     try:
         if encoding is not None:
             return data.decode(encoding)
-        (match, *_) = from_bytes(data, cp_isolation=_ENCODINGS, threshold=100, steps=1)
+        matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=100, steps=1)
+        # A short file has too few letters to judge by, and other text is seldom valid UTF-8.
+        match = min(matches, key=lambda m: m.encoding != "utf_8" or b"\0" in data[:4])
     except ValueError:
         cause = f"it is not text in {encoding or 'Unicode, cp1252 or cp932'}"
         raise Refusal(cause, "pass its encoding=") from None
@@ -49,6 +51,8 @@ def split_text(text: str, separator: str | None) -> Grid:
     lines = [line.strip(" \n") + "\n" for line in io.StringIO(text, newline=None)]
     # Titles and notes are few, so the line of middling length among those with figures is data.
     probe = sorted((line[:2000] for line in sample(lines) if re.search(r"\d", line)), key=len)
+    marked = [line for line in probe if re.search(r"[\t;|,]", line)]
+    probe = marked if 2 * len(marked) >= len(probe) else probe
     typical = probe[len(probe) // 2] if probe else ","
     sniffer = csv.Sniffer()
     sniffer.preferred = list(_SEPARATORS)
