@@ -98,3 +98,46 @@ def test_names_stay_text(run, prices):
     assert name in run(line).text and column in run(line).text
     row = next(csv.DictReader(io.StringIO(run(f"{line} --csv -").out)))
     assert (row["source"], row["column"]) == (f"'{name}", f"'{column}")
+
+
+@pytest.fixture
+def funds(tmp_path, prices):
+    bonds = 100 * np.exp(np.random.default_rng(2).normal(0.003, 0.015, len(prices)).cumsum())
+    table = pd.DataFrame({"Stocks": prices["Close"], "Bonds, long": bonds, "Bills": 100.0})
+    table["Bills"] *= np.exp(0.002 * np.arange(len(table)))
+    table.to_csv(tmp_path / "funds.csv")
+    return "calibrate funds.csv --columns 'Stocks, \"Bonds, long\"' --columns Bills"
+
+
+def test_several_columns_are_saved_as_funds(run, funds):
+    found = run(f"{funds} --means Stocks=7% --bounds 0:80% --save m.json --plot f.png")
+    assert (found.status, found.err) == (0, "")
+    for said in ("3 funds fitted", "mu[Stocks] 0.0700 -", "extreme portfolios", "read as cash"):
+        assert said in found.text
+    names = ["Stocks", "Bonds, long", "Bills"]
+    fit = jaxmv.fit("funds.csv", column=names, mu={"Stocks": 0.07}, bounds=(0, 0.8))
+    assert jaxmv.load_market("m.json") == fit.market
+
+    again = run("calibrate funds.csv --market m.json --means 6%,3%,1% --json -").json
+    assert again["history"]["names"] == names and again["parameters"][0]["saved"] == 0.07
+    errors = {row["parameter"]: row["standard_error"] for row in again["parameters"]}
+    assert errors["mu[Bills]"] is None
+    assert errors["sigma[Stocks]"] == fit.standard_errors["sigma[Stocks]"]
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("--means 7%,3%", "must give one mean for each"),
+        ("--means 7,3,1", "--means"),
+        ("--means Gold=3%", "--means names 'Gold'"),
+        ("--means Stocks=7%,3%", "--means must name every fund"),
+        ("--bounds 60%", "as 0:60%"),
+        ("--columns Gold", "pass --columns one of"),
+        ("--column Stocks", "--column and --columns conflict"),
+        ("--rate 2%", "--rate 0.02 cannot go with funds"),
+    ],
+)
+def test_faults_with_several_columns(refused, funds, more, message):
+    assert message in refused(f"{funds} {more}")
+    assert "--columns" in refused("calibrate funds.csv --means 7%")
