@@ -12,6 +12,7 @@ import numpy as np
 import jaxmv
 from experiments import recording
 from experiments.cases import CASES, RELEASED, Case
+from experiments.life_cases import FUND_CASES, LIFE_CASES
 from experiments.objective_cases import OBJECTIVE_CASES, ObjectiveCase
 
 PAGE = recording.DOCS / "accuracy.md"
@@ -70,6 +71,7 @@ _PRECISIONS = "float64", "Estimate", "float32", "Estimate"
 TABLES = {
     "cases": Table(CASES, ("Allowed", *_PRECISIONS), case_row),
     "objectives": Table(OBJECTIVE_CASES, ("Figures", *_PRECISIONS), objective_row),
+    "lives": Table(LIFE_CASES | FUND_CASES, ("Figures", *_PRECISIONS), objective_row),
     "gradients": Table(
         {name: case for name, case in (CASES | RELEASED).items() if case.gradients},
         ("Parameters", "Allowed", "Worst error", "In"),

@@ -45,6 +45,7 @@ from jaxmv.report.plan import write_report
 from jaxmv.strategies.annuity import Annuity, best_annuity
 from jaxmv.strategies.comparison import Comparison, compare
 from jaxmv.strategies.custom import CustomStrategy
+from jaxmv.strategies.glide import best_glide_path
 from jaxmv.strategies.mixes import ConstantMix, GlidePath
 from jaxmv.strategies.outcome import Outcome
 from jaxmv.strategies.policy import Policy, load_policy
@@ -91,6 +92,7 @@ __all__ = [
     "TimeConsistent",
     "Utility",
     "best_annuity",
+    "best_glide_path",
     "calibrate",
     "check_device",
     "compare",
