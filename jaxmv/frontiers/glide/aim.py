@@ -57,6 +57,11 @@ class Aim(NamedTuple):
         best = {"variance": -1.0} if self.stated == "std" else {self.stated: 1.0}
         return Aim(self.weights), Aim(best)
 
+    def allowing_for(self, rough: Trial, exact: Trial) -> "Aim":
+        """The aim for a grid that gave the `rough` figures of a path with these `exact` ones."""
+        error = rough.figures[self.stated] - exact.figures[self.stated] if self.stated else 0
+        return self._replace(amount=self.amount + error)
+
     @property
     def _sign(self) -> float:
         return -1.0 if self.stated == "std" else 1.0

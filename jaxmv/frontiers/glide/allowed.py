@@ -51,6 +51,8 @@ class Allowed(NamedTuple):
 
     def within(self, x: np.ndarray) -> np.ndarray:
         """An allowed path, which is x itself if that is one. It takes out a solver's tolerance."""
+        for end in (self.low, self.high):
+            x = np.where(np.abs(x - end) < 1e-9, end, x)
         return _highest(np.clip(x, self.low, self.high), self.rise, self.fall)
 
 

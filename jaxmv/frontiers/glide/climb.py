@@ -19,15 +19,16 @@ from jaxmv.frontiers.glide.aim import Aim, Trial
 from jaxmv.frontiers.glide.allowed import Allowed
 from jaxmv.problem.padding import as_float, capacity
 
-MOST_STEPS = 150
-# The first step is this share of a date's size. The rate falls a little with every step, and
-# much more with one that turns back.
-_RATE, _DECAY, _TURNED = 0.3, 0.98, 0.7
+_MOST_STEPS = 150
+# The first step is this share of a date's size. The rate then changes by one of these factors: if
+# a step goes straight on, if it bends, and if it turns back.
+_RATE, _STRAIGHT, _BENT, _TURNED = 0.3, 1.15, 0.97, 0.6
 _B1, _B2 = 0.5, 0.95
 # Slopes under this share of the first gradient count as flat.
 _FLAT = 1e-4
-# The climb rests after three steps in a row that are under this share of every date's size.
-_RESTS = 1e-3
+# The climb rests after three steps in a row that are under this share of every date's size, or
+# under ten times that while their slopes are worth next to nothing.
+_RESTS, _WORTH = 1e-3, 1e-5
 # A figure that is out of reach has no finite multiplier.
 _MOST_PULL = 1e3
 
@@ -47,6 +48,11 @@ def corrected(
     return allowed.nearest(wanted, metric, normal, normal @ trial.path - sign * aim.slack(trial))
 
 
+def _change(move: np.ndarray, last: np.ndarray) -> float:
+    cosine = move @ last / (np.linalg.norm(move) * np.linalg.norm(last) or np.inf)
+    return _STRAIGHT if cosine > 0.9 else _BENT if cosine >= 0 else _TURNED
+
+
 def climb(aim: Aim, allowed: Allowed, tried: Callable[[np.ndarray], Trial], start: Trial) -> Trial:
     """The path on which the climb comes to rest."""
     trial, dates, gains = start, start.path.size, aim.gain_slopes(start)
@@ -60,7 +66,7 @@ def climb(aim: Aim, allowed: Allowed, tried: Callable[[np.ndarray], Trial], star
     blank = as_float(np.zeros(capacity(dates)))
     state = optax.ScaleByAdamState(np.zeros((), np.int32), blank, blank)
     rate, last, rests = _RATE, np.zeros(dates), 0
-    for _ in range(MOST_STEPS):
+    for _ in range(_MOST_STEPS):
         pull = multiplier * aim.slack_slopes(trial)
         pull /= max(np.abs(pull).max() / _MOST_PULL, 1)
         slopes = np.pad(aim.gain_slopes(trial) / unit + pull, (0, blank.size - dates))
@@ -72,7 +78,9 @@ def climb(aim: Aim, allowed: Allowed, tried: Callable[[np.ndarray], Trial], star
         wanted = trial.path + rate * size * (step - pull / spread)
         path, multiplier = corrected(aim, allowed, trial, wanted, spread / (rate * size))
         move, trial = (path - trial.path) / size, tried(path)
-        rate, last = rate * (_TURNED if (move * spread) @ last < 0 else _DECAY), move
-        if (rests := (rests + 1) * (np.abs(move).max() <= _RESTS)) == 3:
+        rate, last = min(rate * _change(move * spread**0.5, last), 1), move * spread**0.5
+        worth = np.abs(slopes[:dates] * move * size)[(path > allowed.low) & (path < allowed.high)]
+        small = np.abs(move).max() <= _RESTS * (10 if worth.sum() <= _WORTH * usual else 1)
+        if (rests := (rests + 1) * small) == 3:
             break
     return trial

@@ -15,9 +15,9 @@ from jaxmv.frontiers.two_grids import ByWealth, Problem
 from jaxmv.problem.padding import as_float
 from jaxmv.schemes.wealth import fixed_path
 
-# A threshold is near enough to its quantile within these shares of the std, as the shortfall's
-# error is of second order: in a search, and in a result.
-_NEAR, _NEAREST = 0.03, 3e-4
+# A threshold is near enough to its quantile within these shares of its height above the shortfall,
+# whose error is of second order: in a search, and in a result.
+_NEAR, _NEAREST = 0.15, 5e-3
 _MOST_MOVES = 8
 # Roundings that add up in a variance, for each square root of a date.
 _ROUNDINGS = 4.0
@@ -36,8 +36,9 @@ class PathGrids(ByWealth):
         if objective.NEEDS_POSITIVE_WEALTH:
             self._transitions = {x: fixed_path.straightened(self._transition(x)) for x in (0, 1)}
         self._centre, self._target = float(self.guide.money.all_cash), float(objective.target)
+        self._stride = 1.0  # the share of the way to its quantile that a threshold moves
         if objective.SEEKS_THRESHOLD:
-            self._names, self._target = (objective.REWARD, "expected_shortfall"), self._centre
+            self._names, self._target = ("mean", "expected_shortfall"), self._centre
         elif objective.JUDGED_BY_VALUE:
             self._names = ("value",)
 
@@ -74,22 +75,41 @@ class PathGrids(ByWealth):
         second = variance + (mean - self._centre) ** 2 + (1e-2 * mean) ** 2
         rounding = _ROUNDINGS * float(self.plan.periods) ** 0.5 * eps * second
         std = math.sqrt(variance) if variance > rounding else 0.0
+        if self.objective.SEEKS_THRESHOLD:
+            lift = max(mean - std * self._odds - figures["expected_shortfall"], 0)
+            figures["expected_shortfall"] += lift
+            figures["value"] += float(self.objective.swept) * lift
         return figures | {"std": std, "hidden_error": math.sqrt(variance + rounding) - std}
 
+    @property
+    def _odds(self) -> float:
+        """No shortfall or quantile is more stds under the mean, by Cantelli's inequality.
+
+        That places those of a law that is too narrow for the nodes.
+        """
+        return math.sqrt(1 / self.objective.parameters["level"] - 1)
+
+    def _miss(self, figures: dict[str, float]) -> float:
+        """How far the quantile is above the threshold."""
+        mean, std = figures["mean"], figures["std"]
+        ends = mean - std * self._odds, mean + std / self._odds
+        return float(np.clip(figures["quantile"], *ends)) - self._target
+
     def rough(self, path: np.ndarray, near: float = _NEAR) -> Trial:
-        """On the coarse grid. A threshold moves to within `near` stds of its best place."""
-        for move in range(_MOST_MOVES, 0, -1):
+        """On the coarse grid. A threshold goes to its quantile by the secant method."""
+        last = None
+        for _ in range(_MOST_MOVES):
             found = fixed_path.figures_with_slopes(*self._arguments(path, True), self._names)
             found, rows = jax.device_get(found)
-            figures, target = self._read(found), self._target
+            figures = self._read(found)
             self._centre = figures["mean"]
-            if "quantile" not in figures:
+            if not self.objective.SEEKS_THRESHOLD:
                 break
-            # Cantelli's inequality places a quantile that is too near the mean for the nodes.
-            odds, std = math.sqrt(1 / self.objective.parameters["level"] - 1), figures["std"]
-            ends = self._centre - std * odds, self._centre + std / odds
-            self._target = float(np.clip(figures["quantile"], *ends))
-            if abs(self._target - target) <= near * std + 1e-6 * abs(target) or move == 1:
+            miss, depth = self._miss(figures), self._target - figures["expected_shortfall"]
+            if last is not None and last != miss:
+                self._stride = float(np.clip(self._stride * last / (last - miss), 0.1, 1))
+            last, self._target = miss, self._target + (self._stride if figures["std"] else 1) * miss
+            if abs(miss) <= near * min(depth, figures["std"]) + 1e-6 * abs(self._centre):
                 break
         rows = np.sum(np.stack(rows, axis=1)[..., : path.size] * self._controls(path)[1], axis=1)
         slopes = dict(zip(self._names, rows, strict=True))
@@ -104,6 +124,7 @@ class PathGrids(ByWealth):
     def exact(self, path: np.ndarray) -> Trial:
         """Richardson's figures with their errors, and the coarse grid's slopes."""
         coarse = self.rough(path, _NEAREST)
+        self._target = coarse.figures.get("threshold", self._target)
         fine = self._figures(path, False)
         dtype, order = as_float(0).dtype, richardson.WEALTH_ORDER
         # The scalars keep all their digits, but the rounding that is estimated is the grids' own.

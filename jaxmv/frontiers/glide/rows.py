@@ -55,11 +55,8 @@ class _Search:
         rounded = [grids.rough(knots[rows]) for rows in self._roundings(aim)]
         found = [grids.exact(mix.path), grids.exact(max(mix, *rounded, key=aim.rank).path)]
         for _ in range(3):
-            # The coarse grid is asked for a figure that allows for its own error.
-            start, own = grids.rough(found[-1].path), aim
-            if aim.stated:
-                error = start.figures[aim.stated] - found[-1].figures[aim.stated]
-                own = aim._replace(amount=aim.amount + error)
+            start = grids.rough(found[-1].path)
+            own = aim.allowing_for(start, found[-1])
             found.append(grids.exact(self._improved(own, start).path))
             if aim.rank(found[-1])[0] == 0 or np.array_equal(found[-1].path, start.path):
                 break

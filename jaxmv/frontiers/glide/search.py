@@ -1,9 +1,11 @@
 """The best path for an aim: the best constant mix, a climb from there, and a finish on two grids."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from jaxmv.frontiers import status
 from jaxmv.frontiers.glide.aim import Aim, Trial
 from jaxmv.frontiers.glide.allowed import Allowed
 from jaxmv.frontiers.glide.climb import climb, corrected
@@ -12,9 +14,11 @@ from jaxmv.problem.rules import written
 
 # The constant mixes that are scanned, as shares of the allowed range, and the halvings after that.
 _MIXES, _HALVINGS = np.linspace(0, 1, 7) ** 1.5, 5
-# A climb starts at least this share of the range from the safest mix, where slopes can vanish.
-_LIFT = 0.01
-_CORRECTIONS = 6
+# Of two gains within this share of each other, the simpler path's is taken.
+_TIE = 1e-6
+_CORRECTIONS, _MOST_CLIMBS = 6, 3
+# A climb that misses a stated figure by more than this share of final wealth was not bound by it.
+_LOOSE = 1e-3
 
 
 def best_path(aim: Aim, allowed: Allowed, grids: PathGrids) -> Trial:
@@ -26,7 +30,10 @@ def best_path(aim: Aim, allowed: Allowed, grids: PathGrids) -> Trial:
     require_reach(aim, ends)
     if matching := [end for end in ends if aim.matches(end)]:
         return matching[0]
-    # The figure is so near an end that the climb stopped short of it or went past.
+    status.warn(
+        f"the search did not settle at {aim.stated}={aim.amount:.10g}, so a better path may have "
+        "that figure too: ask further from the ends of its range, or use a grid with a higher level="
+    )
     other = ends[aim.slack(found) < 0]
     return _between(aim, grids.exact, found, other)
 
@@ -42,38 +49,35 @@ def require_reach(aim: Aim, ends: list[Trial]) -> None:
 
 
 def nearest_path(aim: Aim, allowed: Allowed, grids: PathGrids) -> Trial:
-    """The best path that has the stated figure or betters it, or else one that comes near."""
-    mix = _best_mix(aim, allowed, grids)
-    lifted = np.maximum(mix.path, allowed.mix(_share(allowed, _LIFT)))
-    start = mix if np.array_equal(lifted, mix.path) else grids.rough(lifted)
-    climbed = climb(aim, allowed, grids.rough, start)
+    """The best path that has the stated figure or betters it, or else one that comes near.
 
-    def along_mixes(trial: Trial) -> np.ndarray:
-        free = (trial.path > allowed.low) & (trial.path < allowed.high)
-        if not (slope := aim.slack_slopes(trial)[free].sum()):
-            return trial.path
-        return allowed.mix(trial.path[free][0] - aim.slack(trial) / slope)
+    A shortfall can have a peak near each end of the mixes, so the two best peaks are climbed.
+    """
+    shares = allowed.low.min() + _MIXES * (allowed.high.max() - allowed.low.min())
+    scan = [grids.rough(allowed.mix(share)) for share in shares]
+    ranks = [aim.rank(trial) for trial in scan]
+    peaks = [k for k, rank in enumerate(ranks) if rank == max(ranks[max(k - 1, 0) : k + 2])]
+    first, *others = sorted(peaks, key=ranks.__getitem__, reverse=True)
+    others = others[: not grids.objective.IS_CHANCE]  # its others are noise in a chance of 0 or 1
+    mix = _best_mix(aim, allowed, grids, shares, first, scan[first])
 
-    def along_paths(trial: Trial) -> np.ndarray:
-        slopes = np.abs(aim.slack_slopes(trial))
-        metric = slopes + 1e-3 * slopes.max() + np.finfo(float).tiny
-        return corrected(aim, allowed, trial, trial.path, metric, -np.sign(aim.slack(trial)))[0]
+    # At the safest mix slopes can vanish, or have a kink.
+    starts = [scan[1] if x.path is scan[0].path else x for x in (mix, *(scan[k] for k in others))]
 
-    finished = _matched(aim, grids, mix, along_mixes), _matched(aim, grids, climbed, along_paths)
-    return max(finished, key=aim.rank)
-
-
-def _share(allowed: Allowed, way: float) -> float:
-    return allowed.low.min() + way * (allowed.high.max() - allowed.low.min())
+    # The coarse grid's chance of a goal can pass that of sure cash, so two grids judge that too.
+    found = [grids.exact(allowed.low)] if grids.objective.IS_CHANCE else []
+    found.append(_matched(aim, grids, mix, partial(_along_mixes, aim, allowed)))
+    found += [_climbed(aim, allowed, grids, start) for start in starts]
+    miss, gain = max(map(aim.rank, found))
+    return next(x for x in found if aim.rank(x) >= (miss, gain - _TIE * abs(gain)))
 
 
-def _best_mix(aim: Aim, allowed: Allowed, grids: PathGrids) -> Trial:
-    """A scan, and then a bisection around its best by the sign of the slope that matters there."""
-    shares = [_share(allowed, way) for way in _MIXES]
-    tried = [grids.rough(allowed.mix(share)) for share in shares]
-    best = max(range(len(tried)), key=lambda k: aim.rank(tried[k]))
-    share, trial = shares[best], tried[best]
-    low, high = shares[max(best - 1, 0)], shares[min(best + 1, len(shares) - 1)]
+def _best_mix(
+    aim: Aim, allowed: Allowed, grids: PathGrids, shares: np.ndarray, peak: int, trial: Trial
+) -> Trial:
+    """A bisection around the scan's best, by the sign of the slope that matters there."""
+    low, share, high = shares[np.clip([peak - 1, peak, peak + 1], 0, shares.size - 1)]
+    tried = [trial]
     for _ in range(_HALVINGS):
         slopes = aim.slack_slopes(trial) if aim.slack(trial) < 0 else aim.gain_slopes(trial)
         slope = slopes[(allowed.low <= share) & (share <= allowed.high)].sum()
@@ -83,6 +87,36 @@ def _best_mix(aim: Aim, allowed: Allowed, grids: PathGrids) -> Trial:
         share = (low + high) / 2
         tried.append(trial := grids.rough(allowed.mix(share)))
     return max(tried, key=aim.rank)
+
+
+def _climbed(aim: Aim, allowed: Allowed, grids: PathGrids, start: Trial) -> Trial:
+    """If the coarse grid's error is too much for Newton's steps, another climb allows for it."""
+    own = aim
+    for _ in range(_MOST_CLIMBS):
+        top = climb(own, allowed, grids.rough, start)
+        found = _matched(aim, grids, top, partial(_along_paths, aim, allowed))
+        if aim.matches(found) or abs(own.slack(top)) > _LOOSE * top.size:
+            break
+        start = grids.rough(top.path)
+        own = aim.allowing_for(start, grids.exact(top.path))
+    return found
+
+
+def _along_mixes(aim: Aim, allowed: Allowed, trial: Trial) -> np.ndarray:
+    free = (trial.path > allowed.low) & (trial.path < allowed.high)
+    if not (slope := aim.slack_slopes(trial)[free].sum()):
+        return trial.path
+    return allowed.mix(trial.path[free][0] - aim.slack(trial) / slope)
+
+
+def _along_paths(aim: Aim, allowed: Allowed, trial: Trial) -> np.ndarray:
+    """The dates that are on a bound stay there."""
+    slopes, path = np.abs(aim.slack_slopes(trial)), trial.path
+    metric = slopes + 1e-3 * slopes.max() + np.finfo(float).tiny
+    held = (path <= allowed.low) | (path >= allowed.high)
+    low, high = (np.where(held, path, end) for end in (allowed.low, allowed.high))
+    free = allowed._replace(low=low, high=high)
+    return corrected(aim, free, trial, path, metric, -np.sign(aim.slack(trial)))[0]
 
 
 def _matched(
