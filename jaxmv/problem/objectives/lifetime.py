@@ -86,7 +86,7 @@ class LifetimeUtility(Objective):
     CHIEF: ClassVar[tuple[str, ...]] = ("value",)
     NEEDS_POSITIVE_WEALTH: ClassVar[bool] = True
     FOR_LIFE: ClassVar[bool] = True
-    INDIFFERENCE: ClassVar[float] = 1e-6
+    INDIFFERENCE: ClassVar[float] = 3e-8
     RULES: ClassVar[tuple[Rule, ...]] = (
         rule("risk_aversion", lambda a: (a >= 0.5) & (a <= 20), "must be from 0.5 to 20, as 4"),
         *fraction("impatience", 0.3, "0.01 for 1% a year"),
