@@ -135,7 +135,9 @@ def follow(
     review = start and review_of(policy, start, prices, simulated)
     now = decided.on_date(policy, *start) if start else decided.first_date(policy)
     money = review.money if review else money_basis(source.market)
-    units, day = Units(age, given.get("currency", "")), as_day(given.get("date"))
+    partner = policy.plan.partner if ALIVE[state] == "partner" else None
+    units = Units(partner.age if partner else age, given.get("currency", ""), bool(state))
+    day = as_day(given.get("date"))
     heading = day, given.get("title")
     found = at_start, source.doubt(), notes, state, annuity, levels
     blocks = Account(policy, now, simulated, units, money, *heading, below, *found).blocks()
@@ -153,7 +155,7 @@ def follow(
         document |= {"outlook": records.outlook(review), "price_level": review.price_level}
     tested, record = back_tested(simulated, trials, matched, units)
     blocks += [*tested, *closing(simulated, trials, assumptions[0])]
-    age_now = None if age is None else age + now.period * float(policy.plan.dt)
+    age_now = None if units.age is None else units.age + now.period * float(policy.plan.dt)
     return Result(
         blocks,
         document | record,
@@ -177,7 +179,8 @@ def back_tested(
     blocks = back_test(tested, history, years, below, units)
     if trials.source.fit is None:
         blocks[-1:-1] = [f"Caution: {about_history(caution)}" for caution in history.cautions]
-    record = records.comparison(tested, matched, below, units.age)
+    age = units.age if ours.plan.mortality is None else ours.plan.age
+    record = records.comparison(tested, matched, below, age)
     return blocks, {"back_test": record | {"block_years": years}}
 
 

@@ -12,6 +12,7 @@ from jaxmv.cli.parsing import Given, listed, picked, refuse, spelled
 from jaxmv.cli.wording import as_flag, as_flags
 from jaxmv.history.deflation import CPI_ARGUMENTS
 from jaxmv.history.fitted import METHOD_NAMES
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.funds_file import read_funds
 from jaxmv.problem import GBM, PRESETS, Market, Provenance
 from jaxmv.problem.presets import MODELS
@@ -24,6 +25,7 @@ _ORIGINS = {
     "merton": f"the paper's Merton calibration to {_HISTORICAL}",
 }
 _FITTING = ("method", "threshold", "bond_model")
+_OF_ONE_STOCK = ("column", "cash_column", "bond_column", "kind", "unit")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Source:
 
     market: Market
     origin: str
-    history: jaxmv.History | None = None
+    history: jaxmv.History | FundHistory | None = None
     fit: jaxmv.Fit | None = None
     notes: tuple[str, ...] = ()
 
@@ -135,7 +137,7 @@ def read_market(given: Given, back_tests: bool = False) -> Source:
     return dataclasses.replace(source, market=_recorded(source.market, real=given["real"]))
 
 
-def history_for(market: Market, given: Given) -> jaxmv.History:
+def history_for(market: Market, given: Given) -> jaxmv.History | FundHistory:
     """The history on which to test a plan for this market. Both must be real, or both nominal."""
     if market.funds is not None:
         refuse(given, ["column", "bond"], "has no use, as the funds' names choose the columns")
@@ -194,18 +196,10 @@ def method_name(fit: jaxmv.Fit) -> str:
     return METHOD_NAMES[fit.method]
 
 
-def history_record(history: jaxmv.History) -> dict[str, Any]:
+def history_record(history: jaxmv.History | FundHistory) -> dict[str, Any]:
     """What was read, for JSON."""
-    names: tuple[str, ...] = (
-        "source",
-        "column",
-        "cash_column",
-        "bond_column",
-        "kind",
-        "unit",
-        "periods_per_year",
-    )
-    names += ("deflator", "real", "averaged")
+    own = ["names"] if isinstance(history, FundHistory) else _OF_ONE_STOCK
+    names = ["source", *own, "periods_per_year", "deflator", "real", "averaged"]
     return {name: getattr(history, name) for name in names} | {
         "returns": len(history),
         "first": str(history.dates[0]),
@@ -220,7 +214,7 @@ def about_history(note: str) -> str:
     return as_flags(note, [*flags.Market.names(), *flags.History.names(), *flags.Reading.names()])
 
 
-def _history(given: Given) -> jaxmv.History:
+def _history(given: Given) -> jaxmv.History | FundHistory:
     if "cpi" in given and given.get("real"):
         raise ValueError(
             "--real says that inflation is already out, and --cpi takes it out: keep one"

@@ -23,7 +23,9 @@ _MOST_BYTES = 200 * MAX_PERIODS
 _FORMS = "give a mix such as 60%, a glide path such as 90%:30%, or a file with a share a line"
 
 
-def read_rivals(texts: list[str], market: Market, plan: Plan, age: float | None) -> list[Strategy]:
+def read_rivals(
+    texts: list[str], market: Market, plan: Plan, age: float | None = None
+) -> list[Strategy]:
     """One strategy for each text or, if spending is a choice, one for each of the usual rules."""
     rules: Sequence[SpendingRule | None] = usual_rules(market, plan) if has_choice(plan) else [None]
     rivals = []

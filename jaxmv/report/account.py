@@ -5,6 +5,8 @@ import datetime
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from jaxmv.problem.mortality import ALIVE
 from jaxmv.report import (
     advice,
@@ -13,6 +15,7 @@ from jaxmv.report import (
     assumptions,
     caution,
     fees,
+    funds,
     income,
     life,
     lives,
@@ -28,6 +31,7 @@ from jaxmv.strategies.annuity import Annuity
 from jaxmv.strategies.comparison import Comparison
 from jaxmv.strategies.decided import Today
 from jaxmv.strategies.inflation import as_day
+from jaxmv.strategies.mixes import ConstantMix
 from jaxmv.strategies.outcome import Outcome
 from jaxmv.strategies.policy import Policy
 
@@ -124,11 +128,19 @@ class Account:
             about += " The rules have the annuity too." * bool(self._premium)
         return [
             Heading(title),
-            " ".join([about, *simulated.notes, *self.notes]),
+            " ".join([about, *simulated.notes, *self.notes, *self._mixes()]),
             *outcomes.outcomes(simulated, self.below, units),
             *([] if self._for_life else fees.table(simulated)),
             outcomes.picture(simulated, "simulated", units),
         ]
+
+    def _mixes(self) -> list[str]:
+        """A mix of funds is named after its largest holding alone."""
+        if (menu := self.policy.market.funds) is None:
+            return []
+        rivals = (outcome.strategy for outcome in self.simulated.outcomes)
+        mixes = dict.fromkeys(rival.weight for rival in rivals if isinstance(rival, ConstantMix))
+        return [f"The mix has {funds.chiefly(menu, np.array(mix))}." for mix in mixes]
 
     def _what(self) -> str:
         plan = self.policy.plan

@@ -2,22 +2,28 @@
 
 import numpy as np
 
+from jaxmv.problem import Plan
 from jaxmv.report import funds
 from jaxmv.report.assumptions import safe_asset
 from jaxmv.report.blocks import Block, Table
 from jaxmv.report.dates import last_shown, likely_wealth, spread
 from jaxmv.report.words import Units, exact, runs
-from jaxmv.strategies.decided import Decider, Today
+from jaxmv.strategies.decided import Decided, Decider, Today
 from jaxmv.strategies.sample import Sample
 from jaxmv.strategies.solved import Solved
 from jaxmv.strategies.spending import income_by_date
 
+# What spending leaves, up to this share of itself, is rounding.
+_ROUNDING = 1e-5
+
 
 def in_brief(policy: Solved, now: Today, state: int) -> str:
     """What to hold today, as in "60% in stock"."""
-    wealth = now.stock + now.cash
+    wealth, share = now.stock + now.cash, in_stock(now.spend, now.stock, now.cash)
+    if share == "-":
+        return "no savings"
     if (menu := policy.market.funds) is None:
-        return f"{now.stock / wealth if now.stock else 0:.0%} in stock"
+        return f"{share} in stock"
     return funds.chiefly(menu, funds.weights(policy, now.period, wealth, state))
 
 
@@ -26,9 +32,7 @@ def holdings(
 ) -> list[Block]:
     """Today's payments and trade, after buying an annuity for that amount."""
     wealth, scale = now.stock + now.cash, now.stock + abs(now.cash)
-    income = float(income_by_date(policy.plan)[now.period])
-    if state and policy.plan.partner is not None:
-        income *= float(policy.plan.partner.survivor_income)
+    income = float(income_by_date(policy.plan)[now.period]) * _share_of_income(policy.plan, state)
 
     def row(name: str, value: float) -> list[str]:
         return [name, units.amount(value, scale), f"{value / wealth:.1%}" if wealth > 0 else "-"]
@@ -39,6 +43,7 @@ def holdings(
         actions.append(f"{verb} {units.stated(abs(now.contribution))}")
     if income:
         rest, spend = now.spend - income, units.amount(now.spend)
+        rest *= abs(rest) > _ROUNDING * income
         if rest < 0:
             actions.append(
                 f"spend {spend} of your income of {units.stated(income)} and save the rest"
@@ -50,6 +55,8 @@ def holdings(
         actions.append(f"take out {units.amount(now.spend)} to spend")
     if now.surplus:
         actions.append(f"take out the surplus of {units.amount(now.surplus, scale)}")
+    if in_stock(now.spend, now.stock, now.cash) == "-":
+        return [f"Today, {', then '.join(actions)}. That leaves no savings."]
     if (menu := policy.market.funds) is not None:
         shares = zip(menu.names, funds.weights(policy, now.period, wealth, state), strict=True)
         rows = [row(name, share * wealth) for name, share in shares if abs(share) >= 5e-4]
@@ -75,30 +82,39 @@ def later(policy: Solved, outcome: Sample, first: int, units: Units, state: int 
     end = min(max(last_shown(outcome), first + 1) + 1, plan.periods)
     dates = spread(np.arange(first + 1, end))
     levels = likely_wealth(outcome, dates[0], dates[-1])
-    if levels is None:
+    if levels is None or levels[0] < _ROUNDING * np.max(plan.contribution):
         if plan.mortality is not None:
             return ["The plan keeps no savings: it spends your income as it comes."]
         return ["The money is all but sure to be gone by the next date."]
 
+    # Savings may be far smaller than a life's income, so they are looked up without it.
+    for_life = plan.mortality is not None
+    paid = _share_of_income(plan, state) * np.broadcast_to(plan.contribution, plan.periods)
+
+    def decided(date: int) -> Decided:
+        return decide(date, 0.0, levels + for_life * paid[date])
+
+    def shares(date: int) -> list[str]:
+        spend, _, stock, cash = decided(date)
+        return list(map(in_stock, spend, stock, cash))
+
     def table(columns: dict[int, list[str]]) -> Table:
-        header = ["Wealth", *(units.when(date * float(plan.dt)).capitalize() for date in columns)]
+        header = [units.when(date * float(plan.dt)).capitalize() for date in columns]
         names = [units.signed(exact(level)) for level in levels]
         rows = list(zip(names, *columns.values(), strict=True))
         merged = [
             [" to ".join(dict.fromkeys([names[low], names[high]])), *rows[high][1:]]
             for high, low in runs(rows)
         ]
-        return Table(header, merged)
-
-    def shares(date: int) -> list[str]:
-        _, _, stock, cash = decide(date, 0.0, levels)
-        return [f"{s / (s + c):.0%}" if s > 0 else "0%" for s, c in zip(stock, cash, strict=True)]
+        return Table(["Savings" if for_life else "Wealth", *header], merged)
 
     whose = " while you are both alive" * (plan.partner is not None and not state)
+    has_income = bool(income_by_date(plan)[first + 1 :].any())
     wealth = " Look up your wealth before that date's spending." * (plan.spending is not None)
-    if np.any(plan.contribution):
-        paid = "income" if income_by_date(plan)[first + 1 :].any() else "payment"
-        wealth += f" Count wealth after that date's {paid}."
+    if for_life:
+        wealth = " Look up your savings before that date's income and spending."
+    elif np.any(plan.contribution):
+        wealth += f" Count wealth after that date's {'income' if has_income else 'payment'}."
     if policy.market.funds is None:
         words, wealth = f"On each date{whose}, hold this share in stock.{wealth}", ""
         if plan.fixed_cost or plan.proportional_cost:
@@ -108,7 +124,18 @@ def later(policy: Solved, outcome: Sample, first: int, units: Units, state: int 
         blocks = funds.later(policy, outcome, dates, units, state)
     spends = np.flatnonzero(plan.spending_range[1, first + 1 : end]) + first + 1
     if spends.size:
-        amounts = {k: list(map(units.about, decide(k, 0.0, levels).spend)) for k in spread(spends)}
-        including = ", including your income" * bool(income_by_date(plan)[first + 1 :].any())
+        amounts = {date: list(map(units.about, decided(date).spend)) for date in spread(spends)}
+        including = ", including your income" * has_income
         blocks += [f"On each date{whose}, spend this{including}.{wealth}", table(amounts)]
     return blocks
+
+
+def in_stock(spend: float, stock: float, cash: float) -> str:
+    """The share in stock, or a dash if the date's spending leaves nothing to hold."""
+    if spend and abs(stock) + abs(cash) <= _ROUNDING * spend:
+        return "-"
+    return f"{stock / (stock + cash):.0%}" if stock > 0 else "0%"
+
+
+def _share_of_income(plan: Plan, state: int) -> float:
+    return 1.0 if plan.lives is None else float(plan.lives.shares[0][state])

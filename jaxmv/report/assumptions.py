@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxmv._jit import program
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.history import History
 from jaxmv.problem import GBM, Market, Model, Plan
 from jaxmv.report import funds, lives
@@ -136,7 +137,7 @@ def plan_facts(plan: Plan, market: Market, defaults: frozenset[str] = frozenset(
     return rows + [("Rules", rules)] * (market.funds is None and plan.mortality is None)
 
 
-def history_facts(history: History, reword: Callable[[str], str] = str) -> Rows:
+def history_facts(history: History | FundHistory, reword: Callable[[str], str] = str) -> Rows:
     """What was read. The file's own names stay as they are, and `reword` is for the notes."""
     # Notes are added below, and a line break in a name must not pass for the next label.
     names = {name: printable(text) for name, text in vars(history).items() if isinstance(text, str)}

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.history import History
 from jaxmv.report import aims, income, life, outcomes
 from jaxmv.report.blocks import Block, Heading, Table
@@ -13,16 +14,20 @@ from jaxmv.strategies.sample import Sample
 
 
 def back_test(
-    tested: Comparison, history: History, block_years: float, below: float | None, units: Units
+    tested: Comparison,
+    history: History | FundHistory,
+    block_years: float,
+    below: float | None,
+    units: Units,
 ) -> list[Block]:
     """The same strategies on a history."""
     ours = tested.outcomes[0]
     market, first, last = ours.strategy.market, str(history.dates[0]), str(history.dates[-1])
+    columns = "each fund's column" if isinstance(history, FundHistory) else history.column
     words = [
-        f"The same strategies on past returns from {history.source} ({history.column}, {first} to "
-        f"{last})."
+        f"The same strategies on past returns from {history.source} ({columns}, {first} to {last})."
     ]
-    if market.funds is not None:
+    if isinstance(history, FundHistory):
         words.append("The returns of all funds come from the same rows.")
     elif market.bond is not None:
         words.append("Stock and bond returns come from the same rows.")

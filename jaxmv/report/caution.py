@@ -74,8 +74,8 @@ def section(levels: Sequence[Outcome], ours: Outcome, units: Units, annuity: boo
     kinds = ["Bolder"] * chosen + ["This plan"] + ["More careful"] * (len(levels) - chosen - 1)
     header = ["", *(f"{kind}:\ncaution {name}" for kind, name in zip(kinds, names, strict=True))]
     words = (
-        "More caution gives up spending in most futures, to have more in the bad ones. Pick the "
-        "column that you would rather live with."
+        "More caution keeps spending steadier, from year to year and between good futures and bad, "
+        "but lowers its average. Pick the column that you would rather live with."
     ) + " Each has the same annuity." * annuity
     table = Table(header, [[label, *map(cell, levels)] for label, cell in rows.items()])
     return [Heading("How careful to be"), words, table]

@@ -1,6 +1,7 @@
 """What a simpler strategy costs, as the yearly fee that would bring the optimal one down to it."""
 
 import math
+from typing import Any
 
 from jaxmv.report.blocks import Block, Table
 from jaxmv.strategies.comparison import Comparison
@@ -16,10 +17,11 @@ def table(comparison: Comparison, optimal: str = "the plan") -> list[Block]:
     if not comparison.fees:
         return []
     pairs = zip(comparison.outcomes[1:], comparison.fees, strict=True)
-    words = (
-        f"What each simpler strategy costs, as the yearly fee at which {optimal} would be only as "
-        "good by its own aim:"
-    )
+    policy: Any = comparison.outcomes[0].strategy
+    level = "be only as good, by its own aim"
+    if policy.objective is None:
+        level = "need as wide a spread for the same average"
+    words = f"What each simpler strategy costs, as the yearly fee at which {optimal} would {level}:"
     return [words, Table(["", "As a fee"], [[str(x.strategy), cell(fee)] for x, fee in pairs])]
 
 

@@ -13,6 +13,8 @@ from jaxmv.strategies.comparison import Comparison
 
 # A path of more dates is given at every few of them.
 _ROWS = 12
+# A smaller fee would be shown as 0.00%.
+_VISIBLE = 5e-5
 
 
 def blocks(
@@ -65,13 +67,13 @@ def _lead(simulated: Comparison, priced: Comparison, units: Units) -> str:
         f"Hold {first} throughout."
         if np.ptp(path.shares, axis=0).max() < 0.005
         else f"Start with {first}. By {end}, hold {last}.",
-        f"On average the path ends with {units.ending(path.mean, scale)}, and in 1 future in 20 "
+        f"On average it ends with {units.ending(path.mean, scale)}, and in 1 future in 20 "
         f"with {units.ending(ours.quantile(0.05), scale)} or worse.",
         outlook.if_worse(simulated, units),
     ]
-    if priced.fees and 0 < priced.fees[0] < np.inf:
+    if priced.fees and _VISIBLE <= priced.fees[0] < np.inf:
         words.append(
-            f"Adapting to each saver's wealth is worth {percent(priced.fees[0], 2)} a year."
+            f"Adapting freely to each saver's wealth is worth {priced.fees[0]:.2%} a year."
         )
     return " ".join(filter(None, words))
 

@@ -15,7 +15,7 @@ Rows = list[tuple[str, str]]
 STATES = {
     "both": "You are both alive",
     "first": "Only you are alive",
-    "partner": "Only your partner is alive",
+    "partner": "Only your partner is alive, and ages are theirs",
 }
 # A larger chance of outliving the plan gets a warning.
 _OUTLIVED = 0.01
@@ -42,9 +42,10 @@ def facts(plan: Plan, defaults: frozenset[str]) -> Rows:
         spending += f", from {Units(plan.age).when(first * float(plan.dt))}"
     if np.isfinite(most[first:]).any():
         spending += f"; at most {_by_age(plan, most, first)}"
+    saved = "; all of it is saved until spending starts" * bool(paid[:first].any())
     return [
         *rows,
-        ("Income", _by_age(plan, paid) if paid.any() else "none"),
+        ("Income", _by_age(plan, paid) + saved if paid.any() else "none"),
         ("Spending", spending),
         ("Essentials", _by_age(plan, least, first) if least.any() else "none"),
     ]

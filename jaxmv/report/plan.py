@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from jaxmv._files import atomic_write
+from jaxmv.history.fund_history import FundHistory
 from jaxmv.history.history import History
 from jaxmv.problem.rules import shown
 from jaxmv.report import aims, assumptions, caution, lives
@@ -37,7 +38,7 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     against: Any = None,
-    history: History | None = None,
+    history: History | FundHistory | None = None,
     age: float | None = None,
     below: float | None = None,
     stress: float = STRESS,

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jaxmv.report import funds
+from jaxmv.report import funds, life
+from jaxmv.report.advice import in_stock
 from jaxmv.report.blocks import Block, Heading, Table
 from jaxmv.report.dates import middle_wealth, spending_dates, spread
 from jaxmv.report.words import Units, percent
@@ -14,7 +15,7 @@ from jaxmv.strategies.solved import Solved
 def section(policy: Solved, outcome: Sample, units: Units) -> list[Block]:
     """The couple's decisions beside each survivor's, from the same savings at a few ages."""
     plan, partner, dates = policy.plan, policy.plan.partner, spending_dates(outcome)
-    dates = dates[dates < plan.periods]
+    dates = dates[(dates > outcome._fan.periods[0]) & (dates < plan.periods)]
     if partner is None or plan.lives is None or not dates.size:
         return []
     dt, paid = float(plan.dt), np.broadcast_to(plan.contribution, plan.periods)
@@ -22,15 +23,15 @@ def section(policy: Solved, outcome: Sample, units: Units) -> list[Block]:
 
     def row(date: int) -> list[str]:
         savings = float(f"{middle_wealth(outcome, date):.2g}")
-        cells = [units.when(date * dt).capitalize(), units.about(savings)]
+        cells = [units.when(date * dt).capitalize(), life.savings(outcome, savings, units)]
         for state, decide in enumerate(deciders):
             spend, _, stock, cash = map(
                 float, decide(date, 0.0, savings + incomes[state] * paid[date])
             )
-            risk = stock / (stock + cash) if stock > 0 else 0.0
-            if policy.market.funds is not None:
-                risk = funds.volatility(policy, date, stock + cash, state)
-            cells += [units.about(spend / dt), f"{risk:.0%}"]
+            risk = in_stock(spend, stock, cash)
+            if policy.market.funds is not None and risk != "-":
+                risk = f"{funds.volatility(policy, date, stock + cash, state):.0%}"
+            cells += [units.about(spend / dt), risk]
         return cells
 
     risk = "stock" if policy.market.funds is None else "risk"

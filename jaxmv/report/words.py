@@ -76,10 +76,14 @@ def runs(rows: Sequence[Sequence[str]]) -> list[tuple[int, int]]:
 
 @dataclasses.dataclass(frozen=True)
 class Units:
-    """How a reader counts time and money: by their age at the plan's start, and in a currency."""
+    """How a reader counts time and money: by their age at the plan's start, and in a currency.
+
+    The `survivor` of a couple counts spending for one.
+    """
 
     age: float | None = None
     currency: str = ""
+    survivor: bool = False
 
     def when(self, year: float) -> str:
         """A time in the plan."""

@@ -110,6 +110,10 @@ def test_a_plan_with_funds_is_back_tested_and_reviewed(run, funds):
     assert max(map(len, found.out.splitlines())) <= 80
     policy = jaxmv.load_policy("p.json")
     review = run("review p.json --year 9 --wealth 150k --inflation 0 --paths 4k --json -").json
-    assert list(review["today"]["weights"].values()) == pytest.approx(policy.weights(9, 1.5e5))
+    assert list(review["today"]["weights"].values()) == pytest.approx(
+        policy.weights(9, 1.5e5).tolist()
+    )
     (point,) = run(f"frontier {line} --json -").json["points"]
-    assert list(point["weights"].values()) == pytest.approx(policy.weights(0, 6e3), abs=0.02)
+    assert list(point["weights"].values()) == pytest.approx(
+        policy.weights(0, 6e3).tolist(), abs=0.02
+    )

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from pathlib import Path
 
 import jax
@@ -166,6 +167,9 @@ def test_a_couple_buys_an_annuity_and_a_survivor_reviews_the_plan(run, refused):
     assert review["outlook"]["mean"] == pytest.approx(alone.mean)
     income = 0.65 * np.ravel(policy.plan.contribution)[-1]
     text = run(f"{line} --alive partner").text
-    assert "Only your partner is alive." in text and f"your income of {income:,.0f}" in text
+    assert "A review at age 73" in text and f"your income of {income:,.0f}" in text
+    risen = line.replace("200k", "800k").replace("100k", "400k").replace("n 0", "n 14.8698355%")
+    worth = re.search(r"This plan +([\d,]+) +- ", run(f"{risen} --alive partner").out)[1]
+    assert float(worth.replace(",", "")) == pytest.approx(4 * 0.7 * alone.value, rel=0.005)
     assert "--age 90 is not the plan's, which is 76" in refused(f"{line} --age 90")
     assert "is for a plan with funds" in refused("review p.json --year 1 --wealth 1m")

@@ -1,16 +1,20 @@
 """The page, as an adviser would hand it over."""
 
 import dataclasses
+import math
 import re
 from html import unescape
 from pathlib import Path
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import pytest
 
 import jaxmv
+from jaxmv.problem import PRESETS
 from jaxmv.problem.objectives import Objective
+from jaxmv.report import fees as fee_words
 from jaxmv.report import page, words
 from tests.strategies.policies import MARKET
 
@@ -93,3 +97,25 @@ def test_an_unknown_objective_is_reported_by_its_own_name_and_judged_by_its_own_
     level = 1.1**4
     assert last.spend == pytest.approx(60 * level)
     assert last.value == pytest.approx(60**0.5 + 0.5 * last.mean / level)
+
+
+def test_every_rival_has_a_fee(written):
+    policy = jaxmv.load_policy(SAMPLE)
+    fees = jaxmv.compare(policy, jax.random.key(0), 2000).fees
+    table = written(policy).partition("As a fee")[2].partition("Appendix")[0]
+    assert len(fees) == 4 and all(fee_words.cell(fee) in table for fee in fees)
+    assert list(map(fee_words.cell, (0.0, 0.0123, math.inf))) == ["none", "1.23%", "over 10%"]
+
+
+@pytest.mark.slow
+def test_a_life_has_its_annuity_three_cautions_and_no_age_that_few_reach(written):
+    market, aim = PRESETS["kou"], jaxmv.LifetimeUtility()
+    plan = jaxmv.Plan(45, wealth=1e6, spending=(0, None), age=65, mortality=jaxmv.Gompertz())
+    policy, best = jaxmv.solve(market, plan, objective=aim), jaxmv.best_annuity(market, plan, aim)
+    text = written(policy)
+    assert "A plan for life from age 65" in text and "caution 2" in text and "caution 8" in text
+    assert "Age 95" in text and "Age 100" not in text and "is worth only 0" in text
+    with pytest.raises(ValueError, match="the policy from its plan"):
+        written(policy, annuity=best)
+    text = written(jaxmv.solve(market, best.plan, objective=aim), annuity=best)
+    assert f"Buy an annuity for {best.amount:,.0f}" in text
