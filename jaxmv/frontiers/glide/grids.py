@@ -12,6 +12,7 @@ from jaxmv.frontiers.glide.aim import Trial
 from jaxmv.frontiers.glide.track import Track
 from jaxmv.frontiers.traits import Traits
 from jaxmv.frontiers.two_grids import ByWealth, Problem
+from jaxmv.problem.objectives import TimeConsistent
 from jaxmv.problem.padding import as_float
 from jaxmv.schemes.wealth import fixed_path
 
@@ -28,19 +29,25 @@ class PathGrids(ByWealth):
 
     def __init__(self, problem: Problem, known: Traits, level: int, track: Track | None) -> None:
         """`track` is None unless there are funds."""
-        known = known._replace(riskless=False, portfolios=0)
-        super().__init__(problem, known, known.wealth_method(level))
+        known = known._replace(riskless=False, on_menu=False, portfolios=0)  # a chord has no corners
+        # With no debt the two moments are quadratic in wealth, which few nodes follow exactly.
+        easy = isinstance(problem[2], TimeConsistent) and not known.debt
+        super().__init__(problem, known, known.wealth_method(max(level - 2, 1) if easy else level))
+        self._level = level
         objective, self.track, self._names = self.objective, track, ("mean", "variance")
         if track is not None:
             self._laws = [track.chord.as_law(law) for law in self._laws]
-        if objective.NEEDS_POSITIVE_WEALTH:
-            self._transitions = {x: fixed_path.straightened(self._transition(x)) for x in (0, 1)}
         self._centre, self._target = float(self.guide.money.all_cash), float(objective.target)
         self._stride = 1.0  # the share of the way to its quantile that a threshold moves
         if objective.SEEKS_THRESHOLD:
             self._names, self._target = ("mean", "expected_shortfall"), self._centre
         elif objective.JUDGED_BY_VALUE:
             self._names = ("value",)
+
+    @property
+    def noise(self) -> float:
+        """That of the level that was asked for."""
+        return richardson.noise(self._level)
 
     def along(self, track: Track) -> "PathGrids":
         """The same grids, for paths on another track through the same menu."""

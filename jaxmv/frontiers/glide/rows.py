@@ -4,8 +4,6 @@ The search climbs through their mixes, rounds, and then changes one or two dates
 long as that gains. A stated figure is met or bettered.
 """
 
-import itertools
-
 import numpy as np
 
 from jaxmv.frontiers.glide.aim import Aim, Trial
@@ -15,9 +13,11 @@ from jaxmv.frontiers.glide.search import nearest_path, require_reach
 
 # Roundings that are tried, by how far each leans toward the next portfolio.
 _LEANINGS = np.linspace(-0.45, 0.45, 10)
-# A longer path is changed only on the dates next to a step, and at its ends.
-_MOST_DATES = 64
-_MOST_SWEEPS, _PAIRS = 8, 8
+# A longer path is changed only by one portfolio, on the dates next to a step and at its ends.
+_MOST_DATES = 16
+_MOST_SWEEPS, _MOST_FAILURES = 8, 8
+# A change must gain this share, or it would make the path jagged for nothing.
+_WORTH = 2e-5
 
 
 def best_rows(aim: Aim, allowed: Allowed, grids: PathGrids) -> Trial:
@@ -48,19 +48,28 @@ class _Search:
         self.efficient = order[np.append(True, means[1:] > np.maximum.accumulate(means)[:-1])]
 
     def best(self, aim: Aim) -> Trial:
-        """The best of the constant mixes and of the improved roundings."""
+        """The best of the constant mixes and of the improved roundings.
+
+        The roundings on each side of a stated figure lead to different paths, so both are improved.
+        """
         grids, knots, dates = self.grids, self.track.knots, self.allowed.low.size
         mixes = [grids.rough(np.full(dates, knots[row])) for row in self.distinct]
-        mix = max(mixes, key=aim.rank)
-        rounded = [grids.rough(knots[rows]) for rows in self._roundings(aim)]
-        found = [grids.exact(mix.path), grids.exact(max(mix, *rounded, key=aim.rank).path)]
+        tried = mixes + [grids.rough(knots[rows]) for rows in self._roundings(aim)]
+        starts = [max(tried, key=aim.rank)]
+        short = [x for x in tried if aim.slack(x) < 0 and x is not starts[0]]
+        starts += sorted(short, key=aim.slack)[-1:]
+        found = [self._finished(aim, start) for start in starts]
+        return max([grids.exact(max(mixes, key=aim.rank).path), *found], key=aim.rank)
+
+    def _finished(self, aim: Aim, start: Trial) -> Trial:
+        """Improved on the coarse grid, and again if two grids then find the stated figure unmet."""
+        found = self.grids.exact(start.path)
         for _ in range(3):
-            start = grids.rough(found[-1].path)
-            own = aim.allowing_for(start, found[-1])
-            found.append(grids.exact(self._improved(own, start).path))
-            if aim.rank(found[-1])[0] == 0 or np.array_equal(found[-1].path, start.path):
+            start = self.grids.rough(found.path)
+            found = self.grids.exact(self._improved(aim.allowing_for(start, found), start).path)
+            if aim.rank(found)[0] == 0 or np.array_equal(found.path, start.path):
                 break
-        return max(found, key=aim.rank)
+        return found
 
     def _roundings(self, aim: Aim) -> list[np.ndarray]:
         """Allowed paths near the best one through the mixes of the efficient portfolios."""
@@ -84,21 +93,16 @@ class _Search:
             path.append((barred[path[-1]] + later).argmin())
         return self.efficient[path]
 
-    def _tried(self, rows: np.ndarray) -> list[Trial]:
-        """One trial, or none if the path is not allowed."""
-        allowed = self.follows[rows[:-1], rows[1:]].all()
-        return [self.grids.quick(self.track.knots[rows])] if allowed else []
-
     def _rows(self, trial: Trial) -> np.ndarray:
         return np.searchsorted(self.track.knots, trial.path)
 
     def _moves(self, rows: np.ndarray, everywhere: bool) -> list[np.ndarray]:
         """Changes of one date to a neighbour, among all portfolios or among the efficient."""
-        steps = np.diff(rows) != 0
+        steps, reach = np.diff(rows) != 0, 1 + everywhere
         moves = []
         for n in np.flatnonzero(np.append(True, steps) | np.append(steps, True) | everywhere):
             lists = self.distinct, self.efficient
-            near = {k for x in lists for k in (*x[x < rows[n]][-1:], *x[x > rows[n]][:1])}
+            near = {k for x in lists for k in (*x[x < rows[n]][-reach:], *x[x > rows[n]][:reach])}
             moves += [(k - rows[n]) * (np.arange(rows.size) == n) for k in sorted(near)]
         return moves
 
@@ -113,28 +117,29 @@ class _Search:
 
     def _swept(self, aim: Aim, start: Trial, everywhere: bool) -> Trial:
         """Try every move, and then add those singles and pairs whose effects promise the most."""
-        rows, best = self._rows(start), start
-        singles = [x for move in self._moves(rows, everywhere) for x in self._tried(rows + move)]
-        moves = [self._rows(x) - rows for x in singles]
-        effects = np.array([[aim.slack(x), aim.gain(x)] for x in (start, *singles)])
-        effects = effects[1:] - effects[0]
-        choices = [[k] for k in range(len(singles))]
-        choices += map(list, itertools.combinations(range(len(singles)), 2)) if aim.stated else []
+        rows, best, knots = self._rows(start), start, self.track.knots
+        moves = self._moves(rows, everywhere)
+        if not moves:
+            return start
+        singles = [start, *(self.grids.quick(knots[rows + move]) for move in moves)]
+        effects = np.array([[aim.slack(x), aim.gain(x)] for x in singles])
+        # The last move changes nothing, so a pair with it is a single.
+        effects, steps = np.roll(effects - effects[0], -1, axis=0), np.array([*moves, 0 * rows])
+        pairs = np.transpose(np.triu_indices(len(steps), 1))
+        pairs = pairs[~np.any(steps[pairs].prod(axis=1), axis=1)]
 
-        def promise(choice: list[int]) -> tuple[float, float]:
-            slack, gain = effects[choice].sum(axis=0)
-            return min(aim.slack(best) + slack, 0.0), aim.gain(best) + gain
-
-        dates, failures = [int(np.flatnonzero(move)[0]) for move in moves], 0
-        choices = [x for x in choices if len({dates[k] for k in x}) == len(x)]
-        while choices and failures < _PAIRS:
-            choices.remove(choice := max(choices, key=promise))
-            if promise(choice) <= aim.rank(best):
+        failures = 0
+        while len(pairs) and failures < _MOST_FAILURES:
+            paths, (miss, gain) = self._rows(best) + steps[pairs].sum(axis=1), aim.rank(best)
+            slacks, gains = effects[pairs].sum(axis=1).T
+            allowed = self.follows[paths[:, :-1], paths[:, 1:]].all(axis=1)
+            misses = np.where(allowed, np.minimum(aim.slack(best) + slacks, 0), -np.inf)
+            k = np.lexsort((gains, misses))[-1]
+            if (misses[k], gains[k]) <= (miss, _WORTH * abs(gain)):
                 break
-            found = self._tried(self._rows(best) + sum(moves[k] for k in choice))
-            if found and aim.rank(found[0]) > aim.rank(best):
-                best, used = found[0], {dates[k] for k in choice}
-                choices = [x for x in choices if not any(dates[k] in used for k in x)]
+            if aim.rank(found := self.grids.quick(knots[paths[k]])) > (miss, gain):
+                moved = steps[:, paths[k] != self._rows(best)].any(axis=1)
+                best, pairs = found, pairs[~moved[pairs].any(axis=1)]
             else:
-                failures += 1
+                failures, pairs = failures + 1, np.delete(pairs, k, axis=0)
         return best

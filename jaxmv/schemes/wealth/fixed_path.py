@@ -51,22 +51,6 @@ class _Drifting(Recursion):
         return jnp.where(place > 0, place * self.growth[row.period], place)
 
 
-@program(optimise=False)
-def straightened(transition: Transition) -> Transition:
-    """The transition with a certainty equivalent continued in a line above the last node but one.
-
-    A parabola can fall below zero there, and a fixed share cannot steer away from that.
-    """
-    assert transition.stencil is not None
-    (start, weights, probabilities), nodes = transition.stencil, transition.axis.nodes
-    reached = transition.law.next_wealth(transition.nodes, transition.columns.stock).wealth
-    way = (reached - nodes[-2]) / (nodes[-1] - nodes[-2])
-    above = start == nodes.size - len(weights)
-    line = zip((0, 0, 1 - way, way), weights, strict=True)
-    stencil = start, [jnp.where(above & (way > 0), *pair) for pair in line], probabilities
-    return eqx.tree_at(lambda x: x.stencil, transition, stencil)
-
-
 def _figures(
     steps: Recursion, controls: Controls, anchors: Anchors, payoffs: Expectations
 ) -> Figures:
