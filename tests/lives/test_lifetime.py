@@ -233,10 +233,12 @@ def test_a_couples_derivatives_are_those_of_differences():
         return jaxmv.frontier(x[0], x[1], objective=x[2])
 
     slopes = jax.grad(lambda x: point(x).value)(problem)
-    for where in PARAMETERS.values():
+    for name, where in PARAMETERS.items():
         step = where(problem) / 100
         up, down = (point(eqx.tree_at(where, problem, where(problem) + x)) for x in (step, -step))
-        assert where(slopes) == near((up.value - down.value) / (2 * step), rel=0.01)
+        least = 1e-4 * up.value / where(problem)  # the bequest's elasticity is near zero here
+        slope = (up.value - down.value) / (2 * step)
+        assert where(slopes) == near(slope, rel=0.01, abs=least), name
 
 
 @slow

@@ -31,7 +31,7 @@ def test_every_portfolio_is_allowed_and_efficient(seed):
     funds = random_funds(seed)
     rows, places, covariance = funds.menu.portfolios, funds.menu.places, funds.covariance
     assert (
-        rows.sum(axis=1) == near(1)
+        rows.sum(axis=1) == near(np.ones(65))
         and rows.min() >= -1e-6
         and rows.max() <= funds.bounds[0][1] + 1e-6
     )

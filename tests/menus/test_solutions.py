@@ -79,7 +79,7 @@ def test_a_fixed_mix_has_its_lognormal_moments_under_stress_too():
     assert logs.var() == near(variance, rel=0.03)
     assert logs.mean() == near(10 * mix @ FUNDS.mu - variance / 2, abs=0.008)
     assert all(each.wealth == near(found.outcomes[0].wealth) for each in found.outcomes)
-    assert logs - np.log(found.stressed.wealth) == near(0.2 * mix @ FUNDS.sigma / 0.19)
+    assert np.allclose(logs - np.log(found.stressed.wealth), 0.2 * mix @ FUNDS.sigma / 0.19)
 
 
 def test_a_rivals_fee_takes_the_optimal_value_down_to_its_own():
@@ -103,11 +103,11 @@ def test_a_back_test_takes_all_funds_from_the_same_rows():
     moves = np.random.default_rng(0).normal(0, 0.04, 360)
     dates = pd.date_range("1990-01-31", periods=360, freq="ME")
     frame = pd.DataFrame({"Down": np.expm1(0.004 - moves), "Up": np.expm1(0.004 + moves)}, dates)
-    history = jaxmv.read_history(frame, column=["Down", "Up"], kind="return", unit="fraction")
+    history = jaxmv.read_history(frame, column=["Down", "Up"], kind="returns", unit="fraction")
     market = Market(funds=Funds(["Up", "Down"], [0.05] * 2, [0.1] * 2, np.eye(2)))
     hedged = jaxmv.ConstantMix(market, Plan(5, wealth=1), [0.5, 0.5])
     outcome = jaxmv.simulate(hedged, KEY, 2000, history=history)
-    assert outcome.wealth == near(np.exp(60 * (0.004 + moves.var(ddof=1) / 2)), rel=1e-6)
+    assert np.allclose(outcome.wealth, np.exp(60 * (0.004 + moves.var(ddof=1) / 2)), rtol=1e-6)
 
 
 def test_a_saved_policy_keeps_its_menu_and_shows_it(tmp_path):
@@ -116,7 +116,7 @@ def test_a_saved_policy_keeps_its_menu_and_shows_it(tmp_path):
     loaded = jaxmv.load_policy(tmp_path / "funds.json")
     table = loaded.table([50, 900])
     assert table.equals(solved.table([50, 900])) and tuple(table.columns[3:]) == FUNDS.names
-    assert table.iloc[:, 3:].sum(axis=1).to_numpy() == near(1)
+    assert table.iloc[:, 3:].sum(axis=1).to_numpy() == near(np.ones(50))
     assert "Property" in [text.get_text() for text in loaded.plot().get_legend().get_texts()]
 
 

@@ -136,8 +136,10 @@ class LifetimeUtility(Objective):
 
     def best_amount(self, later: Array, slope: Array, odds: Array) -> Array:
         """The yearly amount c at which u'(c) = `odds` x u'(`later`) x `slope`: Euler's equation."""
-        marginal = jnp.maximum(odds * slope, LEAST_AMOUNT**2)
-        factor = jnp.minimum(-jnp.log(marginal) / self.risk_aversion, -np.log(LEAST_AMOUNT))
+        marginal, most = odds * slope, -np.log(LEAST_AMOUNT)
+        counts = marginal > LEAST_AMOUNT**2  # or else nothing is worth keeping
+        factor = -jnp.log(jnp.where(counts, marginal, 1)) / self.risk_aversion
+        factor = jnp.where(counts & (factor < most), factor, most)
         return jnp.maximum(later, LEAST_AMOUNT) * jnp.exp(factor)
 
     def score(self, expected: Expectations, scale: Array) -> Array:

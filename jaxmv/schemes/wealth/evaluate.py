@@ -99,7 +99,7 @@ def _step(
     functions, row = functions_of(recursion, names), recursion.row(period)
 
     searched = isinstance(spending, Spending)
-    if mobility is not None and spending is not None and not searched:
+    if spending is not None and not searched:  # it is in closed form, and so has derivatives
         spending = recursion.first_order_spending(functions.score(later.values), row)
     spent = recursion.spent(row, spending)
     if marginal_costs:
