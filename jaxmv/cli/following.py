@@ -138,9 +138,22 @@ def follow(
     partner = policy.plan.partner if ALIVE[state] == "partner" else None
     units = Units(partner.age if partner else age, given.get("currency", ""), bool(state))
     day = as_day(given.get("date"))
-    heading = day, given.get("title")
-    found = at_start, source.doubt(), notes, state, annuity, levels
-    blocks = Account(policy, now, simulated, units, money, *heading, below, *found).blocks()
+    blocks = Account(
+        policy,
+        now,
+        simulated,
+        units,
+        money,
+        date=day,
+        title=given.get("title"),
+        below=below,
+        at_start=at_start,
+        doubt=source.doubt(),
+        notes=notes,
+        state=state,
+        annuity=annuity,
+        levels=levels,
+    ).blocks()
     document: dict[str, Any] = {
         "assumptions": assumptions[1] | {"paths": paths, "seed": trials.seed},
         "date": str(day),

@@ -74,7 +74,9 @@ def _shares(names: Sequence[str], rows: Sequence[Sequence[str]], funds: Funds) -
         if columns.count(column) > 1:
             raise ValueError(f"{shown(name)} is there twice: keep one")
     shares = np.zeros((len(rows), len(funds.names)))
-    shares[:, columns] = [[_read(cell) if cell.strip() else 0.0 for cell in row] for row in rows]
+    shares[:, np.array(columns)] = [
+        [_read(cell) if cell.strip() else 0.0 for cell in row] for row in rows
+    ]
     shares /= 100 if np.median(shares.sum(axis=1)) > 50 else 1
     totals = shares.sum(axis=1, keepdims=True)
     if (miss := np.abs(totals - 1)).max() > _TYPED:

@@ -75,7 +75,7 @@ def read_plan(given: Given) -> Plan:
     lives = read_lives(given)
     youngest = min(given["age"], given.get("partner_age", math.inf))
     years = max(math.ceil(LAST_AGE - youngest), _LEAST_YEARS)
-    terms = {"horizon": years, "wealth": 0.0} | picked(given, _SHARED)
+    terms: Given = {"horizon": years, "wealth": 0.0} | picked(given, _SHARED)
     calendar = Plan(terms["horizon"], terms.get("periods"), wealth=1.0)
     dates, dt = np.arange(calendar.periods), float(calendar.dt)
     if dt > 1 + 1e-9:
@@ -93,7 +93,8 @@ def read_plan(given: Given) -> Plan:
             )
         return reached
 
-    retired = since("retire_at", retire_at := given.get("retire_at", given["age"]))
+    retire_at = given["retire_at" if "retire_at" in given else "age"]
+    retired = since("retire_at", retire_at)
     with as_flag(growth="salary_growth"):
         pay = given.get("salary", given.get("savings", 0.0))
         income = growing(pay, given.get("salary_growth", 0.0), math.ceil(calendar.horizon))

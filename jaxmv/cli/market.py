@@ -142,7 +142,7 @@ def history_for(market: Market, given: Given) -> jaxmv.History | FundHistory:
     if market.funds is not None:
         refuse(given, ["column", "bond"], "has no use, as the funds' names choose the columns")
         given = given | {"column": list(market.funds.names)}
-    history = _history(given)
+    history = read_history(given)
     history.check()
     name = repr(history.source)
     if (market.real, history.real) == (True, False):
@@ -171,7 +171,7 @@ def fitted(given: Given) -> Source:
     if (model := given.get("model")) in ("gbm", "empirical") and "bond_model" not in given:
         refuse(given, _FITTING, f"is for models with jumps: drop it, or --model {model}")
     names = ("model", "rate", "borrow_rate", *_FITTING, "resamples", "seed")
-    history = _history(given)
+    history = read_history(given)
     with terminal.working("Fitting"):
         fit = jaxmv.fit(history, **{name: given[name] for name in names if name in given})
     origin = f"fitted to {history.source} by {method_name(fit)}"
@@ -214,7 +214,8 @@ def about_history(note: str) -> str:
     return as_flags(note, [*flags.Market.names(), *flags.History.names(), *flags.Reading.names()])
 
 
-def _history(given: Given) -> jaxmv.History | FundHistory:
+def read_history(given: Given) -> Any:
+    """The `History` that the flags describe, or the `FundHistory` if "column" is a list."""
     if "cpi" in given and given.get("real"):
         raise ValueError(
             "--real says that inflation is already out, and --cpi takes it out: keep one"

@@ -161,7 +161,10 @@ class Account:
         if self._premium:
             words.append(f"Buy an annuity for {units.amount(self._premium)}.")
         span = "This year" if round(float(plan.dt), 6) == 1 else "Today"
-        spend = f"spend {units.amount(now.spend)} and " * bool(now.spend)
+        rate = f" ({units.about(now.spend / plan.dt)} a year)" * (
+            self._for_life and span == "Today"
+        )
+        spend = f"spend {units.amount(now.spend)}{rate} and " * bool(now.spend)
         words.append(f"{span}, {spend}hold {advice.in_brief(policy, now, self.state)}.")
         words += [life.to_expect(outcome, units)] if self._for_life else self._to_expect()
         return " ".join(filter(None, [*words, outlook.if_worse(self.simulated, units)]))

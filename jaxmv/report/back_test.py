@@ -63,11 +63,14 @@ def _in_true_order(tested: Comparison, units: Units) -> list[Block]:
     if (replay := ours.replay) is None:
         return ["The history is shorter than the plan, so it cannot be replayed in its true order."]
     years, worst = income.years(ours), replay.worst
+    # What a plan for life leaves at its very end may be rounding.
+    scale = income.yearly(ours) if ours.chance_alive is not None else 0.0
     if math.isnan(ruin := float(replay.ruin_year[worst])):
         spends = (
             f"spends {units.about(replay.spending[worst] / years)} a year and " if years else ""
         )
-        result = f"{outcomes.subject(ours)} {spends}ends with {units.ending(replay.wealth[worst])}"
+        ending = units.ending(replay.wealth[worst], scale)
+        result = f"{outcomes.subject(ours)} {spends}ends with {ending}"
     else:
         result = f"the money runs out at {units.when(ruin)}"
     words = (
@@ -75,13 +78,15 @@ def _in_true_order(tested: Comparison, units: Units) -> list[Block]:
         f"from {replay.starts[0]} to {replay.starts[-1]}. The worst start is {replay.worst_start}, "
         f"when {result}. The starts overlap, so they are far fewer separate tests than that."
     )
+    if ours.chance_alive is not None:
+        words += f" Here nobody dies before {units.when(float(ours.strategy.plan.horizon))}."
 
     def row(name: str, outcome: Sample) -> list[str]:
         assert outcome.replay is not None
         each, spent = outcome.replay, []
         if years:
             spent = [units.about(each.spending[each.worst] / years)]
-        ends = (units.about(x) for x in (each.wealth[each.worst], np.median(each.wealth)))
+        ends = (units.about(x, 3, scale) for x in (each.wealth[each.worst], np.median(each.wealth)))
         return [
             name,
             str(each.worst_start),

@@ -26,14 +26,13 @@ def at_three_levels(ours: Outcome, simulate: Callable[[Solved], Outcome]) -> lis
     if not aims.is_for_life(policy.objective):
         return []
     chosen = float(policy.objective.risk_aversion)
-    factors = (1, 2, 4) if chosen / 2 < _BOLDEST else (0.5, 1, 2)
-    factors = (0.25, 0.5, 1) if chosen * 2 > _MOST_CAREFUL else factors
+    least = 1.0 if chosen / 2 < _BOLDEST else 0.25 if chosen * 2 > _MOST_CAREFUL else 0.5
 
     def outcome(factor: float) -> Outcome:
         aim = policy.objective.at(factor * chosen)
         return simulate(solve(policy.market, policy.plan, objective=aim))
 
-    return [ours if factor == 1 else outcome(factor) for factor in factors]
+    return [ours if factor == 1 else outcome(factor) for factor in (least, 2 * least, 4 * least)]
 
 
 def figures_at_level(outcome: Outcome) -> dict[str, float | None]:

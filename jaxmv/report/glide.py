@@ -8,7 +8,7 @@ from jaxmv.report import aims, fees, funds, outcomes, outlook
 from jaxmv.report.assumptions import money_basis, safe_asset
 from jaxmv.report.blocks import Block, Heading, Picture, Table, figure_of
 from jaxmv.report.dates import spread
-from jaxmv.report.words import Units, percent
+from jaxmv.report.words import Units, chance, merged_by_date, percent
 from jaxmv.strategies.comparison import Comparison
 
 # A path of more dates is given at every few of them.
@@ -69,8 +69,10 @@ def _lead(simulated: Comparison, priced: Comparison, units: Units) -> str:
         else f"Start with {first}. By {end}, hold {last}.",
         f"On average it ends with {units.ending(path.mean, scale)}, and in 1 future in 20 "
         f"with {units.ending(ours.quantile(0.05), scale)} or worse.",
-        outlook.if_worse(simulated, units),
     ]
+    if event := aims.chance_of(outcomes.policy_of(simulated.outcomes), units):
+        words.append(f"The chance of {event} is {chance(ours.value or 0.0)}.")
+    words.append(outlook.if_worse(simulated, units))
     if priced.fees and _VISIBLE <= priced.fees[0] < np.inf:
         words.append(
             f"Adapting freely to each saver's wealth is worth {priced.fees[0]:.2%} a year."
@@ -91,4 +93,5 @@ def _table(path: Any, units: Units) -> Table:
         [when(date), f"{path.shares[date]:.0%}", f"{1 - path.shares[date]:.0%}"]
         for date in spread(np.arange(plan.periods), _ROWS)
     ]
-    return Table(["", "Stock", safe_asset(path.market).capitalize()], rows)
+    header = ["", "Stock", safe_asset(path.market).capitalize()]
+    return Table(header, merged_by_date(rows))

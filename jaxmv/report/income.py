@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmv.report.blocks import Block, Table
 from jaxmv.report.dates import spread
-from jaxmv.report.words import Units, chance, percent, runs
+from jaxmv.report.words import Units, chance, merged_by_date, percent
 from jaxmv.strategies.sample import QUANTILES, Sample
 from jaxmv.strategies.spending import has_choice, income_by_date
 
@@ -69,10 +69,6 @@ def by_date(outcome: Sample, units: Units) -> list[Block]:
         ]
         for k in spread(shown)
     ]
-    merged = [
-        [rows[a][0].capitalize() + f" to {rows[b][0].split()[1]}" * (b > a), *rows[a][1:]]
-        for a, b in runs(rows)
-    ]
     header = ["", "Very bad:\n1 in 100", "Bad:\n1 in 20", "Middle", "Good:\n1 in 20", "Average"]
     left = "only your income" if income_by_date(plan).any() else "nothing"
     words = f"Once the money has run out, there is {left} to spend, and the table shows that."
@@ -82,7 +78,7 @@ def by_date(outcome: Sample, units: Units) -> list[Block]:
             "In the middle future, the largest cut from one year to the next is "
             f"{np.median(income.largest_cut):.0%}. {words}"
         )
-    table = Table([*header, "Money has\nrun out"], merged)
+    table = Table([*header, "Money has\nrun out"], merged_by_date(rows))
     return ["What you have to spend on each date:", table, words]
 
 

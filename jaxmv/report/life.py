@@ -14,6 +14,7 @@ from jaxmv.report.dates import last_shown, middle_wealth, spending_dates
 from jaxmv.report.words import Units, chance
 from jaxmv.strategies.comparison import Comparison
 from jaxmv.strategies.sample import QUANTILES, Sample
+from jaxmv.strategies.spending import whole_years
 
 _ROWS = 9
 _ALL_BUT_SURE = 0.995
@@ -35,6 +36,8 @@ def savings(outcome: Sample, amount: float, units: Units) -> str:
 def late_date(outcome: Sample) -> int | None:
     """A date by which a bad future has shown: the last that two in three live to spend on."""
     dates, alive = spending_dates(outcome), outcome.chance_alive
+    years = whole_years(dates, float(outcome.strategy.plan.dt))
+    dates = dates[np.diff(years, prepend=-1) > 0]
     if dates.size and alive is not None:
         dates = dates[: max(np.count_nonzero(alive[dates] >= 2 / 3), 2)]
     return int(dates[-1]) if dates.size > 1 else None

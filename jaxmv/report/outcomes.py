@@ -43,7 +43,7 @@ def names(every: Sequence[Sample]) -> list[str]:
 
 def subject(ours: Sample) -> str:
     """What a sentence calls the strategy that the text is about."""
-    return "the plan" if isinstance(ours.strategy, Solved) else "the glide path"
+    return "the plan" if isinstance(ours.strategy, Solved) else "the best path"
 
 
 def outcomes(comparison: Comparison, below: float | None, units: Units) -> list[Block]:

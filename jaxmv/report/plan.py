@@ -132,8 +132,10 @@ def cautions(policy: Policy, outcome: Outcome, safer: tuple[str, str] = _SAFER_A
 
 
 def _is_bought(annuity: Any, policy: Policy) -> bool:
-    plan, names = getattr(annuity, "plan", None), ("wealth", "contribution")
-    return all(np.array_equal(getattr(plan, x, None), getattr(policy.plan, x)) for x in names)
+    return isinstance(annuity, Annuity) and all(
+        np.array_equal(getattr(annuity.plan, name), getattr(policy.plan, name))
+        for name in ("wealth", "contribution")
+    )
 
 
 def _doubts(policy: Policy) -> list[str]:

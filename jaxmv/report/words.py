@@ -74,6 +74,14 @@ def runs(rows: Sequence[Sequence[str]]) -> list[tuple[int, int]]:
     return [(first, end - 1) for first, end in zip(starts, [*starts[1:], len(rows)], strict=True)]
 
 
+def merged_by_date(rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    """One row for each run of equal ones, under a label such as "Age 70 to 80"."""
+    return [
+        [rows[a][0].capitalize() + f" to {rows[b][0].split()[1]}" * (b > a), *rows[a][1:]]
+        for a, b in runs(rows)
+    ]
+
+
 @dataclasses.dataclass(frozen=True)
 class Units:
     """How a reader counts time and money: by their age at the plan's start, and in a currency.

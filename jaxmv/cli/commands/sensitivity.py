@@ -31,6 +31,11 @@ OPTIONS = frontier.OPTIONS
 # Points that fit side by side in 80 columns. A query of up to this many shows each in full.
 _ACROSS = 4
 _SHORT = {"expected_shortfall": "ES"}
+_FOR_LIFE = (
+    "The value is the steady, certain spending a year that is as good as the plan. The parameters "
+    "have their Python names: risk_aversion is --caution, mode is --modal-age, bequest is --heirs, "
+    "and contribution and least_spending are the income and the essentials on each date."
+)
 
 
 def run(given: Given) -> Result:
@@ -53,6 +58,8 @@ def run(given: Given) -> Result:
         + " The figure called value is what the aim maximises."
         * ("value" in found.figures)
     )
+    if problem.plan.mortality is not None:
+        blocks.append(_FOR_LIFE)
     if found.notes:
         blocks.append(Facts(list(found.notes.items())))
     records = [point | {"parameters": _record(found, k)} for k, point in enumerate(points)]
