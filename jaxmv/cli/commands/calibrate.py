@@ -158,7 +158,7 @@ def _funds(given: Given, saved: jaxmv.Market | None) -> Result:
         "seed",
     )
     with as_flag(column="columns", mu="means"):
-        history: Any = market._history(given | {"column": given["columns"]})
+        history = market.read_history(given | {"column": given["columns"]})
         with terminal.working("Fitting"):
             fit = jaxmv.fit(history, mu=mu, bounds=bounds, **picked(given, names))
 
