@@ -1,1 +1,1 @@
-"""jaxmv beside three other methods: time, memory and error, and the targets for each."""
+"""jaxmv beside other methods: time, memory and error, and the targets for each."""

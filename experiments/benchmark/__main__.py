@@ -14,7 +14,7 @@ from pathlib import Path
 import jax
 
 from experiments import recording
-from experiments.benchmark.sections import HEADER, SECTIONS
+from experiments.benchmark.sections import HEADER, INTERPRETERS, SECTIONS
 
 PAGE = recording.DOCS / "benchmarks.md"
 PACKAGES = ("jaxmv", "jax", "jaxlib", "numba", "numpy", "scipy")
@@ -52,18 +52,22 @@ def blocks(results: recording.Results) -> dict[str, str]:
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the chosen sections one after another, and report all results so far."""
     parser = recording.parser("benchmark", __doc__, list(SECTIONS))
-    parser.add_argument("--python", help="a second interpreter, for the section `python`")
-    options = parser.parse_args(argv)
-    python = options.python and shutil.which(options.python)
-    if not python and (options.python or options.only == ["python"]):
-        parser.error(f"--python {options.python or ''} must be the path of an interpreter")
+    for name, words in INTERPRETERS.items():
+        parser.add_argument(f"--{name}", metavar="PATH", help=f"{words}, for the section `{name}`")
+    options, pythons = parser.parse_args(argv), {}
+    for name in INTERPRETERS:
+        path = getattr(options, name) or ""
+        if python := path and shutil.which(path):
+            pythons[name] = os.path.abspath(python)
+        elif path or options.only == [name]:
+            parser.error(f"--{name} {path} must be the path of an interpreter")
     results = recording.open_results("benchmark", parser, options)
 
-    chosen = [name for name in options.only if name != "python" or python]
+    chosen = [name for name in options.only if name not in INTERPRETERS or name in pythons]
     failed, start = [], time.monotonic()
     for name in chosen[:1] if options.quick else chosen:
         print(f"[{time.monotonic() - start:.0f} s] {name}", file=sys.stderr)
-        given = [os.path.abspath(python)] if name == "python" else []
+        given = [pythons[name]] if name in pythons else []
         try:
             results.keep(name, {"machine": machine(), "rows": list(SECTIONS[name](*given))})
         except RuntimeError as error:

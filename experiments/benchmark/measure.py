@@ -63,13 +63,11 @@ def here(call: tasks.Call) -> Measured:
     return Measured(first, statistics.median(times), peak_memory(), plain, versions)
 
 
-@functools.cache
-def fresh(task: str, *arguments: Any, python: str = sys.executable) -> Measured:
-    """Measure a function of `tasks` in a new process, once a run. RuntimeError if that fails."""
-    print(f"  {task} {' '.join(map(str, arguments[:2]))}", file=sys.stderr)
+def output(python: str, module: str, *arguments: str) -> Any:
+    """The JSON that a module of the benchmark prints last. RuntimeError if its process fails."""
     clean = {name: value for name, value in os.environ.items() if not _CLEARED.fullmatch(name)}
     done = subprocess.run(
-        [python, "-m", "experiments.benchmark.measure", task, json.dumps(arguments)],
+        [python, "-m", f"experiments.benchmark.{module}", *arguments],
         capture_output=True,
         text=True,
         cwd=ROOT,
@@ -77,7 +75,14 @@ def fresh(task: str, *arguments: Any, python: str = sys.executable) -> Measured:
     )
     if done.returncode:
         raise RuntimeError(done.stderr.strip() or f"the process ended with {done.returncode}")
-    return Measured(*json.loads(done.stdout.splitlines()[-1]))
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+@functools.cache
+def fresh(task: str, *arguments: Any, python: str = sys.executable) -> Measured:
+    """Measure a function of `tasks` in a new process, once a run."""
+    print(f"  {task} {' '.join(map(str, arguments[:2]))}", file=sys.stderr)
+    return Measured(*output(python, "measure", task, json.dumps(arguments)))
 
 
 if __name__ == "__main__":

@@ -49,6 +49,7 @@ MENUS = {
 MEMBER = jaxmv.Plan(horizon=25, wealth=100, contribution=10)
 MEMBER_AIMS = {"Power utility": jaxmv.PowerUtility(4.0), "Shortfall": jaxmv.MeanShortfall(3.0)}
 CAREER = jaxmv.Plan(horizon=40, wealth=0, contribution=10)
+CAREER_MEAN = 1400.0
 
 _LIFE = ObjectiveCase(
     jaxmv.Market(jaxmv.GBM(np.log(1.06), 0.18), rate=np.log(1.01)),
@@ -63,7 +64,7 @@ _LIFE = ObjectiveCase(
     {},
     objective=jaxmv.LifetimeUtility(4.0, impatience=-np.log(0.97)),
 )
-LIFE_ANSWER = {"value": 1.95808, "stock_weight": 0.8399974}
+LIFE_ANSWER = {"value": 1.95808, "spend": 2.183577, "stock_weight": 0.8399974}
 """That of an independent solver, for the problem "life"."""
 
 _SAVER, _RETIREE = OBJECTIVE_CASES["mean_shortfall_saver"], OBJECTIVE_CASES["spending_bonds_one"]

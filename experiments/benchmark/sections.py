@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from experiments.benchmark import measure, races
+from experiments.benchmark import hark_race, measure, races
 from experiments.benchmark.measure import Measured
-from experiments.benchmark.problems import KOU
+from experiments.benchmark.problems import KOU, LIFE_ANSWER, MEMBER_AIMS, MENUS
 
 Rows = Iterator[list[str]]
 
@@ -73,6 +73,45 @@ def published() -> Rows:
         yield row(f"{label}, one point at level {level}", found, ours, error)
 
 
+def hark(python: str) -> Rows:
+    """HARK at its cheapest settings for two accuracies and at a fine one, over jaxmv."""
+
+    def line(label: str, found: Measured, base: Measured | None = None) -> list[str]:
+        share, spending = hark_race.errors(found.figures)
+        return row(f"{label}; spending off by {spending:.3%}", found, base, share)
+
+    yield line("jaxmv", ours := measure.fresh("life_policy"))
+    settings = [*measure.output(python, "hark_race"), hark_race.FINE]
+    for setting in dict.fromkeys(map(tuple, settings)):
+        label = "HARK, {} assets, {} shares, {} returns".format(*setting)
+        yield line(label, measure.fresh("hark", setting, python=python), ours)
+
+
+def life() -> Rows:
+    """What else is done with a life, over its one point."""
+    base = measure.fresh("solve", "life")
+    yield row("One life", base, error=races.error(base.figures, {"value": LIFE_ANSWER["value"]}))
+    yield row("A couple", measure.fresh("solve", "couple"), base)
+    yield row("`jit(grad)` of one life's value", measure.fresh("gradient", "life", True), base)
+    yield row("`best_annuity` for one life", measure.fresh("annuity"), base)
+    yield row("A `SpendingShortfall` point", measure.fresh("solve", "spending point"), base)
+
+
+def funds() -> Rows:
+    """Menus of funds, over a stock and a bond."""
+    for aim in MEMBER_AIMS:
+        base = None
+        for holdings in MENUS:
+            yield row(f"{aim}: {holdings}", found := measure.fresh("menu", holdings, aim), base)
+            base = base or found
+
+
+def glide() -> Rows:
+    """The best glide path of 40 dates."""
+    for holdings in "Kou stock and cash", "5 funds":
+        yield row(holdings, measure.fresh("glide_path", holdings))
+
+
 GRADIENTS = {
     "`grad`": ("gradient", "paper point", False),
     "`jit(grad)`": ("gradient", "paper point", True),
@@ -120,8 +159,14 @@ SECTIONS: dict[str, Callable[..., Rows]] = {
     "pension": partial(race, "pension", "50 points", PENSION_ERROR),
     "shortfall": partial(shortfall, "shortfall"),
     "spending": partial(shortfall, "spending"),
+    "hark": hark,
+    "life": life,
+    "funds": funds,
+    "glide": glide,
     "gradients": gradients,
     "costs": costs,
     "dates": dates,
     "python": other_python,
 }
+INTERPRETERS = {"hark": "an interpreter that also has econ-ark", "python": "a second interpreter"}
+"""The sections that run only when an option of their own name gives them an interpreter."""

@@ -6,13 +6,16 @@ time includes waiting for JAX. Rivals are imported late, to keep Numba out of ja
 
 import dataclasses
 import importlib
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
 import jaxmv
+from experiments.benchmark import problems
 from experiments.benchmark.problems import KOU, PROBLEMS
 from jaxmv.problem.padding import capacity
 from jaxmv.schemes.wealth import sizes
@@ -33,14 +36,15 @@ def solve(problem: str, level: int | None = None) -> Call:
 
 
 def gradient(problem: str, jit: bool, whole_plan: bool = False) -> Call:
-    """The gradient of a point's std in the market, and in the plan too if `whole_plan`."""
+    """The gradient of a point's value or else its std, in the market and perhaps the whole plan."""
     case = PROBLEMS[problem]
 
-    def std(market: jaxmv.Market, plan: jaxmv.Plan = case.plan) -> jax.Array:
-        return jaxmv.frontier(market, plan, **case.query).std
+    def figure(market: jaxmv.Market, plan: jaxmv.Plan = case.plan) -> jax.Array:
+        point = jaxmv.frontier(market, plan, **case.query)
+        return point.std if point.value is None else point.value
 
     given = (case.market, case.plan) if whole_plan else (case.market,)
-    slopes = jax.grad(std, tuple(range(len(given))))
+    slopes = jax.grad(figure, tuple(range(len(given))))
     slopes = jax.jit(slopes) if jit else slopes
     return lambda: jax.device_get(slopes(*given))[0].parameters
 
@@ -75,6 +79,52 @@ def dates(periods: int) -> Call:
     spending = tuple(np.mean(x) * case.plan.periods / periods for x in case.plan.spending or ())
     plan = dataclasses.replace(case.plan, periods=periods, spending=spending)
     return lambda: _figures(jaxmv.frontier(case.market, plan, grid=grid, **case.query))
+
+
+def life_policy() -> Call:
+    """The policy for one life, with what it spends and holds today."""
+    case = PROBLEMS["life"]
+
+    def call() -> Figures:
+        policy = jaxmv.solve(case.market, case.plan, **case.query)
+        spent = policy.spend(0, case.plan.wealth + case.plan.contribution)
+        return {"spend": np.asarray(spent), "stock_weight": np.asarray(policy.stock_weight)}
+
+    return call
+
+
+def annuity() -> Call:
+    """The best annuity for one life."""
+    case: Any = PROBLEMS["life"]
+    return lambda: {"amount": jaxmv.best_annuity(case.market, case.plan, case.objective).amount}
+
+
+def menu(holdings: str, aim: str) -> Call:
+    """A member's point. Every call has new means, so that it must find the funds' menu anew."""
+    market, calls = problems.MENUS[holdings], itertools.count()
+
+    def call() -> Figures:
+        step = 1e-9 * next(calls)
+        moved = eqx.tree_at(
+            lambda m: (m.funds or m.stock).mu, market, replace_fn=lambda x: x + step
+        )
+        return _figures(jaxmv.frontier(moved, problems.MEMBER, objective=problems.MEMBER_AIMS[aim]))
+
+    return call
+
+
+def glide_path(holdings: str) -> Call:
+    """The path with the least std for a mean."""
+    market, plan = problems.MENUS.get(holdings, KOU.market), problems.CAREER
+    return lambda: {"std": jaxmv.best_glide_path(market, plan, mean=problems.CAREER_MEAN).std}
+
+
+def hark(setting: Sequence[int]) -> Call:
+    """HARK on the problem of `life_policy`."""
+    from experiments.baselines.hark_life import solver
+
+    case: Any = PROBLEMS["life"]
+    return solver(case.market, case.plan, case.objective, *setting)
 
 
 def rival(problem: str, setting: Sequence[Any], points: Sequence[float]) -> Call:
