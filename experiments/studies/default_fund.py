@@ -32,7 +32,7 @@ GROWTH, FINAL = np.array([0, 0.2, 0.1, 0.6, 0.1]), np.array([0.25, 0.5, 0, 0.25,
 AIM = jaxmv.MeanShortfall(10.0)
 SHAPES = {
     "Best path": {},
-    "Best path, 1.5% a year": {"never_rises": True, "max_change": 0.015},
+    "Gradual path": {"never_rises": True, "max_change": 0.015},
     "Best constant mix": {"max_change": 0.0},
 }
 WEIGHTS = np.array([3, 5, 7, 8.5, 10, 12, 15, 20, 30.0])

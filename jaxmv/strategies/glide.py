@@ -60,8 +60,9 @@ class BestGlidePath(CustomStrategy):
         dates = {"period": np.arange(years.size), "year": years}
         dates |= {} if first_age is None else {"age": first_age + years}
         names = ("stock_share",) if self.market.funds is None else self.market.funds.names
-        shares = pd.DataFrame(self.shares.reshape(years.size, -1), columns=list(names))
-        return pd.concat([pd.DataFrame(dates), shares], axis=1)
+        headings = [f"{name} (fund)" if name in dates else name for name in names]
+        shares = dict(zip(headings, self.shares.reshape(years.size, -1).T, strict=True))
+        return pd.DataFrame(dates | shares)
 
     def plot(self, ax: "Axes | None" = None, age: float | None = None) -> "Axes":
         """Draw the share in stock by date, or the funds' shares stacked.

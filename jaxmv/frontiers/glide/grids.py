@@ -20,8 +20,9 @@ from jaxmv.schemes.wealth import fixed_path
 # whose error is of second order: in a search, and in a result.
 _NEAR, _NEAREST = 0.15, 5e-3
 _MOST_MOVES = 8
-# Roundings that add up in a variance, for each square root of a date.
-_ROUNDINGS = 4.0
+# Roundings that add up in a variance, for each square root of a date. They are those of the nodes
+# and columns that it is read from, which reach about this share of the mean away from it.
+_ROUNDINGS, _NEIGHBOURS = 4.0, 0.3
 
 
 class PathGrids(ByWealth):
@@ -79,7 +80,7 @@ class PathGrids(ByWealth):
             )
         eps, mean = float(np.finfo(found["mean"].dtype).eps), figures["mean"]
         variance = max(figures["variance"], 0.0)
-        second = variance + (mean - self._centre) ** 2 + (1e-2 * mean) ** 2
+        second = variance + (mean - self._centre) ** 2 + (_NEIGHBOURS * mean) ** 2
         rounding = _ROUNDINGS * float(self.plan.periods) ** 0.5 * eps * second
         std = math.sqrt(variance) if variance > rounding else 0.0
         if self.objective.SEEKS_THRESHOLD:
@@ -133,6 +134,8 @@ class PathGrids(ByWealth):
         coarse = self.rough(path, _NEAREST)
         self._target = coarse.figures.get("threshold", self._target)
         fine = self._figures(path, False)
+        if not (path.any() or fine["std"]):  # all cash hides no risk
+            fine["hidden_error"] = 0.0
         dtype, order = as_float(0).dtype, richardson.WEALTH_ORDER
         # The scalars keep all their digits, but the rounding that is estimated is the grids' own.
         both = fine | {"hidden_error": np.asarray(fine["hidden_error"], dtype)}, coarse.figures
