@@ -1,5 +1,6 @@
 """Array operations that the schemes need in a cheaper or safer form than `jax.numpy` gives."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -29,6 +30,13 @@ def runs(table: Float[Array, "*rows n"], start: Int[Array, "*points"], length: i
 def take(table: Array, index: ArrayLike) -> Array:
     """`table[index]` for indices that the caller keeps in range."""
     return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def mapped(function: Callable[..., Any], *arguments: Any, axis_name: str | None = None) -> Any:
+    """`jax.vmap`. A single entry gets a plain call, which takes a third as long to trace."""
+    if len(jax.tree.leaves(arguments)[0]) > 1:
+        return jax.vmap(function, axis_name=axis_name)(*arguments)
+    return jax.tree.map(lambda x: x[None], function(*jax.tree.map(lambda x: x[0], arguments)))
 
 
 def product(left: ArrayLike, right: ArrayLike) -> Array:

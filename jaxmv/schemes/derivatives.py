@@ -24,7 +24,7 @@ from jaxmv.problem import Market
 from jaxmv.problem.objectives import Expectations, Objective, Shortfall
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes import calendar, holdings, wealth
-from jaxmv.schemes.arrays import divide
+from jaxmv.schemes.arrays import divide, mapped
 from jaxmv.schemes.wealth import solver, thresholds
 from jaxmv.schemes.wealth.evaluate import evaluate
 from jaxmv.schemes.wealth.lifetime import recursion_of
@@ -106,7 +106,7 @@ def _gradients(
         stacked([{probe.result: 1} for probe in probes]),
     )
     gradients, found = (
-        jax.vmap(one, axis_name=PROBES)(inputs) if side_by_side else lax.map(one, inputs)
+        mapped(one, inputs, axis_name=PROBES) if side_by_side else lax.map(one, inputs)
     )
     return found, gradients
 

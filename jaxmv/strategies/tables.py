@@ -48,7 +48,7 @@ def as_text(outcomes: Mapping[str, Sample], notes: Sequence[str], fees: Fees = N
         forms = (form for start, form in _FORMATS.items() if label.startswith(start))
         return "-" if math.isnan(value) else format(value, next(forms, f",.{decimals}f"))
 
-    ending = "Final wealth" if first.chance_alive is None else "Estate"
+    ending = "Final wealth" if first.utility is None else "A life"
     rows = [[f"{ending}, {first.wealth.size:,} paths", *columns]]
     for label in next(iter(columns.values())):
         rows.append(
@@ -107,7 +107,7 @@ def _statistics(
             rows["std with surplus"] = float(total(outcome).std(ddof=1))
         if pays:
             rows["mean costs"] = float(outcome.costs.mean(dtype=float))
-        if others:
+        if others and first.utility is None:
             ahead = math.nan if outcome is first else float(np.mean(total(outcome) > total(first)))
             rows["chance of beating the first"] = ahead
         if spends:
@@ -120,7 +120,14 @@ def _statistics(
             rows["cost as a yearly fee"] = dict(zip(others, fees, strict=False)).get(
                 outcome, math.nan
             )
-        return rows
+        if first.utility is None:
+            return rows
+        # A life is judged by its certainty equivalent, and the estate comes last.
+        lead = [x for x in rows if x.startswith(("certainty", "gain", "cost as"))]
+        estate = [x for x in rows if x.startswith(("mean,", "std", "expected")) or x[0].isdigit()]
+        estate.insert(0, "mean")
+        rest = {x: rows[x] for x in (*lead, *rows) if x not in estate}
+        return rest | {f"estate, {x}": rows[x] for x in estate}
 
     return {name: column(outcome) for name, outcome in outcomes.items()}
 
@@ -137,8 +144,9 @@ def _income(outcome: Sample, first: Sample | None) -> Rows:
     rows |= {f"total spending, {q:.0%} quantile": np.quantile(spent, q) for q in (0.05, 0.5, 0.95)}
     if outcome.chance_alive is not None:
         rows["years lived while spending, mean"] = of(outcome, "years").mean()
-    rows["least spending left unmet, mean"] = (of(outcome, "total") - spent).mean()
-    rows["share of dates at the least"] = of(outcome, "at_least").mean()
+    if outcome.utility is None or outcome.utility.essentials.any():
+        rows["least spending left unmet, mean"] = (of(outcome, "total") - spent).mean()
+        rows["share of dates at the least"] = of(outcome, "at_least").mean()
     rows |= {f"largest yearly cut, {q:.0%} quantile": np.quantile(cut, q) for q in (0.5, 0.95)}
     if first is not None:
         more = spent - of(first, "received")

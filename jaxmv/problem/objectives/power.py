@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxmv._xla import log
+from jaxmv._xla import fusion_barrier, log
 from jaxmv.problem.objectives.base import Estimate, Expectations, Objective, Paths
 from jaxmv.problem.objectives.reach import LEAST_WEALTH
 from jaxmv.problem.rules import Parameter, Rule, rule
@@ -22,14 +22,15 @@ _LEAST_CHANCE = 1e-12
 def power_mean(amounts: Array, weights: Array, power: Array) -> Array:
     """(E[x^p])^(1 / p) along the last axis, summed in logs so that no power overflows."""
     mean = lax.stop_gradient(jnp.sum(weights * amounts, -1, keepdims=True))
-    x, divisor = log(amounts / mean), jnp.where(power == 0, 1, power)
+    x, divisor = log(amounts * fusion_barrier(1 / mean)), jnp.where(power == 0, 1, power)
     sizes = power * x + jnp.log(jnp.maximum(lax.stop_gradient(weights), _LEAST_CHANCE))
     shift = lax.stop_gradient(jnp.maximum(sizes.max(-1, keepdims=True), 0) / divisor)
 
     x -= shift
     y = power * x
-    series = x * (1 + y / 2 * (1 + y / 3 * (1 + y / 4 * (1 + y / 5))))
-    terms = jnp.where(jnp.abs(y) < _SMALL, series, (jnp.exp(y) - 1) / divisor)
+    series = x * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
+    powers, reciprocal = fusion_barrier((jnp.exp(y), 1 / divisor))
+    terms = jnp.where(jnp.abs(y) < _SMALL, series, (powers - 1) * reciprocal)
     utility = jnp.sum(weights * terms, -1)  # E[(x^p - 1) / p]
     near_log = utility * (1 - power * utility / 2)
     logs = jnp.where(power == 0, near_log, jnp.log1p(power * utility) / divisor)

@@ -26,7 +26,7 @@ from jaxmv._xla import fusion_barrier
 from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Expectations, LifetimeUtility, Objective, essentials
 from jaxmv.problem.padding import PaddedPlan, Scalar
-from jaxmv.schemes.arrays import HUGE, divide, take
+from jaxmv.schemes.arrays import HUGE, divide, mapped, take
 from jaxmv.schemes.dated_loop import on_date
 from jaxmv.schemes.wealth.axis import Values, interpolated, rising
 from jaxmv.schemes.wealth.dates import Date
@@ -70,7 +70,7 @@ class Lifetime(Recursion):
         def one(table: Array, weights: Weights, *arguments: Any) -> Any:
             return step(with_fields(self, table=table, weights=weights), *arguments)
 
-        return jax.vmap(one, axis_name=_STATE)(self.tables, self.weights, *arguments)
+        return mapped(one, self.tables, self.weights, *arguments, axis_name=_STATE)
 
     def in_each_state(self, tree: Any) -> Any:
         return jax.tree.map(lambda x: jnp.broadcast_to(x, (len(self.tables), *x.shape)), tree)

@@ -13,7 +13,7 @@ from jaxmv.problem import Market
 from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Expectations, Objective
 from jaxmv.problem.padding import PaddedPlan, Scalar
-from jaxmv.schemes.arrays import divide, take
+from jaxmv.schemes.arrays import divide, mapped, take
 from jaxmv.schemes.decisions import Tabulated
 from jaxmv.schemes.wealth.axis import STENCIL, interpolated
 from jaxmv.schemes.wealth.dates import Date
@@ -77,7 +77,7 @@ def optimised(
     if transition.method.homogeneous:
         steps = _for_targets(transition, plan, objective.at(swept), target)
         return Solution(swept, target, *solve(steps, target, target))
-    found = Solution(swept, target, *jax.vmap(one)(swept, target))
+    found = Solution(swept, target, *mapped(one, swept, target))
     return found._replace(figures=jax.tree.map(jnp.ravel, found.figures))
 
 
