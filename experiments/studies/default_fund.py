@@ -1,6 +1,7 @@
 """A default fund's design from five funds, and what adapting to each member's wealth is worth."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import jax
 import numpy as np
@@ -30,7 +31,7 @@ MARKET = jaxmv.Market(funds=FUNDS)
 # The default to be replaced holds the first mix, and moves to the second over the last ten dates.
 GROWTH, FINAL = np.array([0, 0.2, 0.1, 0.6, 0.1]), np.array([0.25, 0.5, 0, 0.25, 0])
 AIM = jaxmv.MeanShortfall(10.0)
-SHAPES = {
+SHAPES: dict[str, dict[str, Any]] = {
     "Best path": {},
     "Gradual path": {"never_rises": True, "max_change": 0.015},
     "Best constant mix": {"max_change": 0.0},

@@ -1,6 +1,7 @@
 """A glide path: the share in stock by date, or the shares of its funds stacked."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -44,12 +45,12 @@ def _stack(ax: Axes, times: np.ndarray, shares: np.ndarray, names: Sequence[str]
     many = len(names) > 10
     colours = plt.get_cmap("tab20" if many else "tab10")
     above, below = np.zeros((2, len(shares)))
-    for count, fund in enumerate(held):
+    for count, fund in enumerate(held.tolist()):
         share, label = shares[:, fund], literal(names[fund])
         base = np.where(share < 0, below, above)
-        style = {"color": colours(count % 20 if many else fund), "hatch": "//" * (count // 20)}
-        ax.stairs(base + share, times, baseline=base, fill=True, label=label, **style)
+        colour, hatch = colours(count % 20 if many else fund), "//" * (count // 20)
+        ax.stairs(base + share, times, baseline=base, fill=True, label=label, color=colour, hatch=hatch)
         above, below = above + np.maximum(share, 0), below + np.minimum(share, 0)
     ax.set(ylabel="Share of wealth", ylim=(below.min(), above.max()))
-    beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + held.size // 18}
-    ax.legend(reverse=True, frameon=False, fontsize="small", **beside)
+    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "ncols": 1 + held.size // 18}
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True, **style)

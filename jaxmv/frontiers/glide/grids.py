@@ -35,7 +35,8 @@ class PathGrids(ByWealth):
         easy = isinstance(problem[2], TimeConsistent) and not known.debt
         super().__init__(problem, known, known.wealth_method(max(level - 2, 1) if easy else level))
         self._level = level
-        objective, self.track, self._names = self.objective, track, ("mean", "variance")
+        objective, self.track = self.objective, track
+        self._names: tuple[str, ...] = "mean", "variance"
         if track is not None:
             self._laws = [track.chord.as_law(law) for law in self._laws]
         self._centre, self._target = float(self.guide.money.all_cash), float(objective.target)
@@ -62,7 +63,7 @@ class PathGrids(ByWealth):
             return np.stack([path, 0 * path]), np.array([[1.0], [0.0]])
         return self.track.controls(path)
 
-    def _arguments(self, path: np.ndarray, coarse: bool) -> tuple[Any, ...]:
+    def _arguments(self, path: np.ndarray, coarse: bool) -> tuple[Any, Any, Any, Any, Any]:
         padding = (0, 0), (0, self.plan.capacity + 1 - path.size)
         controls = fixed_path.Controls(*as_float(np.pad(self._controls(path)[0], padding)))
         anchors = fixed_path.Anchors(as_float(self._target), as_float(self._centre))

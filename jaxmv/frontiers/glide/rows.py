@@ -138,8 +138,8 @@ class _Search:
             if (misses[k], gains[k]) <= (miss, _WORTH * abs(gain)):
                 break
             if aim.rank(found := self.grids.quick(knots[paths[k]])) > (miss, gain):
-                moved = steps[:, paths[k] != self._rows(best)].any(axis=1)
-                best, pairs = found, pairs[~moved[pairs].any(axis=1)]
+                moved = np.count_nonzero(steps[:, paths[k] != self._rows(best)], axis=1)
+                best, pairs = found, pairs[moved[pairs].sum(axis=1) == 0]
             else:
                 failures, pairs = failures + 1, np.delete(pairs, k, axis=0)
         return best

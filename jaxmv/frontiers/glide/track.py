@@ -25,7 +25,8 @@ class Chord(NamedTuple):
         assert law.funds is not None
         ends = np.array([0.0, 1.0])
         line = ends, ends * self.premium, self.volatility + ends * self.span
-        funds = type(law.funds)(*map(as_float, line), law.funds.normal, law.funds.probabilities)
+        places, premium, volatility = map(as_float, line)
+        funds = law.funds._replace(places=places, premium=premium, volatility=volatility)
         return law._replace(funds=funds)
 
 
