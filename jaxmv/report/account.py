@@ -23,7 +23,7 @@ from jaxmv.report import (
     outlook,
     survivor,
 )
-from jaxmv.report.blocks import Alert, Block, Facts, Heading, Picture, figure_of
+from jaxmv.report.blocks import Alert, Block, Facts, Heading
 from jaxmv.report.dates import last_shown
 from jaxmv.report.page import APPENDIX
 from jaxmv.report.words import Units, chance, counted, exact, rounded
@@ -110,10 +110,7 @@ class Account:
             Heading(f"What to hold{spends} later"),
             aims.behaviour(policy, units),
             *advice.later(policy, ours, now.period, units, self.state),
-            Picture(
-                lambda: figure_of(policy._plot(None, units.age, units.currency, ALIVE[self.state])),
-                f"What to hold{spends}, by date and wealth.",
-            ),
+            advice.picture(policy, ours, units, self.state),
         ]
         if not self.state:
             blocks += survivor.section(policy, ours, units)

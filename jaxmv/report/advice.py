@@ -1,14 +1,18 @@
 """What to do today and later, in words that a saver understands."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxmv.problem import Plan
+from jaxmv.problem.mortality import ALIVE
 from jaxmv.report import funds
 from jaxmv.report.assumptions import safe_asset
-from jaxmv.report.blocks import Block, Table
+from jaxmv.report.blocks import Block, Picture, Table, figure_of
 from jaxmv.report.dates import last_shown, likely_wealth, spread
 from jaxmv.report.words import Units, exact, runs
 from jaxmv.strategies.decided import Decided, Decider, Today
+from jaxmv.strategies.policy import Policy
 from jaxmv.strategies.sample import Sample
 from jaxmv.strategies.solved import Solved
 from jaxmv.strategies.spending import income_by_date
@@ -128,6 +132,24 @@ def later(policy: Solved, outcome: Sample, first: int, units: Units, state: int 
         including = ", including your income" * has_income
         blocks += [f"On each date{whose}, spend this{including}.{wealth}", table(amounts)]
     return blocks
+
+
+def picture(policy: Policy, outcome: Sample, units: Units, state: int) -> Picture:
+    """The policy's own figure, up to the last age that is shown."""
+    plan, has_stock = policy.plan, policy.market.funds is None
+
+    def draw() -> Any:
+        figure = figure_of(policy._plot(None, units.age, units.currency, ALIVE[state]))
+        if (dates := last_shown(outcome) + 1) < plan.periods:
+            for ax in figure.axes[: 1 + has_stock]:
+                ax.set_xlim(right=(units.age or 0) + dates * float(plan.dt))
+            if has_stock:  # the last years spend all that is left, and would wash out the colours
+                amounts: Any = figure.axes[1].collections[0]
+                amounts.set_clim(vmax=amounts.get_array()[:, :dates].filled(0).max() or None)
+        return figure
+
+    spends = " and spend" * (plan.spending is not None and has_stock)
+    return Picture(draw, f"What to hold{spends}, by date and wealth.")
 
 
 def in_stock(spend: float, stock: float, cash: float) -> str:
