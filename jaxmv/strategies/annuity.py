@@ -65,6 +65,8 @@ class Annuity:
             "value_without": "The same with none",
         }
         rows = [(label, wording.amount(getattr(self, name))) for name, label in labels.items()]
+        if math.isnan(self.value_without):
+            rows[-1] = rows[-1][0], "the essentials are not certain"
         start = "" if self.start_age is None else f" from age {self.start_age:g}"
         return "\n".join([f"Annuity{start}", *wording.aligned(rows)])
 

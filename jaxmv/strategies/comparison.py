@@ -123,5 +123,10 @@ def compare(
         )
     outcomes = run([policy, *rivals], trial, progress, stress)
     stressed = outcomes.pop() if stress else None
+    if any(each.utility is not None and each.utility.is_unbounded for each in outcomes):
+        notes.append(
+            "A strategy that ever has nothing above the essentials, or nothing for heirs who count, "
+            "is worth only the essentials, and no fee is as bad as that."
+        )
     as_solved = isinstance(policy, Solved) and all(x is None for x in (market, history, start))
     return Comparison(tuple(outcomes), all_notes(outcomes, notes), stressed, stress, as_solved)

@@ -52,6 +52,7 @@ def _leads(ours: Sample, rivals: Sequence[Sample]) -> Callable[[float], np.ndarr
     scale = float(policy.std) / ours.std if ours.std else 1.0
     stds = np.array([each.std * scale for each in rivals])
     gaps = np.array([math.nan if x.value is None else x.value - (ours.value or 0) for x in rivals])
+    gaps[[x.utility is not None and x.utility.is_unbounded for x in rivals]] = -math.inf
 
     def leads(fee: float) -> np.ndarray:
         if policy.objective is not None and not fee:
@@ -76,8 +77,8 @@ def _leads(ours: Sample, rivals: Sequence[Sample]) -> Callable[[float], np.ndarr
 
 def _crossing(tried: np.ndarray, leads: np.ndarray, top: float) -> tuple[float, bool]:
     """Where a falling lead is zero, and whether that is known or lies between fees `tried`."""
-    if not leads[0] > 0:
-        return (math.nan if math.isnan(leads[0]) else 0.0), True
+    if not 0 < leads[0] < math.inf:
+        return float(np.maximum(leads[0], 0)), True
     if (leads > 0).all():
         if tried[-1] >= top:
             return math.inf, True

@@ -96,26 +96,32 @@ class Review:
             ]
         lines = wording.aligned(today + wording.figure_rows(self, policy.objective, errors=True))
         year = self.period * float(policy.plan.dt)
+        age = "" if policy.plan.age is None else f", age {float(policy.plan.age) + year:.4g}"
         return "\n".join(
             [
-                f"Year {year:.4g} of {float(policy.plan.horizon):g} (period {self.period})",
+                f"Year {year:.4g} of {float(policy.plan.horizon):g} (period {self.period}){age}",
                 *lines[: len(today)],
                 f"From here, on {self.outcome.wealth.size:,} simulated paths",
                 *lines[len(today) :],
                 *self._beside("At the plan's start", policy),
                 *self._beside(f"If stocks earn {100 * self.stress:g} points less", self.stressed),
+                *["The certainty equivalent is what two would spend to live as well."]
+                * (policy.plan.partner is not None),
                 self.money,
                 *["The objective and its value are in the money of the plan's first date."]
                 * (self.value is not None and self.price_level != 1),
             ]
         )
 
-    @staticmethod
-    def _beside(title: str, result: Any) -> list[str]:
+    def _beside(self, title: str, result: Any) -> list[str]:
         """The chief figures of another outlook."""
-        return (
-            [] if result is None else [title, *wording.aligned(wording.figure_rows(result, None))]
-        )
+        if result is None:
+            return []
+        rows = wording.figure_rows(result, None)
+        if self.outcome.utility is not None:
+            rows = [("Expected estate", rows[0][1])]
+            rows.append(("Certainty equivalent, a year", wording.amount(result.value)))
+        return [title, *wording.aligned(rows)]
 
     def __repr__(self) -> str:
         names = ["spend"] * bool(self.spend) + ["bought", "stock", "cash", "mean", "std"]

@@ -47,7 +47,9 @@ class Allowed(NamedTuple):
         found, _, solved, info = daqp.solve(*problem, primal_tol=1e-10, rho_soft=1e-7)
         if solved <= 0:
             return self.within(wanted), 0.0
-        return self.within(found / root), abs(info["lam"][-1]) * metric.max() / size if soft else 0.0
+        return self.within(found / root), abs(
+            info["lam"][-1]
+        ) * metric.max() / size if soft else 0.0
 
     def within(self, x: np.ndarray) -> np.ndarray:
         """An allowed path, which is x itself if that is one. It takes out a solver's tolerance."""

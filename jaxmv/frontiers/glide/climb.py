@@ -12,7 +12,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 
 from jaxmv._jit import program
 from jaxmv.frontiers.glide.aim import Aim, Trial
@@ -36,12 +35,19 @@ _MOST_PULL = 1e3
 @program(optimise=False)
 def _adam(slopes: jax.Array, state: Any) -> tuple[jax.Array, jax.Array, Any]:
     """Adam's step at a rate of 1, its D, and its next state."""
+    import optax
+
     step, state = optax.scale_by_adam(_B1, _B2, _FLAT).update(slopes, state)
     return step, jnp.sqrt(state.nu / (1 - _B2**state.count)) + _FLAT, state
 
 
 def corrected(
-    aim: Aim, allowed: Allowed, trial: Trial, wanted: np.ndarray, metric: np.ndarray, sign: float = 1
+    aim: Aim,
+    allowed: Allowed,
+    trial: Trial,
+    wanted: np.ndarray,
+    metric: np.ndarray,
+    sign: float = 1,
 ) -> tuple[np.ndarray, float]:
     """The allowed path nearest to `wanted` whose slack has this `sign`, and the multiplier."""
     normal = sign * aim.slack_slopes(trial)
@@ -55,6 +61,8 @@ def _change(move: np.ndarray, last: np.ndarray) -> float:
 
 def climb(aim: Aim, allowed: Allowed, tried: Callable[[np.ndarray], Trial], start: Trial) -> Trial:
     """The path on which the climb comes to rest."""
+    import optax  # which is too slow to import with jaxmv
+
     trial, dates, gains = start, start.path.size, aim.gain_slopes(start)
     unit, span = np.abs(gains).max(), np.max(allowed.high - allowed.low)
     if not (unit and span):

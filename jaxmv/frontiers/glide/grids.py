@@ -30,7 +30,9 @@ class PathGrids(ByWealth):
 
     def __init__(self, problem: Problem, known: Traits, level: int, track: Track | None) -> None:
         """`track` is None unless there are funds."""
-        known = known._replace(riskless=False, on_menu=False, portfolios=0)  # a chord has no corners
+        known = known._replace(
+            riskless=False, on_menu=False, portfolios=0
+        )  # a chord has no corners
         # With no debt the two moments are quadratic in wealth, which few nodes follow exactly.
         easy = isinstance(problem[2], TimeConsistent) and not known.debt
         super().__init__(problem, known, known.wealth_method(max(level - 2, 1) if easy else level))

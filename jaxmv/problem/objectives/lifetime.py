@@ -51,6 +51,11 @@ class Utilities:
     essentials: np.ndarray  # their yearly amount, under the weights of spending
     spending_weight: np.ndarray
 
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether some path had nothing above its essentials, at a utility of minus infinity."""
+        return bool(np.isneginf(self.utility).any())
+
     def __getitem__(self, paths: slice) -> "Utilities":
         return Utilities(self.unit, *(x[paths] for x in list(vars(self).values())[1:]))
 

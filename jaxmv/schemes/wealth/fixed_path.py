@@ -10,7 +10,6 @@ is a sure `drift` d_n:
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
