@@ -9,6 +9,8 @@ import pytest
 from experiments import shortfall
 from experiments.objective_cases import OBJECTIVE_CASES
 from experiments.studies import (
+    couple,
+    default_fund,
     drivers,
     estimation_risk,
     inverse,
@@ -84,6 +86,20 @@ def test_the_optimal_strategy_spends_more_than_the_rule_and_cuts_more(quick):
     assert rule["yearly"] == pytest.approx(40, rel=0.01)  # a retiree in debt gets only the least
     assert ours["yearly"] > 48
     assert ours["median_cut"] > rule["median_cut"] == 0
+
+
+def test_an_annuity_beats_the_plan_and_the_plan_beats_the_rule_in_both_markets(quick):
+    table = quick(couple)
+    values, fees = (table[name].to_numpy().reshape(2, 3) for name in ("value", "fee"))
+    assert (np.diff(values[:, [2, 0, 1]]) > 0).all() and (values[1] < values[0]).all()
+    assert fees[0, 1] < 0 and fees[0, 0] == pytest.approx(0, abs=1e-6) and fees[1, 0] > 0
+    np.testing.assert_allclose(table["best_simulated"], table["best_value"], rtol=0.02)
+
+
+def test_the_best_path_lies_between_the_adaptive_strategy_and_the_other_defaults(quick):
+    adaptive, path, *others = quick(default_fund).itertuples()
+    assert adaptive.value > path.value and path.fee > 0
+    assert all(other.value < path.value * 1.005 for other in others)
 
 
 def test_a_published_point_stands_beside_ours_and_its_simulation():
