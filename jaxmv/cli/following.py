@@ -1,7 +1,6 @@
 """Following a policy through simulated and past returns, for `plan`, `review` and `glide`."""
 
 import dataclasses
-import functools
 import warnings
 from typing import Any
 
@@ -124,8 +123,8 @@ def follow(
     ours, matched = simulated.outcomes[0], bool(usual) and not spends
     with terminal.working("Comparing"):
         fees = simulated.fees
-        alone = functools.partial(jaxmv.simulate, key=key, paths=paths)
-        at_start, levels = (alone(policy), []) if start else (None, at_three_levels(ours, alone))
+        at_start = start and jaxmv.simulate(policy, key, paths)
+        levels = [] if start else at_three_levels(ours, key)
     if matched and start is None:
         notes.append("The first constant mix has the same average." if trials.rivals else _MATCHED)
     for caution in report.cautions(policy, ours, _SAFER_AIMS):

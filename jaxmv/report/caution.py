@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import PRNGKeyArray
 
 from jaxmv.report import aims, funds, income, life
 from jaxmv.report.blocks import Block, Heading, Table
@@ -11,13 +12,15 @@ from jaxmv.report.dates import spending_dates
 from jaxmv.report.words import Units, exact
 from jaxmv.strategies.decided import first_date
 from jaxmv.strategies.outcome import Outcome
+from jaxmv.strategies.simulation import simulate
 from jaxmv.strategies.solve import solve
-from jaxmv.strategies.solved import Solved
 
 _BOLDEST, _MOST_CAREFUL = 0.5, 20.0
+# Enough for the quantiles of the other two levels, to about 1%.
+_PATHS = 30_000
 
 
-def at_three_levels(ours: Outcome, simulate: Callable[[Solved], Outcome]) -> list[Outcome]:
+def at_three_levels(ours: Outcome, key: PRNGKeyArray) -> list[Outcome]:
     """The outcomes of a policy, and of those with half and twice its risk aversion, rising.
 
     There are none unless it is a plan for life.
@@ -30,7 +33,9 @@ def at_three_levels(ours: Outcome, simulate: Callable[[Solved], Outcome]) -> lis
 
     def outcome(factor: float) -> Outcome:
         aim = policy.objective.at(factor * chosen)
-        return simulate(solve(policy.market, policy.plan, objective=aim))
+        return simulate(
+            solve(policy.market, policy.plan, objective=aim), key, min(ours.wealth.size, _PATHS)
+        )
 
     return [ours if factor == 1 else outcome(factor) for factor in (least, 2 * least, 4 * least)]
 

@@ -69,7 +69,7 @@ def figures(every: Sequence[Sample], units: Units) -> dict[str, Callable[[Any], 
     rows: dict[str, Callable[[Any], str]] = {
         "Spending a year while alive, on average": lambda x: units.about(income.yearly(x))
     }
-    late = late_date(min(every, key=lambda each: each._fan.periods.size))
+    late = late_date(max(every, key=lambda each: each.wealth.size))
     if late is not None and all(late in spending_dates(each) for each in every):
         at = f"Spending at {units.when(late * float(last.strategy.plan.dt))}"
         rows[f"{at}, middle future"] = lambda x: units.about(spending_at(x, late, 0.5))

@@ -26,7 +26,6 @@ from jaxmv.strategies.inflation import as_day
 from jaxmv.strategies.outcome import Outcome
 from jaxmv.strategies.policy import Policy
 from jaxmv.strategies.sample import as_number
-from jaxmv.strategies.simulation import simulate
 from jaxmv.strategies.spending import has_choice
 from jaxmv.strategies.trial import BLOCK_YEARS, STRESS
 
@@ -83,9 +82,7 @@ def write_report(
             warnings.simplefilter("always", UserWarning)
             simulated = compare(policy, key, paths, against=against, stress=stress)
             money = assumptions.money_basis(market)
-            levels = caution.at_three_levels(
-                simulated.outcomes[0], lambda x: simulate(x, key, paths)
-            )
+            levels = caution.at_three_levels(simulated.outcomes[0], key)
             terms = simulated, units, money, date, title, below
             blocks = Account(
                 policy, first_date(policy), *terms, annuity=annuity, levels=levels
