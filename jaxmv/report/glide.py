@@ -8,7 +8,7 @@ from jaxmv.report import aims, fees, funds, outcomes, outlook
 from jaxmv.report.assumptions import money_basis, safe_asset
 from jaxmv.report.blocks import Block, Heading, Picture, Table, figure_of
 from jaxmv.report.dates import spread
-from jaxmv.report.words import Units, chance, merged_by_date, percent
+from jaxmv.report.words import Units, chance, merged_by_date
 from jaxmv.strategies.comparison import Comparison
 
 # A path of more dates is given at every few of them.
