@@ -47,7 +47,8 @@ def _from_65(chances: str) -> LifeTable:
 
 
 def _life(horizon: int, age: float = 65, **terms: Any) -> Plan:
-    return Plan(horizon, age=age, **{"spending": (0, None), "mortality": Gompertz(88, 10)} | terms)
+    usual: dict[str, Any] = {"spending": (0, None), "mortality": Gompertz(88, 10)}
+    return Plan(horizon, age=age, **usual | terms)
 
 
 _KOU = PRESETS["kou"]

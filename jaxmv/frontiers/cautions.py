@@ -37,8 +37,7 @@ def notes_on(market: Market, plan: Plan, found: Sensitivities) -> dict[str, str]
     """What is special about the derivative in each parameter."""
     values, notes = found.parameters, {}
     floors = "lam", "p_up", "jump_std", "initial_stock", "proportional_cost", "charge"
-    floors += ("bequest_floor", "least_spending")
-    for name in (*floors, "least_stock_share"):
+    for name in (*floors, "least_stock_share", "least_spending", "bequest_floor"):
         if values.get(name) == 0:
             notes[name] = "one-sided, as it cannot fall below 0"
     if values.get("p_up") == 1:

@@ -169,8 +169,8 @@ def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figure
     moved, tangent = _product(rows, found.get("risk_aversion", values), given, own)
     for name in late:
         row = functools.partial(_late_row, name, whole, moving)
-        known = arguments, values, {"gamma": values if apart else found["gamma"]}
-        moved[name] = lazy_product(row, known, tangent).reshape(values.shape)
+        given_at = arguments, values, {"gamma": values if apart else found["gamma"]}
+        moved[name] = lazy_product(row, given_at, tangent).reshape(values.shape)
     zero = {name: SymbolicZero(jax.typeof(x).to_tangent_aval()) for name, x in found.items()}
     return found, {name: moved.get(name, zero[name]) for name in found}
 

@@ -217,7 +217,7 @@ def by_leaf(row: Any, arguments: Arguments, request: Request) -> list[Any]:
     Each has a first axis of points. They are None beyond the market unless that was requested.
     """
     _, plan, objective = arguments
-    padded = [points.with_menu(arguments[0])]
+    padded: list[Any] = [points.with_menu(arguments[0])]
     if request.beyond_market:
         padded += padded_plan(plan), padded_objective(objective, plan)
     leaves, tree = jax.tree.flatten(padded)

@@ -21,7 +21,7 @@ def lazy_product(
 ) -> Float[Array, " points"]:
     """The sum of `jacobian(known) * tangent` over the parameters. `jacobian` holds no tracer."""
     leaves, tree = jax.tree.flatten(known)
-    return _primitive.bind(tangent, *leaves, rows=lambda *x: jacobian(tree.unflatten(x)))
+    return _primitive.bind(tangent, *leaves, rows=lambda *x: jacobian(jax.tree.unflatten(tree, x)))
 
 
 def _product(tangent: Array, *known: Any, rows: Callable[..., Any]) -> Array:

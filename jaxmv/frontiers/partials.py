@@ -64,7 +64,9 @@ class Partials:
         schedule = np.broadcast_to(plan.contribution, plan.periods)
         self.arguments = as_arrays((market, with_fields(plan, contribution=schedule), objective))
         leaves, self.tree = jax.tree.flatten(self.arguments)
-        numbers = by_name(*self.tree.unflatten(np.full_like(x, k) for k, x in enumerate(leaves)))
+        numbers = by_name(
+            *jax.tree.unflatten(self.tree, map(np.full_like, leaves, range(len(leaves))))
+        )
         self.names, listed = names, {np.ravel(numbers[name])[0] for name in names}
         moving = [k in listed for k in range(len(leaves))]
         request = jacobian.request(self.arguments, moving, kind, setting.known, setting.level)
@@ -82,6 +84,6 @@ class Partials:
 
     def _split(self, row: np.ndarray) -> dict[str, np.ndarray]:
         *leaves, own = jacobian.by_leaf(row.astype(float), self.arguments, self.main)
-        found = by_name(*self.tree.unflatten(leaves))
+        found = by_name(*jax.tree.unflatten(self.tree, leaves))
         # A correlation of two funds stands in their matrix twice.
         return {n: found[n] * (1 + n.startswith("correlation[")) for n in self.names} | {"": own}

@@ -49,7 +49,9 @@ def _stack(ax: Axes, times: np.ndarray, shares: np.ndarray, names: Sequence[str]
         share, label = shares[:, fund], literal(names[fund])
         base = np.where(share < 0, below, above)
         colour, hatch = colours(count % 20 if many else fund), "//" * (count // 20)
-        ax.stairs(base + share, times, baseline=base, fill=True, label=label, color=colour, hatch=hatch)
+        ax.stairs(
+            base + share, times, baseline=base, fill=True, label=label, color=colour, hatch=hatch
+        )
         above, below = above + np.maximum(share, 0), below + np.minimum(share, 0)
     ax.set(ylabel="Share of wealth", ylim=(below.min(), above.max()))
     style: dict[str, Any] = {"frameon": False, "fontsize": "small", "ncols": 1 + held.size // 18}

@@ -30,7 +30,7 @@ def plot_policy(
     wealth on each date.
     """
     banded, spending = columns["buy_below"] is not None, columns["spending"]
-    ax, beside = _axes(ax, 0.5 if banded else 0 if spending is None else 1)
+    ax, beside = with_axes_beside(ax, 0.5 if banded else 0 if spending is None else 1)
     times, clock = years + (age or 0), "Years from the start" if age is None else "Age"
     share, money = columns["stock_share"][: years.size - 1], money_ticks(currency)
     most = float(share.max())
@@ -62,7 +62,7 @@ def plot_policy(
     return ax
 
 
-def _axes(ax: Axes | None, width: float) -> tuple[Axes, Any]:
+def with_axes_beside(ax: Axes | None, width: float, gap: float = 0.3) -> tuple[Axes, Any]:
     """The map's Axes, and one beside it that is `width` times as wide, unless that is 0."""
     if ax is None:  # with fixed margins, as a layout engine would take longer than the drawing
         inches = 6.8 + 2.7 * width
@@ -74,9 +74,9 @@ def _axes(ax: Axes | None, width: float) -> tuple[Axes, Any]:
     if not width:
         return ax, None
     if (place := ax.get_subplotspec()) is None:
-        beside = ax.inset_axes((1.3, 0, width, 1), sharey=ax)
+        beside = ax.inset_axes((1 + gap, 0, width, 1), sharey=ax)
     else:
-        halves = place.subgridspec(1, 2, width_ratios=(1, width), wspace=0.3)
+        halves = place.subgridspec(1, 2, width_ratios=(1, width), wspace=gap)
         ax.set_subplotspec(halves[0])
         beside = ax.figure.add_subplot(halves[1], sharey=ax)
     beside.tick_params(labelleft=False)

@@ -151,7 +151,9 @@ class Funds(eqx.Module):
 
 
 def _as_names(names: Any) -> tuple[str, ...]:
-    listed = list(names) if hasattr(names, "__iter__") and not isinstance(names, str) else [None]
+    listed: list[Any] = (
+        list(names) if hasattr(names, "__iter__") and not isinstance(names, str) else [None]
+    )
     if not all(isinstance(name, str) and name.strip() for name in listed):
         raise TypeError(f"names={shown(names)} must be a list with a name for each fund")
     if not 2 <= len(listed) <= MAX_FUNDS:

@@ -109,7 +109,7 @@ def efficient_menu(
         *lax.stop_gradient(given),
         vmap_method="sequential",
     )
-    return Menu(*given, *found, False)
+    return Menu(*given, found[0], found[1], False)
 
 
 @functools.lru_cache(maxsize=32)

@@ -145,7 +145,9 @@ def _by_wealth(
             kept = jax.tree.map(lambda x, y: jnp.where(free, x, y[0]), decisions.spending, every)
             decisions = decisions._replace(spending=kept)
         stock, bound, mobility = decisions.holding
-        holding = Holding(stock, bound, None if responds is None else responds * mobility)
+        holding = Holding(
+            stock, bound, None if responds is None else responds * cast(Array, mobility)
+        )
         today = evaluate(steps, decisions._replace(holding=holding), payoffs, marginal_costs)
 
         found = jax.tree.map(jnp.squeeze, solver.expectations(steps, today, payoffs))

@@ -44,7 +44,9 @@ class Account:
         self.weights: Any = None  # with funds, their shares of what is called the stock
         self.estate = zeros
         # Who is alive, the share of a contribution that they get, and of spending that they need.
-        self.state, self.paid, self.need = (None, 1, 1) if deaths is None else (0, zeros, zeros)
+        self.state: Any = None if deaths is None else np.zeros(paths, int)
+        self.paid: Any = 1
+        self.need: Any = 1
         self.had_money = np.full(paths, books.had_money)
         self.overruled = np.zeros(paths, bool)
         self.ruined_on = np.full(paths, NEVER, np.int32)  # the first date of ruin

@@ -129,14 +129,13 @@ def best_annuity(
         with np.errstate(all="ignore"):
             places = np.linspace(allowed[0], allowed[-1], 5)[None]
             share = float(maximise_scalar(tried, np.zeros(1), places, _TOLERANCE).best["share"][0])
-    value, without = (
-        float(frontier(market, bought(x), objective=aim, grid=grid).value)
-        if certain(x)
-        else math.nan  # type: ignore[arg-type]
-        for x in (share, 0.0)
-    )
+
+    def worth(share: float) -> float:
+        point: Any = certain(share) and frontier(market, bought(share), objective=aim, grid=grid)
+        return float(point.value) if point else math.nan
+
     age, amount = None if plan.age is None else float(plan.age + years[first]), share * wealth
-    return Annuity(price, amount, amount / price, value, without, age, bought(share))
+    return Annuity(price, amount, amount / price, worth(share), worth(0.0), age, bought(share))
 
 
 def _as_terms(**given: Any) -> list[Any]:

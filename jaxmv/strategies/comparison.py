@@ -125,7 +125,7 @@ def compare(
     stressed = outcomes.pop() if stress else None
     if any(each.utility is not None and each.utility.is_unbounded for each in outcomes):
         notes.append(
-            "A strategy that ever has nothing above the essentials, or nothing for heirs who count, "
+            "A strategy that ever has nothing above the essentials, or for heirs who count, "
             "is worth only the essentials, and no fee is as bad as that."
         )
     as_solved = isinstance(policy, Solved) and all(x is None for x in (market, history, start))

@@ -27,12 +27,8 @@ class Deaths(NamedTuple):
         return 2 * (self.dates[0] <= period) + (self.dates[1] <= period)
 
 
-def drawn_deaths(
-    plan: Plan, first: int, state: int, uniforms: NDArray[np.float64]
-) -> Deaths | None:
+def drawn_deaths(plan: Plan, first: int, state: int, uniforms: NDArray[np.float64]) -> Deaths:
     """The deaths after date `first`, from (paths, 2) uniforms. A uniform of 0 lives to the end."""
-    if plan.lives is None:
-        return None
     lives, dt = jax.tree.map(lambda x: np.asarray(x, float), plan.lives), float(plan.dt)
     years = np.arange(plan.periods - first + 1) * dt
     dates = [

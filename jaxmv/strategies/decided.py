@@ -56,6 +56,8 @@ class Decider:
         spend = (
             trader.spend(period, held + rest, self._state) if self._spends else np.zeros(held.shape)
         )
+        # To spend all leaves nothing to hold, whatever the rounding.
+        spend = np.where(np.abs(held + rest - spend) < _ROUNDING * spend, held + rest, spend)
         if leaves:
             after = trader.trade(None, period, held, rest - spend, self._state)
         else:

@@ -68,11 +68,8 @@ def rough_wealth(policy: Solved, share: float) -> NDArray[np.float64]:
         return float(model.mu), float(model.log_variance(dt))
 
     safe = law(market.bond) if market.bond else (float(market.safe_rates[0]), 0.0)
-    risky, wealth, found = (
-        market.stock and law(market.stock),
-        np.full(_PATHS, float(plan.wealth)),
-        [],
-    )
+    risky: Any = market.stock and law(market.stock)
+    wealth, found = np.full(_PATHS, float(plan.wealth)), []
     for period, paid in enumerate(np.broadcast_to(plan.contribution, plan.periods)):
         wealth = wealth + float(paid)
         found.append(np.quantile(wealth, share))

@@ -122,7 +122,8 @@ def _growth(market: Market, plan: Plan, weights: Floats) -> Floats:
 
 
 def _mean_returns(market: Market, plan: Plan) -> Returns:
-    rates = np.array([market.stock.mu if market.stock else 0, *returns.rates(market)], float)
+    stock: Any = market.stock.mu if market.stock else 0
+    rates = np.array([stock, *returns.rates(market)], float)
     return Returns._make(np.expm1(rates * float(plan.dt)))
 
 

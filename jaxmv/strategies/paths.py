@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxmv._jit import together
-from jaxmv.problem.objectives.lifetime import Utilities
+from jaxmv.problem.objectives.lifetime import LifetimeUtility, Utilities
 from jaxmv.strategies import income, mixes, traders
 from jaxmv.strategies.accounts import NEVER, Account
 from jaxmv.strategies.books import books
@@ -98,9 +98,9 @@ class _Run:
     def _open(self, chunk: int, size: int, draws: Draws) -> None:
         plan, start, judge = self.strategy.plan, self.trial.start, self.judge
         state = start.state if start else 0
-        deaths = plan.lives and drawn_deaths(plan, self.dates[0], state, draws.lifetimes())
+        deaths = drawn_deaths(plan, self.dates[0], state, draws.lifetimes()) if plan.lives else None
         tally, utility = self.diary and Tally(self.diary, size), None
-        if tally and judge and judge.objective.FOR_LIFE:
+        if tally and judge and isinstance(judge.objective, LifetimeUtility):
             utility = UtilityTally(judge.objective, judge.plan, judge.prices, judge.value, size)
         self.states[chunk] = Account(self.books, self.trader, size, deaths), tally, utility
 

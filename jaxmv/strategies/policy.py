@@ -109,7 +109,7 @@ class Policy(Solved):
             )
         period = np.repeat(np.arange(dates), levels.size)
         year = period * float(plan.horizon) / plan.periods
-        columns = {
+        columns: dict[str, Any] = {
             "period": period,
             "year": year,
             "age": None if first_age is None else first_age + year,

@@ -55,8 +55,8 @@ def solve(
     target = aim.target if point.threshold is None else point.threshold
     arguments, target = as_arrays(((market, plan, aim), target))
     first, *survivors = (_traced_decisions if traced else _decisions)(arguments, target, setting)
-    decided = {"_strategy": first, "_survivors": tuple(survivors)}
-    menu = market.funds and as_arrays(market.funds.menu)
+    decided: dict[str, Any] = {"_strategy": first, "_survivors": tuple(survivors)}
+    menu = as_arrays(market.funds.menu) if market.funds else None
     used = Grid(level=setting.level, scheme=setting.scheme)
     return Policy(market, plan, **vars(point), **decided, _menu=menu, _grid=used)
 

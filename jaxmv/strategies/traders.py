@@ -88,7 +88,7 @@ class Optimal:
         if not self.withdraws:
             return self.rebalance(period, stock, cash, state)
         taken = self._decided(programs.surplus, period, None, stock, cash)
-        stock, cash, *_ = self.rebalance(period, stock, cash - taken)
+        stock, cash = self.rebalance(period, stock, cash - taken)[:2]
         # What is left meets the target exactly, however the subtraction was rounded.
         left = np.where(taken > 0, 0, stock), np.where(taken > 0, self.targets[period], cash)
         return Trade(*left, surplus=taken)

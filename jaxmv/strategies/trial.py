@@ -79,7 +79,9 @@ def prepare(
         if block_years is not None:
             raise ValueError(f"block_years={shown(block_years)} needs history= to resample")
         require_same_money(strategy.market.real, market.real, "the market that it is to run in")
-        return Trial(returns.sampled(market, plan), *draws, (), None, funds and mixer(funds, dt))
+        return Trial(
+            returns.sampled(market, plan), *draws, (), None, mixer(funds, dt) if funds else None
+        )
 
     if not isinstance(history, FundHistory if funds else History):
         columns = "a list of the funds' columns" if funds else "one column"

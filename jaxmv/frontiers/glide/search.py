@@ -1,4 +1,4 @@
-"""The best path for an aim: the best constant mix, a climb from there, and a finish on two grids."""
+"""The best path for an aim: the best constant mix, a climb from it, and a finish on two grids."""
 
 from collections.abc import Callable
 from functools import partial
@@ -32,7 +32,7 @@ def best_path(aim: Aim, allowed: Allowed, grids: PathGrids) -> Trial:
         return matching[0]
     status.warn(
         f"the search did not settle at {aim.stated}={aim.amount:.10g}, so a better path may have "
-        "that figure too: ask further from the ends of its range, or use a grid with a higher level="
+        "that figure too: ask further from its range's ends, or use a grid with a higher level="
     )
     other = ends[aim.slack(found) < 0]
     return _between(aim, grids.exact, found, other)

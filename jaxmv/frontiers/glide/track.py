@@ -65,7 +65,7 @@ class Track(NamedTuple):
         return np.stack([np.interp(x, self.knots, fund) for fund in self.portfolios.T], axis=-1)
 
     def controls(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of places on the chord and of drifts, as `fixed_path` takes them, and their slopes."""
+        """Rows of places on the chord and of drifts, for `fixed_path`, and their slopes."""
         piece = np.clip(np.searchsorted(self.knots, x) - 1, 0, self.knots.size - 2)
         held, chord = self.weights(x), self.chord
         turn = (np.diff(self.portfolios, axis=0) / np.diff(self.knots)[:, None])[piece]

@@ -128,9 +128,9 @@ def _of_menu(period: Terms, menu: Menu, dt: Scalar, points: int) -> Law:
     volatility = jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1)), 0)
 
     # The trapezoidal rule converges geometrically for a normal law.
-    normal = np.linspace(-_NORMAL_RANGE, _NORMAL_RANGE, points)
-    chances = np.exp(-(normal**2) / 2)
-    normal, chances = (jnp.asarray(x, dt.dtype) for x in (normal, chances / chances.sum()))
+    steps = np.linspace(-_NORMAL_RANGE, _NORMAL_RANGE, points)
+    density = np.exp(-(steps**2) / 2)
+    normal, chances = (jnp.asarray(x, dt.dtype) for x in (steps, density / density.sum()))
     law = WithFunds(places, (mean - mean[0]) * dt, volatility, normal, chances)
     boldest = law.next_wealth(places[-1:], places[-1:]).wealth[0]
     return Law(period, boldest, None, chances, law)

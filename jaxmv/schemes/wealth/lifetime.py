@@ -174,7 +174,7 @@ class _LifeFunctions(Functions):
             following = [each[0], *grid.read(both, grid.nodes + shift).reshape(each[1:].shape)]
         dead = steps.at_death(steps.grown(row))
         following.append(jnp.stack([dead[name] for name in self.names]))
-        means = sum(chance * x for chance, x in zip(chances, following, strict=True))
+        means: Any = sum(chance * x for chance, x in zip(chances, following, strict=True))
         k = self.names.index("equivalent")
         return fusion_barrier(means.at[k].set(self._mean([x[k] for x in following], later)))
 

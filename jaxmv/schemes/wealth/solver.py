@@ -172,7 +172,7 @@ def expectations(steps: Recursion, today: Today, names: Iterable[str]) -> Expect
     kink = take(capped, start) != take(capped, start + STENCIL - 1)
     if steps.transition.method.portfolios:  # the nearer node's choice, with nothing to round off
         nearest = cell + (2 * place > low + high)
-        kink, stock = False, jnp.maximum(place, 0) * take(held / nodes, nearest)
+        kink, stock = jnp.zeros_like(kink), jnp.maximum(place, 0) * take(held / nodes, nearest)
     unrounded = dict(zip(names, jnp.where(kink, stock - cubic[0], 0) * cubic[1:], strict=True))
     most = steps.most_rewards()
     expected = {name: x + unrounded[name] for name, x in today.expected.items()}
@@ -244,7 +244,7 @@ def policy(
         if not transition.method.portfolios:
             stock = _past_the_cap(wealth, stock, date.most_share)
         periods = jnp.arange(plan.capacity + 1, dtype=jnp.int32)
-        curves = (None, None)
+        curves: tuple[Array | None, Array | None] = None, None
         if spends:
             curves = jax.vmap(steps.spending_curve)(periods, decisions.spending)
         shares = date.least_share[:, 0], date.most_share[:, 0]
