@@ -39,17 +39,17 @@ def lowered(market: Any, stocks: float, cash: float = 0.0) -> jaxmv.Market:
     return jaxmv.Market(stock, rate=market.rate - cash)
 
 
-def as_fees(market: jaxmv.Market, values: np.ndarray, fees: np.ndarray) -> np.ndarray:
+def as_fees(market: jaxmv.Market, values: np.ndarray, fees: np.ndarray) -> Any:
     """The fees at which the market's own best plan has these values. A negative one is a gain."""
     curve = [jaxmv.frontier(lowered(market, x, x), PLAN, objective=AIM).value for x in fees]
-    return np.interp(-np.log(values), -np.log(curve), fees, left=np.nan, right=np.nan)
+    return np.interp(-np.log(values), -np.log(np.array(curve)), fees, left=np.nan, right=np.nan)
 
 
 def judged(
     market: jaxmv.Market, strategies: dict[str, Any], paths: int, fees: np.ndarray
 ) -> pd.DataFrame:
     """Each value is the exact one of the market's own best plan, plus a simulated gap."""
-    best = jaxmv.solve(market, PLAN, objective=AIM)
+    best: Any = jaxmv.solve(market, PLAN, objective=AIM)
     found = jaxmv.compare(best, jax.random.key(0), paths, against=list(strategies.values()))
     first, *outcomes = found.outcomes
     values = float(best.value) + np.array([x.value for x in outcomes]) - first.value
