@@ -79,6 +79,16 @@ def concrete(
         return _solve((market, plan, objective), values, setting)
 
 
+def rough_value(
+    market: Market, plan: Plan, objective: Objective, values: Any, setting: Setting
+) -> Any:
+    """An objective's value with no more work than its differences need, for NumPy arrays."""
+    if not objective.SEEKS_THRESHOLD:
+        return concrete(market, plan, objective, values, setting)["value"]
+    with np.errstate(all="ignore"):
+        return shortfall.rough_value(solver(market, plan, objective, setting), values)
+
+
 def settled(solve: Callable[[Traits], Any], plan: Any, known: Traits, *, values: bool) -> Any:
     """`solve` for the traits that a traced plan turns out to have. Each case is compiled.
 

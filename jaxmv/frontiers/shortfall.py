@@ -61,7 +61,7 @@ class Search:
         tolerance = self.grids.noise * (COARSE_SLACK if coarse else 1)
         return maximise_scalar(value, weight, places, tolerance)
 
-    def _scanned(self, weight: Any) -> Bracket:
+    def scanned(self, weight: Any) -> Bracket:
         """The coarse grid's best threshold, from a scan of all that can be best.
 
         The value need not be concave in the threshold, so a local search would not do. The best is
@@ -83,7 +83,7 @@ class Search:
     def at_weight(self, weight: Any) -> Figures:
         """Each grid has a threshold of its own, so that the error estimates cover that choice."""
         xp, grids = self.xp, self.grids
-        coarse, _ = side_by_side(weight, lambda: self._scanned(weight), grids.prepare)
+        coarse, _ = side_by_side(weight, lambda: self.scanned(weight), grids.prepare)
         # Thresholds this far apart have values that the fine grid can hardly tell apart.
         width = xp.sqrt(grids.noise * coarse.best["size"] / (2 * coarse.curvature))
         width = xp.fmin(width, xp.ptp(coarse.places, axis=1))[:, None]
@@ -130,7 +130,7 @@ class Search:
         """Weights whose points lie about these shares of the way along a first, coarse frontier."""
         xp = self.xp
         logs = xp.log(self._usual_weight()) + xp.linspace(-4, 4, 9, dtype=place.dtype)
-        thresholds = self._scanned(xp.exp(logs)).best["threshold"]
+        thresholds = self.scanned(xp.exp(logs)).best["threshold"]
         pilot = self.grids.on_grid(wealth.evaluated, xp.exp(logs), thresholds, True)
         sides, least = (pilot["expected_shortfall"], pilot[self.objective.REWARD]), self.unit / 100
         steps = xp.hypot(*(xp.diff(side) / (xp.ptp(side) + least) for side in sides)) + 0.01
@@ -174,6 +174,11 @@ class Search:
         found[self.objective.REWARD] -= xp.where(met, found["weight"] * miss, 0)
         found["expected_shortfall"] = xp.where(met, query, found["expected_shortfall"])
         return found | {"reached": met}
+
+
+def rough_value(grids: Any, weight: Any) -> Any:
+    """The value alone, on the coarse grid."""
+    return Search(grids, grids.objective).scanned(weight).best["value"]
 
 
 def answer(grids: Any, kind: Kind, query: Any) -> Figures:

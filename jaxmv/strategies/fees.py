@@ -4,6 +4,7 @@ The optimal strategy is solved again under each fee that is tried, for all rival
 A rival's figures are the policy's exact ones plus its simulated gap, which has little noise.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -54,19 +55,21 @@ def _leads(ours: Sample, rivals: Sequence[Sample]) -> Callable[[float], np.ndarr
     gaps = np.array([math.nan if x.value is None else x.value - (ours.value or 0) for x in rivals])
     gaps[[x.utility is not None and x.utility.is_unbounded for x in rivals]] = -math.inf
 
-    def leads(fee: float) -> np.ndarray:
-        if policy.objective is not None and not fee:
-            return -gaps
+    def problem(fee: float) -> tuple[Any, ...]:
         plan = with_fields(policy.plan, charge=float(policy.plan.charge) + fee)
         grid, asked = policy._grid or Grid(), {} if policy.objective else {"mean": means}
-        try:
-            query, (setting, *_) = prepared(policy.market, plan, grid, policy.objective, **asked)
-        except ValueError:  # the fee leaves too little for what must be certain
-            return np.full(len(rivals), -math.inf)
-        values = as_arrays(query.values.ravel())
-        found = points.concrete(policy.market, plan, query.objective, values, setting)
+        query, (setting, *_) = prepared(policy.market, plan, grid, policy.objective, **asked)
+        return policy.market, plan, query.objective, as_arrays(query.values.ravel()), setting
+
+    value = functools.cache(lambda fee: float(points.rough_value(*problem(fee))[0]))
+
+    def leads(fee: float) -> np.ndarray:
         if policy.objective is not None:
-            return found["value"] - float(policy.value) - gaps
+            try:
+                return value(fee) - value(0.0) - gaps
+            except ValueError:  # the fee leaves too little for what must be certain
+                return np.where(np.isneginf(gaps), math.inf, -math.inf)
+        found = points.concrete(*problem(fee))
         # Mean-variance is as good when its frontier passes through the rival's mean and std. Where
         # that mean is out of reach, both are judged by the target of the nearest point.
         target = found["gamma"].astype(float) / 2

@@ -129,7 +129,7 @@ class PathGrids(ByWealth):
         return Trial(path, figures, slopes)
 
     def quick(self, path: np.ndarray) -> Trial:
-        """On the coarse grid with no slopes, for a path that is near enough to share a threshold."""
+        """On the coarse grid with no slopes, for a path near enough to share a threshold."""
         return Trial(path, self._figures(path, True), {})
 
     def exact(self, path: np.ndarray) -> Trial:
