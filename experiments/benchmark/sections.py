@@ -80,7 +80,8 @@ def hark(python: str) -> Rows:
         share, spending = hark_race.errors(found.figures)
         return row(f"{label}; spending off by {spending:.3%}", found, base, share)
 
-    yield line("jaxmv", ours := measure.fresh("life_policy"))
+    yield line("jaxmv, level 2", ours := measure.fresh("life_policy", 2))
+    yield line("jaxmv, default", measure.fresh("life_policy"), ours)
     settings = [*measure.output(python, "hark_race"), hark_race.FINE]
     for setting in dict.fromkeys(map(tuple, settings)):
         label = "HARK, {} assets, {} shares, {} returns".format(*setting)

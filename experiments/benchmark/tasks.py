@@ -81,12 +81,12 @@ def dates(periods: int) -> Call:
     return lambda: _figures(jaxmv.frontier(case.market, plan, grid=grid, **case.query))
 
 
-def life_policy() -> Call:
+def life_policy(level: int | None = None) -> Call:
     """The policy for one life, with what it spends and holds today."""
-    case = PROBLEMS["life"]
+    case, grid = PROBLEMS["life"], jaxmv.Grid(level=level)
 
     def call() -> Figures:
-        policy = jaxmv.solve(case.market, case.plan, **case.query)
+        policy = jaxmv.solve(case.market, case.plan, grid=grid, **case.query)
         spent = policy.spend(0, case.plan.wealth + case.plan.contribution)
         return {"spend": np.asarray(spent), "stock_weight": np.asarray(policy.stock_weight)}
 

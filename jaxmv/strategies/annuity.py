@@ -22,6 +22,8 @@ from jaxmv.strategies.solved import require_concrete
 
 # Amounts whose essentials are checked, and the share of the value within which a search ends.
 _CHECKED, _TOLERANCE = 101, 2e-4
+# A quote under this share of the expected payments is a payout rate, or for another annuity.
+_CHEAPEST = 0.2
 _RULES = (
     rule("load", lambda load: (load > -1) & (load < 1), "must be a fraction below 1: 0.1 for 10%"),
     rule("price", lambda price: 0 < price < math.inf, "must be the cost of 1 a year, such as 20"),
@@ -103,7 +105,14 @@ def best_annuity(
     years = np.arange(plan.periods) * float(plan.dt)
     first = _first_payment(plan, years, start_age)
     payments = float(plan.dt) * (np.arange(plan.periods) >= first)
-    price = price or (1 + load) * _expected(market, plan, years, payments)
+    fair = _expected(market, plan, years, payments)
+    if price and price < _CHEAPEST * fair:
+        raise ArgumentError(
+            {"price": f"{price:g}"},
+            f"is far under the {fair:.3g} that 1 a year is worth: give the cost of 1 a year, "
+            "which is 20 for a payout of 5%",
+        )
+    price = price or (1 + load) * fair
 
     def bought(share: float) -> Plan:
         paid = np.asarray(plan.contribution, float) + share * wealth / price * payments

@@ -65,6 +65,7 @@ def annuity(**terms):
         (lambda: annuity(start_age=105), "start_age=105 is after the plan's last date, at age 104"),
         (lambda: annuity(start_age=60), "start_age=60 is before today's age"),
         (lambda: annuity(load=10), "load=10 must be a fraction"),
+        (lambda: annuity(price=0.05), "price=0.05 is far under the 19.2"),
         (lambda: annuity(price=0), "price=0 must be the cost of 1 a year"),
     ],
 )
