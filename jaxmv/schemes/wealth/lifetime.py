@@ -13,7 +13,7 @@ which it is best to keep node k, and so q_k is best at that node's wealth plus q
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,16 +21,16 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmv import _loops
 from jaxmv._xla import fusion_barrier
 from jaxmv.problem.model import with_fields
-from jaxmv.problem.objectives import Expectations, LifetimeUtility, Objective, essentials
+from jaxmv.problem.objectives import Expectations, LifetimeUtility, Objective
 from jaxmv.problem.padding import PaddedPlan, Scalar
-from jaxmv.schemes.arrays import HUGE, divide, mapped, take
+from jaxmv.schemes.arrays import divide, mapped, take
 from jaxmv.schemes.dated_loop import on_date
 from jaxmv.schemes.wealth.axis import Values, interpolated, rising
 from jaxmv.schemes.wealth.dates import Date
 from jaxmv.schemes.wealth.functions import Functions
+from jaxmv.schemes.wealth.life_dates import Weights, date_tables, date_weights
 from jaxmv.schemes.wealth.no_debt import Shortcut
 from jaxmv.schemes.wealth.recursion import Recursion, Row
 from jaxmv.schemes.wealth.transition import Transition
@@ -38,15 +38,6 @@ from jaxmv.schemes.wealth.transition import Transition
 _STATE = "alive"
 # No amount of spending needs to be more than this many units: it is then all the wealth.
 _MOST_SPENT = 1e4
-
-
-class Weights(NamedTuple):
-    """How a date counts in one state. The last of the states that can follow is death."""
-
-    years: Array  # need x dt
-    now: Array  # the share of the date's own spending in the weight of all utility from it on
-    chances: Float[Array, "*dates next"]  # of each state on this date, from this one on the last
-    later: Float[Array, "*dates next"]  # the same, weighted by the utility that each state has left
 
 
 class Lifetime(Recursion):
@@ -62,8 +53,10 @@ class Lifetime(Recursion):
 
     @classmethod
     def of(cls, transition: Transition, plan: PaddedPlan, objective: Any, target: Scalar) -> Any:
-        tables = _tables(plan, transition.terms.lend)
-        found = fusion_barrier((tables, *_weights(plan, objective, Date(*tables.swapaxes(0, 1)))))
+        tables = date_tables(plan, transition.terms.lend)
+        found = fusion_barrier(
+            (tables, *date_weights(plan, objective, Date(*tables.swapaxes(0, 1))))
+        )
         return cls(transition, plan, objective, found[0][0], plan.wealth[None], *found)
 
     def each_state(self, step: Callable[..., Any], *arguments: Any) -> Any:
@@ -201,52 +194,3 @@ def functions_of(
         return _LifeFunctions(steps, ("equivalent",) if combined else names, combined)
     shortcut = Shortcut.of(steps.transition, steps.plan) if shortcuts else None
     return Functions(steps, names, combined, shortcut)
-
-
-def _tables(plan: PaddedPlan, lend: Scalar) -> Float[Array, "states fields dates"]:
-    """Each state's `Date`. The nodes start at the set-aside, in units of all free money."""
-    (income, need), kept = essentials.by_state(plan), essentials.set_aside(plan, lend)
-    still, rate, first = lax.stop_gradient((plan, lend, kept[0, 0]))
-    growth = rate ** (plan.periods - plan.periods_left)
-    to_come = jnp.sum(jnp.maximum(still.flows[1:], 0) / growth[1:])
-    free = jnp.maximum(still.wealth + still.flows[0] - first, 0) + to_come
-    unit = jnp.broadcast_to(jnp.where(free > 0, free, 1), growth.shape)
-    least, most = plan.spending[0], jnp.minimum(plan.spending[1], HUGE * unit)
-    amounts = kept, unit, kept, income * plan.contribution, need * least, need * most
-    fields = Date(*amounts, *plan.share_range, jnp.full_like(unit, -jnp.inf), unit)
-    return jnp.stack([jnp.broadcast_to(x, kept.shape) for x in fields], axis=1)
-
-
-def _weights(plan: PaddedPlan, objective: Any, dates: Date) -> tuple[Weights, Scalar]:
-    """The weights, [states, dates], and the mean yearly essentials under those of spending."""
-    years = jnp.broadcast_to(essentials.by_state(plan)[1] * plan.dt, dates.unit.shape)
-    spends = jnp.where(dates.most_spending > 0, years, 0)
-    before = jnp.maximum(plan.periods - plan.periods_left - 1, 0) * plan.dt
-    if plan.lives is None:
-        chances = jnp.stack([jnp.ones_like(before), jnp.zeros_like(before)])[None]
-    else:
-        chances = plan.lives.transitions(before, plan.dt)
-    discount = jnp.exp(-objective.impatience * plan.dt)
-    # The sums from a date on, of all weights, of those of spending, and of the essentials.
-    own, dead = jnp.stack([spends, spends, dates.least_spending]), jnp.zeros((3, 1), years.dtype)
-    dead = dead.at[0].set(objective.bequest)
-
-    def earlier(later: Array, date: tuple[Array, Array, Array]) -> tuple[Array, Any]:
-        own, chances, within = date
-        sums = own + later
-        terms = chances[None] * jnp.concatenate([sums, dead], axis=1)[:, None]
-        return jnp.where(within, discount * terms.sum(axis=-1), later), (sums, terms[0])
-
-    within = jnp.arange(plan.capacity + 1) <= plan.count
-    by_date = jnp.moveaxis(own, -1, 0), jnp.moveaxis(chances, -1, 0), within
-    last = jnp.broadcast_to(dead, own.shape[:2])
-    sums, terms = _loops.scan(earlier, last, by_date, reverse=True)[1]
-    total, left = sums[:, 0].T, terms.sum(axis=-1, keepdims=True)
-    # Where no utility is left, what is kept is invested as an estate.
-    later = jnp.where(
-        left > 0, divide(terms, left, left > 0), np.eye(len(years) + 1, dtype=years.dtype)[-1]
-    )
-    found = Weights(
-        years, divide(spends, total, total > 0), chances.swapaxes(1, 2), later.swapaxes(0, 1)
-    )
-    return found, divide(sums[0, 2, 0], sums[0, 1, 0], sums[0, 1, 0] > 0)
