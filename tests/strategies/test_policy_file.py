@@ -132,13 +132,14 @@ def test_files_of_version_1_make_the_decisions_of_the_policies_that_were_saved(n
 
 
 @pytest.mark.parametrize("name", ["free", "costs", "spending"])
-def test_a_file_of_version_1_opens_whole_and_is_saved_as_version_2(name, path):
+def test_a_file_of_version_1_opens_whole_and_is_saved_as_version_3(name, path):
     old = json.loads((DATA / f"policy_v1_{name}.json").read_text())
     loaded = reloaded(load_policy(DATA / f"policy_v1_{name}.json"), path)
     new = json.loads(path.read_text())
-    assert (old["version"], new["version"], loaded.age) == (1, 2, None)
-    assert new["figures"] == old["figures"] | {"chance_of_ruin_error": None}
-    assert all(new[field] == old[field] for field in ("market", "plan", "objective"))
+    assert (old["version"], new["version"], loaded.age) == (1, 3, None)
+    assert new["figures"] == old["figures"] | {"chance_of_ruin_error": None, "estate": None}
+    assert new["plan"] == old["plan"] | dict.fromkeys(("age", "mortality", "partner"))
+    assert all(new[field] == old[field] for field in ("market", "objective"))
 
 
 def test_a_file_of_version_2_has_the_age_and_the_error_of_ruin(path):
@@ -185,7 +186,7 @@ def resealed(text, change):
     [
         (lambda text: text[: len(text) // 2], "damaged or cut short"),
         (lambda text: text.replace("7", "8", 1), "checksum"),
-        (lambda text: text.replace('"version": 1', '"version": 3', 1), "version=3 is newer"),
+        (lambda text: text.replace('"version": 1', '"version": 4', 1), "version=4 is newer"),
         (lambda text: "", "not JSON"),
         (lambda text: "[]", "not a policy"),
         (lambda text: json.dumps(json.loads(text)["market"]), "a market, not a policy"),
