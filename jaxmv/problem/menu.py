@@ -21,6 +21,7 @@ from jaxmv.problem.rules import Parameter, array_library, is_traced
 EFFICIENT_PORTFOLIOS = 65
 # Added to the scaled covariance, which may be singular. Shares under `_DUST` are its doing.
 _RIDGE, _DUST = 1e-9, 1e-6
+_STRETCH, _CORNER = 0.3, 0.015
 # With cash every other bound is met with no force, and DAQP's default takes that for a cycle.
 _TOLERANCES = {"primal_tol": 1e-8, "cycle_tol": 1000}
 _EQUALITY, _UNBOUNDED = 5, 1e30  # as DAQP writes them
@@ -114,21 +115,35 @@ def efficient_menu(
 
 @functools.lru_cache(maxsize=32)
 def _efficient(*content: bytes) -> tuple[np.ndarray, np.ndarray]:
-    """The portfolios, and places that are evenly spaced along their curve of mu and sigma."""
+    """The portfolios and their places. A first pass finds the means that space them evenly."""
     mu, sigma, correlation, limits = (np.frombuffer(x).copy() for x in content)
     covariance = sigma[:, None] * correlation.reshape(mu.size, -1) * sigma
-    rows = _portfolios(mu, (covariance + covariance.T) / 2, *limits.reshape(2, -1))
-    curve = rows @ mu, np.sqrt(np.maximum(np.sum(rows @ covariance * rows, axis=1), 0))
-    steps = np.hypot(*(np.diff(x) / (np.ptp(x) + _DUST) for x in curve))
-    along = np.append(0, np.cumsum(np.nan_to_num(steps) + 1e-3 / len(rows)))
-    found = rows, along / along[-1]
+    problem = mu, (covariance + covariance.T) / 2, *limits.reshape(2, -1)
+    even = np.linspace(0, 1, EFFICIENT_PORTFOLIOS)
+    pilot = _places(_portfolios(even[::2], *problem), mu, covariance)
+    rows = _portfolios(np.interp(even, pilot, even[::2]), *problem)
+    found = rows, _places(rows, mu, covariance)
     for array in found:
         array.flags.writeable = False
     return found
 
 
-def _portfolios(mu: Any, covariance: Any, least: Any, most: Any) -> np.ndarray:
-    """Evenly spaced in mu. They are NaN if the parameters are, or are no covariance."""
+def _places(rows: np.ndarray, mu: Any, covariance: Any) -> np.ndarray:
+    """Distances along the curve of mu and sigma, stretched around its corners.
+
+    A score has a kink at each corner, and its top is often there, so columns must be close. A turn
+    by an angle t adds t x `_STRETCH` / sqrt(d^2 + `_CORNER`^2) to the density at a distance d.
+    """
+    curve = rows @ mu, np.sqrt(np.maximum(np.sum(rows @ covariance * rows, axis=1), 0))
+    up, across = (np.nan_to_num(np.diff(x) / (np.ptp(x) + _DUST)) for x in curve)
+    along = np.append(0, np.cumsum(np.hypot(up, across) + 1e-3 / len(rows)))
+    turns = np.abs(np.diff(np.arctan2(up + _DUST, across + _DUST)))
+    along += _STRETCH * np.arcsinh((along[:, None] - along[1:-1]) / _CORNER) @ turns
+    return (along - along[0]) / (along[-1] - along[0])
+
+
+def _portfolios(ways: Any, mu: Any, covariance: Any, least: Any, most: Any) -> np.ndarray:
+    """Those at these shares of the way from the safest one's mu to the highest. NaN stays NaN."""
     size, spread = covariance.diagonal().max() or 1.0, np.ptp(mu) or 1.0
     values, vectors = np.linalg.eigh(np.nan_to_num(covariance / size))
     # The shares sum to 1, so adding 1 to each entry changes nothing, but cash is then not singular.
@@ -148,7 +163,7 @@ def _portfolios(mu: Any, covariance: Any, least: Any, most: Any) -> np.ndarray:
     safest[cash] = _highest_mean(mu[cash], least[cash], most[cash], safest[cash].sum())
     boldest = _highest_mean(mu, least, most, total)
     low, high = safest @ gains, boldest @ gains
-    targets = np.linspace(low, high - _DUST / 10, EFFICIENT_PORTFOLIOS)[1:]
+    targets = low + (high - _DUST / 10 - low) * ways[1:]
     rows = np.array([safest, *(least_variance(x) if x > low else safest for x in targets)])
     # Where the bounds leave next to no room, the way to the highest mean is a straight line.
     for k in np.flatnonzero(np.isnan(rows[1:, 0])) + 1:

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
 
 import jaxmv
 from experiments.life_cases import FIVE_FUNDS, FUND_CASES
@@ -58,6 +59,21 @@ def test_power_utility_with_no_payments_holds_mertons_portfolio():
     risky = np.linalg.solve(4 * funds.covariance[1:, 1:], [0.04, 0.05])
     assert solved.weights(7, [0.5, 3]) == near([[1 - risky.sum(), *risky]] * 2, abs=2e-3)
     assert solved.value == near(np.exp(20 * (0.01 + risky @ [0.04, 0.05] / 2)), rel=2e-4)
+
+
+def test_a_best_portfolio_at_a_sharp_corner_of_the_menu_is_found():
+    market, aversions = moved("mu", np.array([0, 0, 0.04, 0, 0])), np.array([1.0, 2, 4, 10])
+    funds, grid = market.funds, jaxmv.Grid(level=3)
+    found = jaxmv.frontier(market, Plan(25, wealth=1), objective=PowerUtility(aversions), grid=grid)
+    for aversion, value in zip(aversions, found.value, strict=True):
+        best = minimize(
+            lambda w, a=aversion: a / 2 * w @ funds.covariance @ w - w @ funds.mu,
+            funds.menu.portfolios[0],
+            bounds=funds.bounds,
+            tol=1e-12,
+            constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
+        )
+        assert value == near(np.exp(-25 * best.fun), rel=1e-3)
 
 
 @slow
