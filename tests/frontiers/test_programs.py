@@ -37,7 +37,7 @@ def its_gradient():
 
 @pytest.mark.parametrize(
     ("task", "most"),
-    [(the_readmes_plan, 8_200), (the_papers_frontier, 7_400), (its_gradient, 13_400)],
+    [(the_readmes_plan, 8_200), (the_papers_frontier, 7_200), (its_gradient, 13_200)],
 )
 def test_the_operations_of_a_task_are_few(task, most, monkeypatch):
     programs, jitted = {}, _jit._jitted

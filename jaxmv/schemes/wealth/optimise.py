@@ -46,15 +46,17 @@ def optimise(
     payoffs: Expectations,
     tilt: Expectations | None = None,
     evaluated: bool = False,
+    owes: bool = False,
 ) -> Optimum:
     """The decisions with the highest score, to which a `tilt` adds multiples of some expectations.
 
     The loop carries the score alone if it can. If the decisions are to be `evaluated` too, it
-    carries the expectations instead, which spares a second loop.
+    carries the expectations instead, which spares a second loop. Unless the plan `owes` for sure,
+    that loop can skip the nodes of debt.
     """
     names = tuple(payoffs)
     recursion, payoffs, tilt = lax.stop_gradient((recursion, payoffs, tilt or {}))
-    found = recursion.each_state(lambda steps: _optimise(steps, names, payoffs, tilt, evaluated))
+    found = recursion.each_state(lambda x: _optimise(x, names, payoffs, tilt, evaluated, owes))
     score, today = recursion.in_first_state((found.score, found.today))
     return Optimum(score, found.decisions, today)
 
@@ -65,10 +67,11 @@ def _optimise(
     payoffs: Expectations,
     tilt: Expectations,
     evaluated: bool,
+    owes: bool,
 ) -> Optimum:
     transition, objective, size = recursion.transition, recursion.objective, recursion.size
     alone = objective.LINEAR_SCORE and not (tilt or evaluated)
-    functions = functions_of(recursion, names, alone, shortcuts=evaluated)
+    functions = functions_of(recursion, names, alone, shortcuts=evaluated and not owes)
     nodes = transition.nodes
 
     def score(values: Values) -> Array:

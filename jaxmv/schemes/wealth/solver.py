@@ -120,7 +120,7 @@ def chance_of_ruin(
         steps = _for_targets(table, plan, objective, target)
     else:
         steps = Recursion.of(table, plan, objective, target[0])
-    today = optimise(steps, steps.payoffs(), evaluated=True).today
+    today = optimise(steps, steps.payoffs(), evaluated=True, owes=True).today
     return cast(Today, today).expected["ruin"]
 
 
