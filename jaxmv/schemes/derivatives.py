@@ -194,7 +194,8 @@ def mean_variance(
     if isinstance(method, wealth.Method):
         how = method, marginal_costs, lambda x: problem(x)[2].target
         solve = _by_wealth(problem, at, *how, targets=jnp.stack([target - h, target + h]))
-        found, gradients = _gradients(solve, at, probes)
+        # Two probes in turn are as quick as side by side, and take far less time to trace.
+        found, gradients = _gradients(solve, at, probes, side_by_side=not chief_only)
         shortfall = -(found["first"] * found["scale"])[:2]
     else:
 
