@@ -12,6 +12,7 @@ costs and of ruin is left. A plan with `spending` spends its least.
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
