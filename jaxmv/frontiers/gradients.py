@@ -17,7 +17,7 @@ from jaxmv._jit import standard_promotion, together
 from jaxmv.frontiers import jacobian, points, status
 from jaxmv.frontiers.execution import Figures
 from jaxmv.frontiers.jacobian import Request, Where
-from jaxmv.frontiers.lazy_product import lazy_product
+from jaxmv.frontiers.lazy_product import lazy_product, would_wait
 from jaxmv.frontiers.points import Arguments, Setting
 from jaxmv.frontiers.query import Kind, Query, as_arrays
 from jaxmv.frontiers.status import LOST
@@ -138,6 +138,7 @@ def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figure
     # The other figures take most of the work, and are seldom differentiated.
     chief = arguments[2].CHIEF
     defers = chief is not None and jax.sharding.get_abstract_mesh().empty
+    defers = defers and would_wait(next(x for x in (*moves, own) if x is not None))
     request = whole._replace(chief_only=defers)
     # At a given gamma the derivatives need nothing of the values. Under `jit` those are then
     # computed only if they are used, and otherwise both are computed at once.

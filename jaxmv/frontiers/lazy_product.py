@@ -24,6 +24,18 @@ def lazy_product(
     return _primitive.bind(tangent, *leaves, rows=lambda *x: jacobian(jax.tree.unflatten(tree, x)))
 
 
+def would_wait(tangent: Array) -> bool:
+    """Whether a product with this tangent is put off. Eager forward mode makes it at once."""
+    called = []
+
+    def jacobian(_: None) -> int:
+        called.append(True)
+        return 0
+
+    lazy_product(jacobian, None, jnp.ravel(tangent))
+    return not called
+
+
 def _product(tangent: Array, *known: Any, rows: Callable[..., Any]) -> Array:
     return jnp.sum(rows(*known) * tangent, axis=-1)
 
