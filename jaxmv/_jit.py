@@ -24,24 +24,32 @@ CPU_OPTIONS: dict[str, Any] = {
 _threads = ThreadPoolExecutor(thread_name_prefix="jaxmv")
 
 
-def program(*static: str, optimise: bool = True) -> Callable[[Function], Function]:
+def program(
+    *static: str, optimise: bool = True, flat: bool = False
+) -> Callable[[Function], Function]:
     """`jax.jit`, with these static arguments and JAX's default rules of promotion.
 
     A call with concrete arguments runs at once, even inside a caller's `jit`, and so can choose its
     compiler's options. Unless it is to `optimise`, a CPU compiles it in half the time and runs it
     several times slower, which suits a program that does little work.
+
+    Each operation of `jax.numpy` is a `jit` of its own, which is a third of the time to trace it. A
+    `flat` body is traced with those disabled. JAX would then unroll its loops, those of `jnp.interp`
+    too, so it must take them from `_loops`.
     """
 
     def decorate(function: Any) -> Any:
+        body = jax.disable_jit()(function) if flat else function
+
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
             if any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((arguments, keywords))):
-                with standard_promotion():
-                    return _jitted(function, static, ())(*arguments, **keywords)
+                with standard_promotion(), jax.disable_jit(False):
+                    return _jitted(body, static, ())(*arguments, **keywords)
             options = CPU_OPTIONS | ({} if optimise else {"xla_backend_optimization_level": 0})
             chosen = tuple(options.items()) if device().platform == "cpu" else ()
             with standard_promotion(), jax.disable_jit(False), jax.core.eval_context():
-                return _jitted(function, static, chosen)(*arguments, **keywords)
+                return _jitted(body, static, chosen)(*arguments, **keywords)
 
         return call
 

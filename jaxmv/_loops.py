@@ -1,7 +1,8 @@
-"""Loops that also work inside a caller's `shard_map`. Elsewhere they are those of `jax.lax`.
+"""The loops of `jax.lax`, for two places where those will not do.
 
-There, each value's type says over which mesh axes it varies. A carry that starts as a constant
-must be marked as varying like the values that the loop's body mixes into it.
+In a flat `program`, `jit` is disabled, and JAX would unroll them. Inside a caller's `shard_map`, each
+value's type says over which mesh axes it varies, and a carry that starts as a constant must be
+marked as varying like the values that the loop's body mixes into it.
 """
 
 from collections.abc import Callable
@@ -25,30 +26,42 @@ def varying(tree: Any, like: Any) -> Any:
 def scan(body: Callable[..., Any], carry: Any, xs: Any, **options: Any) -> Any:
     """`lax.scan`."""
     if not _checked():
-        return lax.scan(body, carry, xs, **options)
+        return _rolled(lax.scan, body, carry, xs, **options)
     carry = _settled(lambda c: body(c, jax.tree.map(lambda x: x[0], xs))[0], carry)
 
     def marked(carry: Any, x: Any) -> Any:
         following, y = body(carry, x)
         return varying(following, carry), y
 
-    return lax.scan(marked, carry, xs, **options)
+    return _rolled(lax.scan, marked, carry, xs, **options)
 
 
 def while_loop(more: Callable[..., Any], body: Callable[..., Any], carry: Any) -> Any:
     """`lax.while_loop`."""
     if not _checked():
-        return lax.while_loop(more, body, carry)
+        return _rolled(lax.while_loop, more, body, carry)
     carry = _settled(lambda c: (more(c), body(c)), carry)
-    return lax.while_loop(more, lambda c: varying(body(c), c), carry)
+    return _rolled(lax.while_loop, more, lambda c: varying(body(c), c), carry)
 
 
 def fori_loop(first: Any, end: Any, body: Callable[..., Any], carry: Any) -> Any:
     """`lax.fori_loop`."""
     if not _checked():
-        return lax.fori_loop(first, end, body, carry)
+        return _rolled(lax.fori_loop, first, end, body, carry)
     first, end, carry = _settled(lambda c: body(first, c[2]), (first, end, carry))
-    return lax.fori_loop(first, end, lambda k, c: varying(body(k, c), c), carry)
+    return _rolled(lax.fori_loop, first, end, lambda k, c: varying(body(k, c), c), carry)
+
+
+def map(function: Callable[..., Any], xs: Any) -> Any:
+    """`lax.map`."""
+    return _rolled(lax.map, function, xs)
+
+
+def _rolled(loop: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """The `loop` with `jit` enabled, and the functions among its arguments as the caller has it."""
+    as_here = jax.disable_jit(jax.config.jax_disable_jit)  # type: ignore[attr-defined]
+    with jax.disable_jit(False):
+        return loop(*(as_here(x) if callable(x) else x for x in arguments), **options)
 
 
 def _checked() -> bool:

@@ -39,6 +39,11 @@ def side_by_side(inputs: Any, *thunks: Callable[[], Any]) -> list[Any]:
     return [thunk() for thunk in thunks] if is_traced(inputs) else together(*thunks)
 
 
+def on_host(tree: Any) -> Any:
+    """The arrays in NumPy. For a few small ones `jax.device_get` takes several times as long."""
+    return jax.tree.map(np.asarray, tree)
+
+
 def in_chunks(function: Callable[..., Any], arrays: tuple[Any, ...], size: int) -> Any:
     """Apply `function` to `size` entries of `arrays` at a time, and join its results."""
     count = len(arrays[0])
@@ -50,8 +55,10 @@ def in_chunks(function: Callable[..., Any], arrays: tuple[Any, ...], size: int) 
         return jax.tree.map(lambda x: x.reshape(-1)[:count], results)
 
     def run(chunks: np.ndarray) -> list[Any]:
-        return [jax.device_get(function(*(as_float(x[c]) for x in arrays))) for c in chunks]
+        return [on_host(function(*(as_float(x[c]) for x in arrays))) for c in chunks]
 
+    if len(places) == 1:
+        return jax.tree.map(lambda x: x[:count], run(places)[0])
     shares = np.array_split(places, min(len(places), os.cpu_count() or 1, _MOST_THREADS))
     parts = together(*(functools.partial(run, share) for share in shares))
     found = (chunk for part in parts for chunk in part)

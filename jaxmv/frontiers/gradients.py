@@ -111,17 +111,14 @@ def _of_moving(row: Any, arguments: Arguments, request: Request, moving: list[bo
 
 
 @standard_promotion()
-def _late_row(name: str, request: Request, moving: list[bool], known: Any) -> Any:
-    """That of a figure which the first pass left out."""
-    arguments, values, found = as_arrays(known)
+def _late_rows(names: list[str], request: Request, moving: list[bool], known: Any) -> Array:
+    """Those of the figures that the first pass left out, on a leading axis."""
+    arguments, values = as_arrays(known)
     if concrete := _as_concrete(arguments, values, request.kind):
-        flat = {name: np.ravel(x) for name, x in found.items()}
-        row = jacobian.concrete(*concrete, request, flat)[0][name]
-        row = np.where(np.isnan(flat["gamma"])[:, None], np.nan, row)
+        rows: Any = jacobian.concrete(*concrete, request, {})[0]
     else:
-        where = jax.tree.map(jnp.ravel, jacobian.found_at(found, values))
-        row = _traced_jacobian(arguments, where, request)[name]
-    return _of_moving(row, arguments, request, moving)
+        rows = _traced_jacobian(arguments, jacobian.found_at({}, jnp.ravel(values)), request)
+    return jnp.stack([_of_moving(rows[name], arguments, request, moving) for name in names])
 
 
 @standard_promotion()
@@ -135,14 +132,14 @@ def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figure
     *moves, own = (None if isinstance(x, SymbolicZero) else x for x in jax.tree.leaves(tangents))
     moving = [x is not None for x in (*moves, own)]
     whole = jacobian.request(arguments, moving[:-1], kind, setting.known, setting.level)
-    # The other figures take most of the work, and are seldom differentiated.
-    chief = arguments[2].CHIEF
-    defers = chief is not None and jax.sharding.get_abstract_mesh().empty
-    defers = defers and would_wait(next(x for x in (*moves, own) if x is not None))
-    request = whole._replace(chief_only=defers)
     # At a given gamma the derivatives need nothing of the values. Under `jit` those are then
     # computed only if they are used, and otherwise both are computed at once.
     apart = kind in (Kind.GAMMA, Kind.OBJECTIVE) and not arguments[2].SEEKS_THRESHOLD
+    # The other figures take most of the work, and are seldom differentiated.
+    chief = arguments[2].CHIEF
+    defers = apart and chief is not None and jax.sharding.get_abstract_mesh().empty
+    defers = defers and would_wait(next(x for x in (*moves, own) if x is not None))
+    request = whole._replace(chief_only=defers)
     if known := _as_concrete(arguments, values, kind):
         arguments, flat = known
         solve = functools.partial(points.concrete, *arguments, flat, setting)
@@ -168,10 +165,11 @@ def _jvp(setting: Setting, primals: Any, tangents: Any) -> tuple[Figures, Figure
     }
     given = [x for x in moves if x is not None]
     moved, tangent = _product(rows, found.get("risk_aversion", values), given, own)
-    for name in late:
-        row = functools.partial(_late_row, name, whole, moving)
-        given_at = arguments, values, {"gamma": values if apart else found["gamma"]}
-        moved[name] = lazy_product(row, given_at, tangent).reshape(values.shape)
+    if late:
+        late_rows = functools.partial(_late_rows, late, whole, moving)
+        each = jnp.broadcast_to(tangent, (len(late), *tangent.shape))
+        products = lazy_product(late_rows, (arguments, values), each).reshape(-1, *values.shape)
+        moved |= dict(zip(late, products, strict=True))
     zero = {name: SymbolicZero(jax.typeof(x).to_tangent_aval()) for name, x in found.items()}
     return found, {name: moved.get(name, zero[name]) for name in found}
 

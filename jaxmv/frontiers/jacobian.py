@@ -188,14 +188,14 @@ def _of_points(padded: two_grids.Problem, where: Where, request: Request) -> tup
             return _of_point(problem, at, point, request._replace(known=known))
 
         if len(where.value) > 1:
-            return lax.map(one, where)
+            return _loops.map(one, where)
         return jax.tree.map(lambda x: x[None], one(Where(*(x[0] for x in where))))
 
     return points.settled(solve, padded[1], request.known, values=False)
 
 
-of_points = program("request")(_of_points)
-_roughly = program("request", optimise=False)(_of_points)
+of_points = program("request", flat=True)(_of_points)
+_roughly = program("request", optimise=False, flat=True)(_of_points)
 
 
 def concrete(

@@ -17,8 +17,8 @@ _primitive = Primitive("lazy_product")
 
 
 def lazy_product(
-    jacobian: Callable[[Any], Any], known: Any, tangent: Float[Array, "points parameters"]
-) -> Float[Array, " points"]:
+    jacobian: Callable[[Any], Any], known: Any, tangent: Float[Array, "*rows parameters"]
+) -> Float[Array, "*rows"]:
     """The sum of `jacobian(known) * tangent` over the parameters. `jacobian` holds no tracer."""
     leaves, tree = jax.tree.flatten(known)
     return _primitive.bind(tangent, *leaves, rows=lambda *x: jacobian(jax.tree.unflatten(tree, x)))

@@ -11,6 +11,7 @@ from jaxmv.frontiers import wording
 from jaxmv.frontiers.execution import Figures
 from jaxmv.frontiers.query import Kind, Query
 from jaxmv.frontiers.traits import Traits
+from jaxmv.problem.model import of_fields
 from jaxmv.problem.objectives import MeanVariance, Objective
 from jaxmv.problem.rules import is_traced
 
@@ -109,4 +110,4 @@ def assembled(found: Figures, query: Query, known: Traits) -> Frontier:
         fields["objective"] = query.objective.at(
             given if query.kind is Kind.OBJECTIVE else found["weight"]
         )
-    return Frontier(**fields)
+    return of_fields(Frontier, **fields)

@@ -5,13 +5,12 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 from jax import lax
 
 from jaxmv._jit import program
 from jaxmv.frontiers import richardson
-from jaxmv.frontiers.execution import Figures, in_chunks, side_by_side
+from jaxmv.frontiers.execution import Figures, in_chunks, on_host, side_by_side
 from jaxmv.frontiers.guides import Guides, guides
 from jaxmv.frontiers.traits import Method, Traits
 from jaxmv.problem import Market
@@ -29,7 +28,7 @@ SHARED_CHUNK = 50
 _MOST_DECISIONS = 20_000_000
 
 
-@program(optimise=False)
+@program(optimise=False, flat=True)
 def _started(market: Market, plan: PaddedPlan) -> tuple[Market, PaddedPlan, Guides]:
     """The guides, and the problem on the device, so that no later program has to copy it there."""
     return market, plan, guides(market, plan)
@@ -42,7 +41,7 @@ class TwoGrids(abc.ABC):
         (market, self.plan, self.objective), self.known, self.method = problem, known, method
         self.xp = array_library(problem)
         self._market, self._plan, guide = _started(market, self.plan)
-        self.guide: Guides = guide if is_traced(guide) else jax.device_get(guide)
+        self.guide: Guides = guide if is_traced(guide) else on_host(guide)
         self._guide = guide.for_grids
 
     @abc.abstractmethod
@@ -144,24 +143,23 @@ class ByHoldings(TwoGrids):
             grids = (functools.partial(grid, strides[k, ...]) for k in range(2))
             fine, coarse, ruin = side_by_side(swept, *grids, lambda: self._ruin(target))
         found = richardson.extrapolated(fine, coarse, target, self, richardson.HOLDINGS_ORDER)
-        return found | ruin
+        chance = fine["chance_of_ruin"] if ruin is None else ruin
+        return found | richardson.chance_of_ruin(chance, None, self)
 
     @property
     def _width(self) -> int:
         return SHARED_CHUNK if self.method.homogeneous else 1
 
-    def _ruin(self, target: Any) -> Figures:
-        """The chance of ruin turns on very small wealth, which cash columns do not resolve.
+    def _ruin(self, target: Any) -> Any:
+        """The chance of ruin with cash flows, which needs the wealth scheme's nodes near zero.
 
-        It needs few digits, so it comes from the wealth scheme's coarse grid alone.
+        It needs few digits, so the coarse grid alone gives it. None if the plan is of another kind.
         """
-        chance = self.xp.zeros_like(target)
-        if self.known.debt and not self.method.costs:
-            method = self.known.wealth_method(self.method.level - 1)
-            problem = self._market, self._plan, self.objective
-            solve = functools.partial(wealth.chance_of_ruin, *problem, method=method)
-            chance = in_chunks(solve, (target,), self._width)
-        return richardson.chance_of_ruin(chance, None, self)
+        if self.method.homogeneous or self.method.costs or not self.known.debt:
+            return None
+        method = self.known.wealth_method(self.method.level - 1)
+        problem = self._market, self._plan, self.objective
+        return in_chunks(lambda x: wealth.chance_of_ruin(*problem, x, method), (target,), 1)
 
     def policy(self, swept: Any, target: Any, invests: Any) -> tuple[Decisions, ...]:
         market, plan, guide = self._market, self._plan, self._guide

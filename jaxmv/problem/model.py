@@ -185,9 +185,14 @@ class Model(eqx.Module):
 
 def with_fields(module: Any, **changes: Any) -> Any:
     """A copy of `module` with other values in some fields, made without its constructor."""
-    changed = object.__new__(type(module))
-    vars(changed).update(vars(module), **changes)
-    return changed
+    return of_fields(type(module), **vars(module) | changes)
+
+
+def of_fields(kind: type, /, **fields: Any) -> Any:
+    """A module with all these fields. Equinox's constructor would take a tenth of a millisecond."""
+    module: Any = object.__new__(kind)
+    vars(module).update(fields)
+    return module
 
 
 def normal_density(x: Parameter, std: Parameter) -> Float[Array, "..."]:

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxmv.problem.model import with_fields
+from jaxmv.problem.model import of_fields, with_fields
 from jaxmv.problem.mortality import Lives
 from jaxmv.problem.plan import SCALARS, Plan
 from jaxmv.problem.rules import Parameter, array_library
@@ -81,6 +81,11 @@ class PaddedPlan(eqx.Module):
         (least, most), cap = self.stock_bounds, self.max_leverage
         return least, array_library((most, cap)).where(most < cap, most, cap)
 
+    @property
+    def never_owes(self) -> Bool[Array, ""]:
+        """Whether it has no loan, no withdrawal and no debt today."""
+        return ((self.share_range[1] <= 1) & (self.flows >= 0)).all() & (self.wealth >= 0)
+
 
 def as_float(value: Parameter) -> Any:
     """The value in the working precision, and in NumPy if it is known."""
@@ -100,8 +105,9 @@ def padded(plan: Plan) -> PaddedPlan:
     n = plan.periods
     least, most = (padded_schedule(x, plan.spending_dates, n) for x in plan.spending or (0.0, 0.0))
     low, high = (padded_schedule(x, n, n, repeat=True) for x in plan.stock_bounds or (0.0, np.inf))
-    return PaddedPlan(
-        as_float(n),
+    return of_fields(
+        PaddedPlan,
+        dates=as_float(n),
         **{name: as_float(getattr(plan, name)) for name in SCALARS},
         contribution=padded_schedule(plan.contribution, n, n),
         spending=(least, most),

@@ -5,9 +5,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, ArrayLike, Float, Int
+
+from jaxmv._xla import fusion_barrier
 
 # Stands for "no limit" and "not allowed" where infinity would spoil a product or a derivative.
 HUGE = 1e15
@@ -59,6 +62,17 @@ def between(values: Float[Array, " n"], place: Array) -> Array:
     cell = index(place, 0, values.size - 2)
     before = take(values, cell)
     return before + (place - cell.astype(place.dtype)) * (take(values, cell + 1) - before)
+
+
+def interp(x: Array, nodes: Float[Array, " n"], values: Float[Array, " n"]) -> Array:
+    """`jnp.interp`. With no loop in its bisection, it takes about half as long on a CPU."""
+    cell, last = jnp.zeros(x.shape, np.int32), nodes.size - 2
+    for power in reversed(range(last.bit_length())):
+        further = jnp.minimum(cell + (1 << power), last)
+        cell = fusion_barrier(jnp.where(take(nodes, further) <= x, further, cell))
+    (low, high), (before, after) = ([take(y, cell + k) for k in (0, 1)] for y in (nodes, values))
+    way = jnp.where(x >= high, 1, jnp.where(x <= low, 0, divide(x - low, high - low, high > low)))
+    return jnp.where(way == 1, after, before + way * (after - before))
 
 
 @jax.custom_jvp

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxmv._jit import standard_promotion
-from jaxmv.schemes.arrays import divide
+from jaxmv.schemes.arrays import divide, interp
 from jaxmv.schemes.decisions import Period
 
 HOLD, BUY, SELL = range(3)
@@ -58,7 +58,7 @@ class Banded(eqx.Module):
             binds = ~free & (1 + cap * slope > 0)
             most = jnp.where(binds, kept * divide(cap, 1 + cap * slope, binds), jnp.inf)
             most = jnp.where(kept > 0, most, jnp.where(free & (not self.solvency), jnp.inf, 0))
-            return jnp.minimum(jnp.interp(kept, *curve[period]), most)
+            return jnp.minimum(interp(kept, *curve[period]), most)
 
         bought, sold = traded_to(self.buy_to, rate), traded_to(self.sell_to, -rate)
         insolvent = (cash + (1 - rate) * stock - fee <= 0) & self.solvency

@@ -5,7 +5,7 @@ step computes. Padding costs nothing in either direction.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -15,8 +15,22 @@ from jaxtyping import Array
 
 from jaxmv import _loops
 
-Step = Callable[[Any, Any, Array, Any], Any]
-"""(inputs, later state, date, result) -> state. A step that is redone is given its own `result`."""
+
+class Known(NamedTuple):
+    """What a step is given when it is redone for its derivatives."""
+
+    state: Any  # its own result
+    term: Any  # zeros, with the derivative of its row of the `terms`
+
+
+Step = Callable[[Any, Any, Array, Known | None], Any]
+"""(inputs, later state, date, known) -> state."""
+Terms = Callable[[Any, Any], Any]
+"""(inputs, every date's state) -> a term of every date's step, along a leading axis.
+
+A step that is redone takes that term's derivative in the inputs from here. For a product with a
+matrix, the reverse pass then makes one large product, and not an outer product on each date.
+"""
 
 
 def on_date(tables: Any, date: Array) -> Any:
@@ -33,13 +47,15 @@ def with_date(tables: Any, date: Array, rows: Any) -> Any:
     )
 
 
-def back_over_dates(step: Step, inputs: Any, final: Any, count: Array, capacity: int) -> Any:
-    """The state after a step for each date from `count` - 1 down to 0. `step` holds no array."""
-    return _loop((inputs, final), count, step=step, capacity=capacity)
+def back_over_dates(
+    step: Step, inputs: Any, final: Any, count: Array, capacity: int, terms: Terms | None = None
+) -> Any:
+    """The state after a step for each date from `count` - 1 down to 0. No function holds arrays."""
+    return _loop((inputs, final), count, step=step, capacity=capacity, terms=terms)
 
 
 @eqx.filter_custom_vjp
-def _loop(arguments: tuple[Any, Any], count: Array, *, step: Step, capacity: int) -> Any:
+def _loop(arguments: tuple[Any, Any], count: Array, *, step: Step, **_: Any) -> Any:
     inputs, final = arguments
 
     def turn(done: Array, later: Any) -> Any:
@@ -49,7 +65,9 @@ def _loop(arguments: tuple[Any, Any], count: Array, *, step: Step, capacity: int
 
 
 @_loop.def_fwd
-def _forward(_: Any, arguments: Any, count: Array, *, step: Step, capacity: int) -> tuple[Any, Any]:
+def _forward(
+    moves: Any, arguments: Any, count: Array, *, step: Step, capacity: int, **_: Any
+) -> tuple[Any, Any]:
     inputs, final = arguments
 
     def turn(done: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
@@ -63,27 +81,41 @@ def _forward(_: Any, arguments: Any, count: Array, *, step: Step, capacity: int)
 
 @_loop.def_bwd
 def _backward(
-    states: Any, seed: Any, moves: Any, arguments: Any, count: Array, *, step: Step, capacity: int
+    states: Any,
+    seed: Any,
+    moves: Any,
+    arguments: Any,
+    count: Array,
+    *,
+    step: Step,
+    terms: Terms | None,
+    **_: Any,
 ) -> tuple[Any, Any]:
     inputs, final = arguments
     moving, still = eqx.partition(inputs, moves[0])
+    every, by_terms = jax.vjp(lambda x: terms and terms(eqx.combine(x, still), states), moving)
 
-    def turn(date: Array, sums: tuple[Any, Any]) -> tuple[Any, Any]:
+    def turn(date: Array, sums: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         later, whole = eqx.partition(on_date(states, date + 1), eqx.is_inexact_array)
 
-        def redone(moving: Any, later: Any) -> Any:
-            given = eqx.combine(moving, still), eqx.combine(later, whole)
-            return eqx.filter(step(*given, date, on_date(states, date)), eqx.is_inexact_array)
+        def redone(moving: Any, later: Any, term: Any) -> Any:
+            given = eqx.combine(moving, still), eqx.combine(later, whole), date
+            found = step(*given, Known(on_date(states, date), term))
+            return eqx.filter(found, eqx.is_inexact_array)
 
-        of_inputs, of_later = jax.vjp(redone, moving, later)[1](sums[1])
-        return jax.tree.map(jnp.add, sums[0], of_inputs), of_later
+        term = jax.tree.map(lambda x: jnp.zeros_like(x, shape=x.shape[1:]), sums[2])
+        of_inputs, of_later, of_term = jax.vjp(redone, moving, later, term)[1](sums[1])
+        return (
+            jax.tree.map(jnp.add, sums[0], of_inputs),
+            of_later,
+            with_date(sums[2], date, of_term),
+        )
 
     # The seeds start every sum, so that a `vmap` over them need not trace the loop again.
     zero = 0 * sum(jnp.ravel(x)[0] for x in jax.tree.leaves(seed))
-    blank = jax.tree.map(
-        lambda x: jnp.full_like(x, zero),
-        (moving, eqx.filter(final, eqx.is_inexact_array)),
+    of_inputs, of_final, of_terms = jax.tree.map(
+        lambda x: jnp.full_like(x, zero), (moving, eqx.filter(final, eqx.is_inexact_array), every)
     )
-    start = blank[0], eqx.combine(seed, blank[1])
-    of_inputs, of_final = _loops.fori_loop(jnp.int32(0), count, turn, start)
-    return of_inputs, eqx.filter(of_final, moves[1])
+    start = of_inputs, eqx.combine(seed, of_final), of_terms
+    of_inputs, of_final, of_terms = _loops.fori_loop(jnp.int32(0), count, turn, start)
+    return jax.tree.map(jnp.add, of_inputs, *by_terms(of_terms)), eqx.filter(of_final, moves[1])

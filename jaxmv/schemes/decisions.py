@@ -9,6 +9,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxmv.schemes.arrays import interp
+
 Period = Int[Array, ""]
 
 
@@ -53,7 +55,7 @@ class Tabulated(eqx.Module):
         if self.spending is None or self.wealth_to_spend is None:
             return jnp.zeros_like(wealth)
         amounts = self.spending[period]
-        amount = jnp.interp(wealth, self.wealth_to_spend[period], amounts)
+        amount = interp(wealth, self.wealth_to_spend[period], amounts)
         least, most = amounts.min(), amounts.max()
         return jnp.clip(amount, least, jnp.clip(wealth, least, most))
 
@@ -64,7 +66,7 @@ class Tabulated(eqx.Module):
     def rebalance(self, period: Period, stock: Array, cash: Array) -> tuple[Array, Array]:
         """The stock and the cash after the date's trade. Past the last node its share is kept."""
         wealth, nodes, most = stock + cash, self.wealth[period], self.most_share[period]
-        wanted = jnp.interp(wealth, nodes, self.stock[period]) * jnp.maximum(wealth / nodes[-1], 1)
+        wanted = interp(wealth, nodes, self.stock[period]) * jnp.maximum(wealth / nodes[-1], 1)
         within = jnp.clip(wanted, self.least_share[period] * wealth, most * wealth)
         insolvent = jnp.where(jnp.isinf(most) & (not self.solvency), wanted, 0)
         stock = jnp.where(wealth > 0, within, insolvent)

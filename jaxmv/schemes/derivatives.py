@@ -20,11 +20,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxmv import _loops
 from jaxmv.problem import Market
 from jaxmv.problem.objectives import Expectations, Objective, Shortfall
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes import calendar, holdings, wealth
 from jaxmv.schemes.arrays import divide, mapped
+from jaxmv.schemes.dated_loop import on_date, with_date
 from jaxmv.schemes.wealth import solver, thresholds
 from jaxmv.schemes.wealth.evaluate import evaluate
 from jaxmv.schemes.wealth.lifetime import recursion_of
@@ -44,6 +46,7 @@ STEP = 0.02
 # An expected shortfall lies on a flat optimum, so its probes are this many times as far apart.
 TAIL_STEPS = 5
 PROBES = "probes"
+_IN_TURN = "value", "first", "scale", "stock_weight"
 
 
 class Linear(NamedTuple):
@@ -80,9 +83,13 @@ def implicit_derivative(rows: Rows, row: Vector) -> Rows:
 
 
 def _gradients(
-    solve: Solve, at: Vector, probes: list[Probe], side_by_side: bool = True
+    solve: Solve, at: Vector, probes: list[Probe], count: Array | None = None
 ) -> tuple[Expectations, Float[Array, "probes parameters"]]:
-    """Each probe's results, and the gradient of its own. The target's shift is a last parameter."""
+    """Each probe's results, and the gradient of its own. The target's shift is a last parameter.
+
+    They run side by side, or else the first `count` run in turn, which is far quicker to trace.
+    The results are then only those in `_IN_TURN`, and any other probe has zeros.
+    """
 
     def stacked(each: list[dict[str, Any]]) -> Expectations:
         names = dict.fromkeys(name for terms in each for name in terms)
@@ -105,10 +112,19 @@ def _gradients(
         stacked([dict([probe.tilt] if probe.tilt else []) for probe in probes]),
         stacked([{probe.result: 1} for probe in probes]),
     )
-    gradients, found = (
-        mapped(one, inputs, axis_name=PROBES) if side_by_side else lax.map(one, inputs)
+    if count is None:
+        return mapped(one, inputs, axis_name=PROBES)[::-1]
+
+    def turn(k: Array, tables: Any) -> Any:
+        gradient, found = one(on_date(inputs, k))
+        return with_date(
+            tables, k, ({name: found.get(name, 0 * at[0]) for name in _IN_TURN}, gradient)
+        )
+
+    zeros = jnp.zeros_like(at, shape=(len(probes), at.size + 1))
+    return _loops.fori_loop(
+        jnp.int32(0), count, turn, (dict.fromkeys(_IN_TURN, zeros[:, 0]), zeros)
     )
-    return found, gradients
 
 
 def _by_wealth(
@@ -138,7 +154,7 @@ def _by_wealth(
             payoffs["worst"] = objective.payoffs(steps.final_wealth, quantile, steps.scale)["tail"]
         decisions = optimise(steps, payoffs, tilt).decisions
         # Today's amount can leap, which a difference must not span.
-        if isinstance(decisions.spending, Spending):
+        if tilt and isinstance(decisions.spending, Spending):
             free = np.ones((plan.capacity + 1, steps.size + 1), bool)
             free[0, -1] = False
             every = lax.all_gather(decisions.spending, PROBES)
@@ -194,8 +210,8 @@ def mean_variance(
     if isinstance(method, wealth.Method):
         how = method, marginal_costs, lambda x: problem(x)[2].target
         solve = _by_wealth(problem, at, *how, targets=jnp.stack([target - h, target + h]))
-        # Two probes in turn are as quick as side by side, and take far less time to trace.
-        found, gradients = _gradients(solve, at, probes, side_by_side=not chief_only)
+        count = jnp.int32(len(probes)) - (plan.never_owes & ("ruin" in others))
+        found, gradients = _gradients(solve, at, probes, count)
         shortfall = -(found["first"] * found["scale"])[:2]
     else:
 
@@ -205,7 +221,7 @@ def mean_variance(
             value, weight = holdings.value(net, plan, gamma, method.level)
             return {"value": value, "stock_weight": weight}
 
-        found, gradients = _gradients(solve, at, probes, side_by_side=False)
+        found, gradients = _gradients(solve, at, probes, jnp.int32(len(probes)))
         shortfall = gradients[:2, -1] / 2
 
     # The slopes in gamma, the last parameter, are known without a gradient.
@@ -223,7 +239,7 @@ def mean_variance(
     of_others = [*gradients[2:], *[jnp.zeros_like(at)] * 2]
     rows |= dict(zip(("stock_weight", "chance_of_ruin"), of_others, strict=False))
     figures = {"mean": target - mean_shortfall, "std": std}
-    return Linear(figures | {"stock_weight": found["stock_weight"][-1]}, rows)
+    return Linear(figures | {"stock_weight": found["stock_weight"][0 if chief_only else 2]}, rows)
 
 
 def _expectation_names(objective: Objective, at: Vector) -> list[str]:
@@ -255,17 +271,21 @@ def _figure_rows(
 def any_objective(
     problem: Problem, at: Vector, method: wealth.Method, marginal_costs: bool, chief_only: bool
 ) -> Rows:
-    """For an objective whose target is given. Every expectation has a probe of its own."""
+    """For an objective whose target is given. One solution serves every expectation."""
 
     def target_of(x: Vector) -> Scalar:
         return jnp.asarray(problem(x)[2].target, at.dtype)
 
     objective = problem(at)[2]
     names = [] if chief_only else ["stock_weight", *_expectation_names(objective, at)]
-    probes = [*map(Probe, names), Probe("value")]
     solve = _by_wealth(problem, at, method, marginal_costs, target_of)
-    found, gradients = _gradients(solve, at, probes)
-    centre = {name: x[0] for name, x in found.items()}
+
+    def results(x: Vector) -> tuple[Array, Expectations]:
+        found = solve(x, {}, jnp.ones(()) if names else None)
+        return jnp.stack([found[name] for name in (*names, "value")]), found
+
+    _, backward, centre = jax.vjp(results, jnp.append(at, 0), has_aux=True)
+    (gradients,) = mapped(backward, jnp.eye(len(names) + 1, dtype=at.dtype))
     slopes = dict(zip(names, gradients, strict=False))
     rows = _figure_rows(problem, at, centre, slopes, target_of).rows
     if objective.LINEAR_SCORE:  # or else the strategy is no optimum, and its response counts

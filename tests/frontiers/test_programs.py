@@ -37,7 +37,7 @@ def its_gradient():
 
 @pytest.mark.parametrize(
     ("task", "most"),
-    [(the_readmes_plan, 8_200), (the_papers_frontier, 7_200), (its_gradient, 13_200)],
+    [(the_readmes_plan, 8_200), (the_papers_frontier, 5_050), (its_gradient, 10_500)],
 )
 def test_the_operations_of_a_task_are_few(task, most, monkeypatch):
     programs, jitted = {}, _jit._jitted
@@ -60,7 +60,7 @@ def test_the_operations_of_a_task_are_few(task, most, monkeypatch):
 @pytest.mark.parametrize(
     ("terms", "query"),
     [
-        (lambda k: dict(wealth=10 * k, max_leverage=1 + k / 2), lambda k: dict(mean=15.0 * k)),
+        (lambda k: dict(wealth=10 * k, max_leverage=k), lambda k: dict(mean=15.0 * k)),
         (lambda k: dict(wealth=k - 1, contribution=10 * k, max_leverage=k), lambda k: dict(std=k)),
         (
             lambda k: dict(wealth=1000 * k, spending=(35 * k, 50 * k + 10), max_leverage=1 / k),

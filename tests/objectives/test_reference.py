@@ -1,12 +1,13 @@
 """Every objective against answers from other programmes, and against closed forms."""
 
 import dataclasses
+import warnings
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import jaxmv
 from experiments.baselines import shortfall_programme
@@ -284,3 +285,21 @@ def test_the_error_of_the_chance_of_ruin_covers_simulation(terms, query):
     sampling = 2.5 * np.sqrt(chance * (1 - chance) / paths)
     assert policy.chance_of_ruin == near(chance, abs=policy.chance_of_ruin_error + sampling)
     assert policy.chance_of_ruin_error < 0.01 + 0.1 * chance
+
+
+@pytest.mark.parametrize(("years", "cap"), [(0.25, 6), (1, 2), (1, 3), (4, 1.5), (4, 1)])
+def test_the_chance_of_ruin_on_one_date_at_the_cap_is_lognormal(years, cap):
+    market, plan = Market(GBM(0.1, 0.2), 0.01, 0.03), Plan(years, 1, 10, cap)
+    found = frontier(market, plan, gamma=400.0, grid=jaxmv.Grid(level=3))
+    law = stats.lognorm(0.2 * years**0.5, scale=np.exp(0.08 * years))
+    assert found.stock_weight == near(cap)
+    assert found.chance_of_ruin == near(law.cdf((1 - 1 / cap) * np.exp(0.03 * years)), rel=0.01)
+
+
+@pytest.mark.parametrize("cap", [5, None])
+def test_the_chance_of_ruin_far_from_the_target_is_what_the_policy_delivers(cap):
+    """Many paths then linger at a thousandth of the target, and fail from there."""
+    with warnings.catch_warnings(action="ignore"):
+        policy = jaxmv.solve(KOU, Plan(30, None, 10, cap), gamma=900.0, grid=jaxmv.Grid(level=3))
+    chance = jaxmv.simulate(policy, jax.random.key(0), 200_000).chance_of_ruin
+    assert chance > 0.1 and policy.chance_of_ruin == near(chance, abs=0.004)

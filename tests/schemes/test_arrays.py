@@ -5,7 +5,7 @@ import pytest
 
 from jaxmv._xla import fusion_barrier, log
 from jaxmv.frontiers.execution import in_chunks
-from jaxmv.schemes.arrays import with_tangent
+from jaxmv.schemes.arrays import interp, with_tangent
 
 
 def test_log_matches_numpy_over_the_whole_range():
@@ -33,3 +33,12 @@ def test_only_cpu_programs_get_the_fusion_hint(platform):
 
 def test_a_stated_slope_replaces_the_traced_one():
     assert jax.value_and_grad(lambda x: with_tangent(x**2, 5 * x, x))(3.0) == (9, 15)
+
+
+@pytest.mark.parametrize("count", [2, 3, 9, 10, 244])
+def test_interp_is_numpys_with_repeated_nodes_and_beyond_the_ends(count):
+    random = np.random.default_rng(count)
+    nodes, values = np.sort(random.normal(size=count).round(1)), random.normal(size=count)
+    x = np.r_[random.normal(0, 2, 500), nodes, -np.inf, np.inf]
+    found = jax.jit(interp)(x, nodes, values)
+    np.testing.assert_allclose(found, np.interp(x, nodes, values), rtol=0, atol=1e-13)

@@ -18,7 +18,6 @@ class MeanVariance(Objective):
 
     SWEPT: ClassVar[str] = "gamma"
     FIGURES: ClassVar[tuple[str, ...]] = ("mean", "std", "gamma")
-    CHIEF: ClassVar[tuple[str, ...]] = FIGURES
     JUDGED_BY_VALUE: ClassVar[bool] = False
     QUADRATIC: ClassVar[bool] = True
     BENDS: ClassVar[bool] = True

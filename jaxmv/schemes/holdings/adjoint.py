@@ -12,7 +12,7 @@ from jaxmv._jit import standard_promotion
 from jaxmv.problem import Market
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes.calendar import Guide, money, outlook
-from jaxmv.schemes.dated_loop import back_over_dates, on_date
+from jaxmv.schemes.dated_loop import Known, back_over_dates, on_date
 from jaxmv.schemes.holdings.discretisation import Discretisation
 from jaxmv.schemes.holdings.fields import SHORTFALL_SQUARED
 from jaxmv.schemes.holdings.recursion import Day, Stage, calendar, horizon, step
@@ -41,11 +41,11 @@ def value(market: Market, plan: PaddedPlan, gamma: Scalar, level: int) -> tuple[
 
 
 def _step(
-    inputs: tuple[Discretisation, Day], later: Stage, date: Array, known: Stage | None
+    inputs: tuple[Discretisation, Day], later: Stage, date: Array, known: Known | None
 ) -> Stage:
     """One date. When it is redone for its derivatives, the search is skipped."""
     today, columns = on_date(inputs[1], date)
-    return step(inputs[0], later, today, columns, known.trades.cell if known else None)
+    return step(inputs[0], later, today, columns, known.state.trades.cell if known else None)
 
 
 def _checkpointed(grid: Discretisation, days: Day, end: Stage, plan: PaddedPlan) -> Stage:

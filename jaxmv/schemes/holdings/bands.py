@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 from jaxmv import _loops
 from jaxmv._xla import fusion_barrier, log
 from jaxmv.problem.padding import Scalar
-from jaxmv.schemes.arrays import between, divide
+from jaxmv.schemes.arrays import between, divide, interp
 from jaxmv.schemes.holdings.columns import Columns
 from jaxmv.schemes.holdings.discretisation import Discretisation
 
@@ -100,6 +100,6 @@ def _shifted(columns: Columns, found: Bands) -> Columns:
         at_zero * number / jnp.maximum(loans, 1),
         at_zero + (at_last - at_zero) * (number - loans) / (last - loans),
     )
-    place = jnp.where(number == loans, zero, jnp.interp(wanted, count, places))
+    place = jnp.where(number == loans, zero, interp(wanted, count, places))
     kink = jnp.where(columns.kink > 0, loans.astype(jnp.int32), columns.kink)
     return columns.shifted(number < last, place)._replace(kink=kink)

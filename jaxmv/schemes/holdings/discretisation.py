@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import equinox as eqx
+from jax import lax
 from jaxtyping import Array, Float
 
 from jaxmv._xla import fusion_barrier
@@ -14,7 +15,7 @@ from jaxmv.schemes.holdings.columns import Columns, columns
 from jaxmv.schemes.holdings.convolution import Window, window
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.domain import Domain
-from jaxmv.schemes.holdings.kernel import kernel
+from jaxmv.schemes.holdings.kernel import Kernel, kernel
 from jaxmv.schemes.holdings.search import Table
 from jaxmv.schemes.holdings.sizes import Sizes
 
@@ -31,6 +32,7 @@ class Discretisation(eqx.Module):
     axis: Axis
     columns: Columns
     window: Window
+    kernel: Kernel  # with no derivative: the window has its weights in the form that has one
     costs: bool = eqx.field(static=True)  # without them every date trades, and only wealth matters
     fields: int = eqx.field(static=True)  # how many the recursion carries
     solvency: bool = eqx.field(static=True)
@@ -54,11 +56,12 @@ def discretise(
 ) -> Discretisation:
     """Lay out a grid whose steps are `stride` times the finest that `sizes` allows."""
     step = domain.length * (1 + (stride - 1) * STOCK_COARSENING) / sizes.stock
-    weights = window(domain, fusion_barrier(kernel(stock, plan.dt, step, sizes.stock)), step)
+    law = fusion_barrier(kernel(stock, plan.dt, step, sizes.stock))
+    weights = window(domain, law, step)
     cash = columns(domain, sizes, stride, terms.loan > terms.lend, costs)
     wealth, cash, weights = fusion_barrier((axis(domain, sizes, stride), cash, weights))
     switches = costs, fields, plan.solvency, plan.withdraw_surplus
-    return Discretisation(terms, domain, wealth, cash, weights, *switches)
+    return Discretisation(terms, domain, wealth, cash, weights, lax.stop_gradient(law), *switches)
 
 
 class Holding(NamedTuple):

@@ -47,7 +47,7 @@ def _woven(*parts: Array) -> Array:
     return woven.reshape(*woven.shape[:-2], -1)
 
 
-@program(optimise=False)
+@program(optimise=False, flat=True)
 def free_policy(
     market: Market, plan: PaddedPlan, gamma: Scalar, found: Nodes, invests: Bool[Array, ""]
 ) -> Tabulated:
@@ -62,7 +62,7 @@ def free_policy(
     return Tabulated(targets, wealth, stock, least[:-1], most[:-1], None, None, plan.solvency)
 
 
-@program("method")
+@program("method", flat=True)
 def costly_policy(
     market: Market,
     plan: PaddedPlan,
@@ -76,7 +76,7 @@ def costly_policy(
     solved = jnp.where(invests, gamma, guide.money.gamma(jnp.ones(())))
     net, method = calendar.net_market(market, plan), method._replace(homogeneous=False)
     grid, each, unit = discretised(net, plan, guide, solved, FINE, method)
-    keep = jax.jit(lambda stage: (_band(grid, stage), _curves(grid, stage)))
+    keep = jax.disable_jit(False)(jax.jit(lambda stage: (_band(grid, stage), _curves(grid, stage))))
     _, ((wealth, edges, actions), (kept, stock)) = backward(
         grid, each, plan.count, keep, stationary=False
     )

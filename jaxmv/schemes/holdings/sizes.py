@@ -49,6 +49,11 @@ class Sizes(NamedTuple):
         return sum(self.segments) + 3
 
     @property
+    def returns(self) -> int:
+        """Points in the quadrature for the chance of ruin."""
+        return max(self.cash // 2, 12)
+
+    @property
     def corners(self) -> int:
         """The most corners that get columns of their own."""
         return self.cash // 5

@@ -26,6 +26,7 @@ from jaxmv.schemes.holdings.domain import domain
 from jaxmv.schemes.holdings.fields import ALL_FIELDS, SHORTFALL_MEAN, SHORTFALL_SQUARED, Fields
 from jaxmv.schemes.holdings.kernel import excess_variance
 from jaxmv.schemes.holdings.recursion import backward
+from jaxmv.schemes.holdings.ruin import chance_of_ruin
 from jaxmv.schemes.holdings.sizes import DEFAULT_LEVEL, sizes
 
 # The steps of the two grids, as multiples of the finest that a level allows.
@@ -51,6 +52,7 @@ class Moments(NamedTuple):
     mean: Float[Array, " points"]
     std: Float[Array, " points"]
     stock_weight: Float[Array, " points"]
+    chance_of_ruin: Float[Array, " points"]  # only on a stationary problem's fine grid; else 0
     hidden_error: Float[Array, " points"]  # what comparing two grids would miss, in either figure
     on_edge: Bool[Array, " points"]  # some trade would borrow more than the columns allow
 
@@ -111,7 +113,7 @@ def first_trade(
     return fields, divide(stock, stock + cash, stock > 0)
 
 
-@program("method")
+@program("method", flat=True)
 def moments(
     market: Market,
     plan: PaddedPlan,
@@ -140,6 +142,10 @@ def moments(
         final = gamma / 2
         today = final / (jnp.exp(market.rate * plan.horizon) * first.post.date.target)
     fields, stock_weight = first_trade(plan, grid, first.post, today)
+    ruin = jnp.zeros_like(gamma)
+    if method.stationary:
+        at_risk = jnp.where((stride == FINE) & (plan.max_leverage > 1), plan.count, 0)
+        ruin = chance_of_ruin(grid, wanted, at_risk, plan.wealth / today)
 
     mean, square = gamma / 2 - final * fields[SHORTFALL_MEAN], fields[SHORTFALL_SQUARED]
     variance = square - fields[SHORTFALL_MEAN] ** 2
@@ -157,7 +163,7 @@ def moments(
         final[0] / calendar.cash_growth(market, plan)[:-1, None] if method.stationary else final[0]
     )
     wealth, shortfall = size * jnp.stack(jax.vmap(grid.axis.nodes)(each))
-    return Moments(mean, std, stock_weight, hidden, on_edge), Nodes(wealth, shortfall, wanted)
+    return Moments(mean, std, stock_weight, ruin, hidden, on_edge), Nodes(wealth, shortfall, wanted)
 
 
 def _unresolved(

@@ -51,8 +51,8 @@ class Columns(NamedTuple):
 
         first, width, places = (in_segment(x) for x in self)
         place = divide(stock - first, width, width > 0)
-        passed = jnp.sum(places[1:] + places[:-1] < 2 * lax.stop_gradient(place), 0, place.dtype)
-        rows = neighbours(passed, len(places))
+        passed = (places[1:] + places[:-1] < 2 * lax.stop_gradient(place)).astype(place.dtype)
+        rows = neighbours(functools.reduce(lax.add, jnp.unstack(passed)), len(places))
         nodes = list(fusion_barrier(on_rows(places, rows)))
         weights = [
             functools.reduce(operator.mul, [place - x for x in nodes if x is not node])

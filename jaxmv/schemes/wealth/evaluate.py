@@ -17,9 +17,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem.objectives import Expectations
-from jaxmv.schemes.arrays import divide, tangent_only
-from jaxmv.schemes.dated_loop import back_over_dates, on_date
+from jaxmv.schemes.arrays import divide, product, tangent_only
+from jaxmv.schemes.dated_loop import Known, back_over_dates, on_date
 from jaxmv.schemes.wealth import costs
 from jaxmv.schemes.wealth.axis import Values
 from jaxmv.schemes.wealth.functions import Functions
@@ -54,8 +55,13 @@ class Today(NamedTuple):
 
 class _State(NamedTuple):
     values: Values  # f, at the nodes of the date whose trade was made last
+    arrived: Values  # g, at the same nodes
     trade: Trade
     today: Today
+
+
+_Inputs = tuple[Recursion, Decisions, Array]
+"""The last is the matrix transposed, as a CPU's reverse pass is quicker with it in that order."""
 
 
 def evaluate(
@@ -66,33 +72,40 @@ def evaluate(
     With `marginal_costs`, they have derivatives in the plan's trading costs, which must be zero.
     """
     today = Today.blank(recursion, payoffs)
-    horizon = recursion.in_each_state(_State(jnp.stack(list(payoffs.values())), today.trade, today))
+    final = jnp.stack(list(payoffs.values()))
+    horizon = recursion.in_each_state(_State(final, lax.stop_gradient(final), today.trade, today))
     step, plan = functools.partial(_steps, tuple(payoffs), marginal_costs), recursion.plan
     rows = plan.count + 1, plan.capacity + 1
-    return recursion.in_first_state(
-        back_over_dates(step, (recursion, decisions), horizon, *rows).today
-    )
+    matrix = recursion.transition.matrix
+    inputs = recursion, decisions, fusion_barrier(matrix.T.ravel()).reshape(matrix.T.shape)
+    return recursion.in_first_state(back_over_dates(step, inputs, horizon, *rows, _products).today)
+
+
+def _products(inputs: _Inputs, states: _State) -> Array:
+    return product(states.arrived, inputs[2].T)
 
 
 def _steps(
     names: tuple[str, ...],
     marginal_costs: bool,
-    inputs: tuple[Recursion, Decisions],
+    inputs: _Inputs,
     later: _State,
     period: Array,
-    _: _State | None,
+    known: Known | None,
 ) -> _State:
-    step = functools.partial(_step, names, marginal_costs, period)
-    return inputs[0].each_state(step, inputs[1], later)
+    step = functools.partial(_step, names, marginal_costs, period, inputs[2])
+    return inputs[0].each_state(step, inputs[1], later, known)
 
 
 def _step(
     names: tuple[str, ...],
     marginal_costs: bool,
     period: Array,
+    transposed: Array,
     recursion: Recursion,
     decisions: Decisions,
     later: _State,
+    known: Known | None,
 ) -> _State:
     spending, (stock, bound, mobility) = on_date(decisions, period)
     transition, size = recursion.transition, recursion.size
@@ -109,7 +122,15 @@ def _step(
         spent += _spending_response(functions, after, spent, spending)
     arrived = after(spent)
     arrived, today = arrived[:, :size], functions.named(arrived[:, size:])
-    invested, slopes = transition.columns.with_slopes(functions.expected(arrived), stock)
+    if known:
+        means = product(arrived, lax.stop_gradient(transposed).T) + known.term
+        means = means.reshape(len(arrived), *transition.columns.places.shape)
+        expected = functions.with_equivalent(means, arrived)
+    else:
+        expected = functions.expected(arrived)
+    invested, slopes = transition.columns.with_slopes(expected, stock)
+    # A step that is redone for its derivatives then needs no product with the matrix.
+    still = known.state.trade.slopes if known else lax.stop_gradient(slopes)
 
     if bound is not None:
         least, most = recursion.stock_range(row.earlier, transition.nodes)
@@ -124,13 +145,13 @@ def _step(
         if mobility is not None:
             moved += mobility * jax.jvp(functions.score, (invested,), (slopes,))[1]
         moved = tangent_only(moved)
-        invested, stock = invested + lax.stop_gradient(slopes) * moved, stock + moved
+        invested, stock = invested + still * moved, stock + moved
 
     values = functions.with_ruin(recursion.before_trade(arrived, invested), row.earlier)
     place = recursion.left(row, spent)[size:]
     at_extra = None if transition.extra is None else invested[:, -transition.extra.size :]
-    trade = Trade(stock, lax.stop_gradient(slopes), at_extra)
-    return _State(values, trade, Today(today, place, later.trade))
+    trade = Trade(stock, still, at_extra)
+    return _State(values, lax.stop_gradient(arrived), trade, Today(today, place, later.trade))
 
 
 def _spending_response(

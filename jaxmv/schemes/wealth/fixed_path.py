@@ -74,7 +74,7 @@ def _figures(
     return steps.objective.figures(expected, target, scale) | moments
 
 
-@program()
+@program(flat=True)
 def figures(
     transition: Transition,
     plan: PaddedPlan,
@@ -87,7 +87,7 @@ def figures(
     return _figures(steps, controls, anchors, steps.payoffs())
 
 
-@program("names")
+@program("names", flat=True)
 def figures_with_slopes(
     transition: Transition,
     plan: PaddedPlan,

@@ -53,9 +53,16 @@ class Functions(NamedTuple):
 
     def expected(self, values: Values, reached: NextWealth | None = None) -> Values:
         """Q from g: for each column of each investing node, or else for what is `reached`."""
-        transition, objective = self.recursion.transition, self.recursion.objective
+        transition = self.recursion.transition
         by_matrix = (self.shortcut or transition).expected
         means = transition.expected_at(values, reached) if reached else by_matrix(values)
+        return self.with_equivalent(means, values, reached)
+
+    def with_equivalent(
+        self, means: Values, values: Values, reached: NextWealth | None = None
+    ) -> Values:
+        """The `means` of some `values`, where a certainty equivalent takes the place of its own."""
+        transition, objective = self.recursion.transition, self.recursion.objective
         if "equivalent" not in self.names:
             return means
         k = 0 if self.combined else self.names.index("equivalent")

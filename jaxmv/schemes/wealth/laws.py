@@ -100,7 +100,7 @@ class Law(NamedTuple):
     funds: WithFunds | None = None  # the stock is then the boldest portfolio
 
 
-@program("counts")
+@program("counts", flat=True)
 def period_laws(market: Market, plan: PaddedPlan, counts: tuple[int, ...]) -> list[Law]:
     """The law for each of some grids, from the finest. Nothing after this depends on the model.
 

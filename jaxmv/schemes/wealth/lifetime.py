@@ -25,7 +25,7 @@ from jaxmv._xla import fusion_barrier
 from jaxmv.problem.model import with_fields
 from jaxmv.problem.objectives import Expectations, LifetimeUtility, Objective
 from jaxmv.problem.padding import PaddedPlan, Scalar
-from jaxmv.schemes.arrays import divide, mapped, take
+from jaxmv.schemes.arrays import divide, interp, mapped, take
 from jaxmv.schemes.dated_loop import on_date
 from jaxmv.schemes.wealth.axis import Values, interpolated, rising
 from jaxmv.schemes.wealth.dates import Date
@@ -126,7 +126,7 @@ class Lifetime(Recursion):
         date = self.row(period).date
         knots, amounts = self._curve(date, spending)
         room = date.most_spending - date.least_spending
-        knots = jnp.minimum(knots, jnp.interp(room, amounts, knots))
+        knots = jnp.minimum(knots, interp(room, amounts, knots))
         least = date.least_spending
         return date.origin + least + knots, least + jnp.minimum(amounts, room)
 

@@ -29,9 +29,8 @@ class Shortcut(NamedTuple):
         """None if even a plan with no debt would need those nodes."""
         if not (plan.solvency and isinstance(transition.law, WithCash)):
             return None
-        no_debt = jnp.all((plan.share_range[1] <= 1) & (plan.flows >= 0)) & (plan.wealth >= 0)
         rows = transition.matrix[transition.axis.after_breaks[1] - 1 :]
-        return cls(transition, eqxi.unvmap_all(no_debt), rows)
+        return cls(transition, eqxi.unvmap_all(plan.never_owes), rows)
 
     def read(self, values: Values, wealth: Array) -> Values:
         """`Axis.read`, at a row's points."""

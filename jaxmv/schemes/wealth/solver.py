@@ -54,7 +54,7 @@ def _for_targets(
     return Recursion(transition, plan, objective, steps.table, plan.wealth / target)
 
 
-@program()
+@program(flat=True)
 def optimised(
     transition: Transition, plan: PaddedPlan, objective: Objective, swept: Points, target: Points
 ) -> Solution:
@@ -88,7 +88,7 @@ def evaluated(
     return solution.figures or _evaluated(transition, plan, objective, solution)
 
 
-@program()
+@program(flat=True)
 def _evaluated(
     transition: Transition, plan: PaddedPlan, objective: Objective, solution: Solution
 ) -> dict[str, Points]:
@@ -110,21 +110,18 @@ def _figures_of(
     return figures(expected, steps.objective, target, steps.plan.periods)
 
 
-@program("method")
+@program("method", flat=True)
 def chance_of_ruin(
     market: Market, plan: PaddedPlan, objective: Objective, target: Points, method: Method
 ) -> Points:
-    """That figure alone, for mean-variance. Unless it is homogeneous, a plan takes one target."""
+    """That figure alone, for mean-variance with one target."""
     table = transition(laws_of(market, plan, method)[0], plan, method)
-    if method.homogeneous:
-        steps = _for_targets(table, plan, objective, target)
-    else:
-        steps = Recursion.of(table, plan, objective, target[0])
+    steps = Recursion.of(table, plan, objective, target[0])
     today = optimise(steps, steps.payoffs(), evaluated=True, owes=True).today
     return cast(Today, today).expected["ruin"]
 
 
-@program()
+@program(flat=True)
 def true_shortfall(
     transition: Transition, plan: PaddedPlan, objective: Objective, solution: Solution
 ) -> tuple[Points, Points]:
@@ -220,7 +217,7 @@ def _past_the_cap(wealth: Array, stock: Array, share: Array) -> Array:
     return jnp.where(leaves & (line > stock), line, stock)
 
 
-@program("spends", optimise=False)
+@program("spends", optimise=False, flat=True)
 def policy(
     transition: Transition,
     plan: PaddedPlan,

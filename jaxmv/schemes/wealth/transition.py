@@ -72,7 +72,7 @@ class Transition(eqx.Module):
         return jnp.sum(read * reached.probabilities, axis=-1) + jnp.moveaxis(by_jumps, -1, 0)
 
 
-@program("method")
+@program("method", flat=True)
 def transition(
     period: laws.Law, plan: PaddedPlan, method: Method, extra: Array | None = None
 ) -> Transition:
