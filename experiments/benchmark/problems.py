@@ -6,6 +6,7 @@ import numpy as np
 
 import jaxmv
 from experiments.cases import CASES, changed
+from experiments.life_cases import FIVE_FUNDS
 from experiments.objective_cases import OBJECTIVE_CASES, ObjectiveCase
 
 KOU = CASES["paper_kou_20"]
@@ -26,24 +27,11 @@ def _many_funds(count: int) -> jaxmv.Funds:
     return jaxmv.Funds([f"Fund {k}" for k in range(count)], mu, sigma, correlation, (0, 0.2))
 
 
-_FIVE_FUNDS = jaxmv.Funds(
-    names=["Home equity", "World equity", "Long bonds", "Bills", "Property"],
-    mu=[0.065, 0.07, 0.022, 0.005, 0.048],
-    sigma=[0.17, 0.19, 0.08, 0.0, 0.14],
-    correlation=[
-        [1, 0.75, 0.1, 0, 0.55],
-        [0.75, 1, 0.05, 0, 0.45],
-        [0.1, 0.05, 1, 0, 0.2],
-        [0, 0, 0, 1, 0],
-        [0.55, 0.45, 0.2, 0, 1],
-    ],
-    bounds=[(0, 0.5), (0, 0.5), (0, 1), (0, 1), (0, 0.15)],
-)
 MENUS = {
     "a stock and a bond": jaxmv.Market(
         jaxmv.GBM(0.065, 0.17), bond=jaxmv.GBM(0.022, 0.08), correlation=0.1
     ),
-    "5 funds": jaxmv.Market(funds=_FIVE_FUNDS),
+    "5 funds": FIVE_FUNDS,
     "50 funds": jaxmv.Market(funds=_many_funds(50)),
 }
 MEMBER = jaxmv.Plan(horizon=25, wealth=100, contribution=10)

@@ -10,9 +10,9 @@ import re
 import unicodedata
 from collections.abc import Callable
 
+from jaxmv.problem.mortality import OLDEST
 from jaxmv.problem.plan import MAX_PERIODS
 
-_OLDEST = 120
 _POWERS = {"": 0, "k": 3, "m": 6, "b": 9, "bn": 9}
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
 _GROUPED = r"[1-9]\d{0,2}(?:(?:,\d{3})+|(?:_\d{3})+|(?:'\d{3})+|(?: \d{3})+)(?:\.\d+)?"
@@ -69,8 +69,8 @@ def cap(text: str) -> float:
 
 def age(text: str) -> float:
     """A person's age in years."""
-    if not 0 <= (years := number(text)) <= _OLDEST:
-        raise ValueError(f"must be an age in years, from 0 to {_OLDEST}")
+    if not 0 <= (years := number(text)) <= OLDEST:
+        raise ValueError(f"must be an age in years, from 0 to {OLDEST}")
     return years
 
 

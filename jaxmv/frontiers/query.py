@@ -106,6 +106,25 @@ def _require_match(objective: Any, name: str | None) -> None:
         )
 
 
+def require_one_point(query: Query, caller: str, result: str, otherwise: str) -> None:
+    """Refuse a query of several points, for a `caller` whose `result` is for one."""
+    if query.kind is Kind.DEFAULT and query.objective.QUADRATIC:
+        raise ValueError(
+            f"{caller} needs one of gamma, mean, std and risk_aversion, such as mean=36.0, "
+            "or an objective"
+        )
+    if query.kind is Kind.DEFAULT:
+        raise ValueError(
+            f"{caller} needs one point, but the objective has weight=None: give "
+            f"{type(query.objective).__name__}(weight=1.0), or expected_shortfall="
+        )
+    if query.values.ndim:
+        raise ValueError(
+            f"{query.name} has shape {query.values.shape}, but {result} is for one point: "
+            f"give a single number, {otherwise}"
+        )
+
+
 def as_arrays(tree: Any) -> Any:
     """Every leaf in the working precision, so that Python floats and arrays share compiled code."""
     return jax.tree.map(as_float, tree)

@@ -1,6 +1,7 @@
 """`best_annuity`: how much of today's wealth to turn into an income for life."""
 
 import dataclasses
+import functools
 import math
 from types import SimpleNamespace
 from typing import Any
@@ -139,6 +140,7 @@ def best_annuity(
             places = np.linspace(allowed[0], allowed[-1], 5)[None]
             share = float(maximise_scalar(tried, np.zeros(1), places, _TOLERANCE).best["share"][0])
 
+    @functools.cache
     def worth(share: float) -> float:
         point: Any = certain(share) and frontier(market, bought(share), objective=aim, grid=grid)
         return float(point.value) if point else math.nan

@@ -10,7 +10,7 @@ from jaxtyping import ArrayLike
 from jaxmv.frontiers import wording
 from jaxmv.frontiers.glide.solve import Options, solve_path
 from jaxmv.frontiers.grid import Grid
-from jaxmv.frontiers.query import Kind, Query, read_query
+from jaxmv.frontiers.query import read_query, require_one_point
 from jaxmv.problem import Market, Plan, check_problem
 from jaxmv.problem.objectives import Objective
 from jaxmv.problem.rules import as_parameter, shown
@@ -150,29 +150,11 @@ def best_glide_path(
             raise TypeError(f"{name} is traced: call best_glide_path outside jit, vmap and grad")
     check_problem(market, plan)
     query = read_query(objective, **asked)
-    _require_one_point(query)
+    require_one_point(query, "best_glide_path", "a glide path", "and call it once for each")
     shares, figures = solve_path(market, plan, query, grid, _options(never_rises, max_change))
     names = "mean", "std", "value", "expected_shortfall", "mean_error", "std_error", "value_error"
     own: dict[str, Any] = {name: figures.get(name) for name in names}
     return BestGlidePath(market, plan, shares=shares, name=NAME, objective=objective, **own)
-
-
-def _require_one_point(query: Query) -> None:
-    if query.kind is Kind.DEFAULT and query.objective.QUADRATIC:
-        raise ValueError(
-            "best_glide_path needs one of gamma, mean, std and risk_aversion, such as mean=824.0, "
-            "or an objective"
-        )
-    if query.kind is Kind.DEFAULT:
-        raise ValueError(
-            f"best_glide_path needs one point, but the objective has weight=None: give "
-            f"{type(query.objective).__name__}(weight=1.0), or expected_shortfall="
-        )
-    if query.values.ndim:
-        raise ValueError(
-            f"{query.name} has shape {query.values.shape}, but a glide path is for one point: "
-            "give a single number, and call best_glide_path once for each"
-        )
 
 
 def _options(never_rises: Any, max_change: Any) -> Options:

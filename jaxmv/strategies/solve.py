@@ -13,7 +13,7 @@ from jaxmv.frontiers import mean_variance, points
 from jaxmv.frontiers.frontier import from_solved, prepared, traced_frontier
 from jaxmv.frontiers.grid import Grid
 from jaxmv.frontiers.points import Arguments, Setting
-from jaxmv.frontiers.query import Kind, Query, as_arrays
+from jaxmv.frontiers.query import as_arrays, require_one_point
 from jaxmv.frontiers.refinement import solve_concrete
 from jaxmv.problem import Market, Plan
 from jaxmv.problem.objectives import Objective
@@ -44,7 +44,7 @@ def solve(
     query, tried = prepared(
         market, plan, grid, objective, expected_shortfall=expected_shortfall, **asked
     )
-    _require_one_point(query)
+    require_one_point(query, "solve", "a policy", "or call frontier")
     traced = is_traced(market, plan, query.objective, query.values)
     if traced:
         point, setting = traced_frontier(market, plan, query, tried[0]), tried[0]
@@ -59,24 +59,6 @@ def solve(
     menu = as_arrays(market.funds.menu) if market.funds else None
     used = Grid(level=setting.level, scheme=setting.scheme)
     return Policy(market, plan, **vars(point), **decided, _menu=menu, _grid=used)
-
-
-def _require_one_point(query: Query) -> None:
-    if query.kind is Kind.DEFAULT and query.objective.QUADRATIC:
-        raise ValueError(
-            "solve needs one of gamma, mean, std and risk_aversion, such as mean=36.0, "
-            "or an objective"
-        )
-    if query.kind is Kind.DEFAULT:
-        raise ValueError(
-            f"solve needs one point, but the objective has weight=None: give "
-            f"{type(query.objective).__name__}(weight=1.0), or expected_shortfall="
-        )
-    if query.values.ndim:
-        raise ValueError(
-            f"{query.name} has shape {query.values.shape}, but a policy is for one point: "
-            "give a single number, or call frontier"
-        )
 
 
 def _decisions(arguments: Arguments, target: Any, setting: Setting) -> tuple[Decisions, ...]:

@@ -55,12 +55,16 @@ def are_certain(market: Market, plan: PaddedPlan) -> Any:
     money = abs(plan.wealth) + abs(plan.contribution).sum()
     covered = plan.contribution > least  # and that is so whatever rounding does to the margin
     spare = xp.where((most > 0) & ~covered, _MARGIN * money, 0)
-    plan = with_fields(plan, spending=(least + spare, most))
-    kept = set_aside(plan, growth_factors(market, plan)[0])[0]
+    lend, with_spare = (
+        growth_factors(market, plan)[0],
+        with_fields(plan, spending=(least + spare, most)),
+    )
+    kept, owed = (set_aside(each, lend)[0] for each in (with_spare, plan))
     # A bond or a least share in stock may lose nearly all, and can only be left with something.
     at_risk = (plan.stock_bounds[0] > 0) | (not market.has_cash)
-    owed = set_aside(with_fields(plan, spending=(least, most)), growth_factors(market, plan)[0])[0]
-    return (plan.wealth + plan.flows[0] >= kept[0]) & ~xp.any(at_risk & (owed > _MARGIN * money))
+    return (plan.wealth + with_spare.flows[0] >= kept[0]) & ~xp.any(
+        at_risk & (owed > _MARGIN * money)
+    )
 
 
 def refusal(market: Market, plan: PaddedPlan) -> tuple[str, str]:
