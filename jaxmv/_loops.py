@@ -5,6 +5,7 @@ value's type says over which mesh axes it varies, and a carry that starts as a c
 marked as varying like the values that the loop's body mixes into it.
 """
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -55,6 +56,14 @@ def fori_loop(first: Any, end: Any, body: Callable[..., Any], carry: Any) -> Any
 def map(function: Callable[..., Any], xs: Any) -> Any:
     """`lax.map`."""
     return _rolled(lax.map, function, xs)
+
+
+def keep_rolled(kind: type) -> None:
+    """Enable `jit` in the methods of a user's class, whose loops are those of `jax.lax`."""
+    if not kind.__module__.startswith("jaxmv."):
+        for name, method in list(vars(kind).items()):
+            if inspect.isfunction(method) and not name.startswith("__"):
+                setattr(kind, name, jax.disable_jit(False)(method))
 
 
 def _rolled(loop: Callable[..., Any], *arguments: Any, **options: Any) -> Any:

@@ -17,6 +17,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Complex, Float, Inexact, PRNGKeyArray
 
+from jaxmv import _loops
 from jaxmv.problem import lattice
 from jaxmv.problem.rules import Parameter, Rule, as_parameter, enforce, fraction, is_concrete, rule
 
@@ -44,6 +45,10 @@ class Model(eqx.Module):
         *fraction("sigma", 3.0, "0.15 for 15% a year"),
         rule("sigma", lambda sigma: sigma >= 0, "must be positive, or 0 for no diffusion"),
     )
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        _loops.keep_rolled(cls)
 
     def __post_init__(self) -> None:
         for name, value in self.parameters.items():

@@ -8,7 +8,7 @@ import pytest
 from jax.extend.core import jaxprs_in_params
 
 import jaxmv
-from jaxmv import Plan, SpendingShortfall, _jit, frontier
+from jaxmv import Plan, SpendingShortfall, _jit, _loops, frontier
 from jaxmv.problem import PRESETS
 from tests.helpers import compilations
 
@@ -37,7 +37,7 @@ def its_gradient():
 
 @pytest.mark.parametrize(
     ("task", "most"),
-    [(the_readmes_plan, 8_200), (the_papers_frontier, 5_050), (its_gradient, 10_500)],
+    [(the_readmes_plan, 8_200), (the_papers_frontier, 4_100), (its_gradient, 9_600)],
 )
 def test_the_operations_of_a_task_are_few(task, most, monkeypatch):
     programs, jitted = {}, _jit._jitted
@@ -87,3 +87,25 @@ def test_another_horizon_compiles_no_other_gradient():
     with compilations() as compiled:
         slopes = jax.grad(lambda m: frontier(m, Plan(7, 14, 30, 2), gamma=100.0).std)(KOU)
     assert compiled == [] and np.isfinite(slopes.stock.sigma)
+
+
+def halved_often(x):
+    return jax.lax.fori_loop(0, 500, lambda _, y: (x + y) / 2, 0 * x)
+
+
+class Looped(jaxmv.Model):
+    def jump_exponent(self, u):
+        return 0.01 * halved_often(u) ** 2
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda x: Looped(0.08, 0.1).cumulant(x, 1.0),
+        lambda x: jaxmv.Utility(halved_often).payoffs(x, x, x),
+        lambda x: _loops.fori_loop(0, 500, lambda _, y: (x + y) / 2, x),
+    ],
+    ids=["a law", "a utility", "the solver"],
+)
+def test_a_flat_program_unrolls_no_loop(work):
+    assert operations(jax.make_jaxpr(_jit.program(flat=True)(work))(np.ones(3)).jaxpr) < 200

@@ -22,6 +22,7 @@ import numpy as np
 from jaxtyping import Array
 from numpy.typing import NDArray
 
+from jaxmv import _loops
 from jaxmv.problem.market import Market
 from jaxmv.problem.model import with_fields
 from jaxmv.problem.plan import Plan
@@ -108,6 +109,7 @@ class Objective(eqx.Module):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        _loops.keep_rolled(cls)
         if name := vars(cls).get("NAME"):
             KINDS[name] = cls
 

@@ -57,7 +57,7 @@ class Utility(Objective):
         return expected["utility"]
 
     def figures(self, expected: Expectations, target: Array, scale: Array) -> dict[str, Array]:
-        gain = self.function(2 * scale) - self.function(scale)
+        gain = self._of(2 * scale) - self._of(scale)
         return {"value": expected["utility"], "size": jnp.abs(expected["utility"]) + jnp.abs(gain)}
 
     def estimates(self, paths: Paths) -> list[Estimate]:
@@ -106,6 +106,7 @@ class Utility(Objective):
             "off by more than its error estimate: use Goal for a single step, or smooth the jump"
         )
 
+    @jax.disable_jit(False)  # or a flat `program` would unroll the function's loops
     def _of(self, wealth: Any) -> Array:
         wealth = jnp.asarray(wealth, float)
         return jnp.vectorize(lambda w: self.function(w))(wealth).astype(wealth.dtype)

@@ -16,7 +16,7 @@ from jaxmv.schemes.dated_loop import Known, back_over_dates, on_date
 from jaxmv.schemes.holdings.discretisation import Discretisation
 from jaxmv.schemes.holdings.fields import SHORTFALL_SQUARED
 from jaxmv.schemes.holdings.recursion import Day, Stage, calendar, horizon, step
-from jaxmv.schemes.holdings.solver import FINE, Method, discretised, first_trade
+from jaxmv.schemes.holdings.solver import FINE, Method, costly_first_trade, discretised
 
 # Reverse mode keeps every date's table up to this many numbers, and beyond that only checkpoints.
 MOST_KEPT = 80_000_000
@@ -36,7 +36,9 @@ def value(market: Market, plan: PaddedPlan, gamma: Scalar, level: int) -> tuple[
         first = back_over_dates(_step, (grid, days), end, plan.count, plan.capacity)
     else:
         first = _checkpointed(grid, days, end, plan)
-    fields, weight = first_trade(plan, grid, first.post, unit / first.post.date.stretch[None])
+    fields, weight = costly_first_trade(
+        plan, grid, first.post, unit / first.post.date.stretch[None]
+    )
     return unit**2 * fields[SHORTFALL_SQUARED, 0], weight[0]
 
 

@@ -82,6 +82,11 @@ class Axis(eqx.Module):
     to_polynomial: Float[Array, "3 nodes 4 4"]
     sizes: Sizes = eqx.field(static=True)
 
+    @property
+    def middle(self) -> slice:
+        """The nodes between zero wealth and the target."""
+        return slice(self.sizes.debt + 1, self.sizes.debt + self.sizes.wealth + 2)
+
     def nodes(self, date: Date) -> tuple[Float[Array, " nodes"], Float[Array, " nodes"]]:
         """Wealth and shortfall. Each is formed on its own, to keep its digits when small."""
         low, high = jnp.minimum(date.target, 0), jnp.maximum(date.target, 0)

@@ -114,7 +114,9 @@ def _alias(u: Array) -> Array:
     return (1 - u) ** 2 * (u / 3 - 1 / 12)
 
 
-def with_kinks(table: Table, line: Line, cell: Array, control: Control) -> Control:
+def with_kinks(
+    table: Table, line: Line, cell: Array, control: Control, is_node: np.ndarray | bool = True
+) -> Control:
     """Correct the mean at the nodes (last axis) around each place where room for stock runs out.
 
     From there on the mean loses its slope in the stock for each unit of room lacking. The nodes
@@ -128,6 +130,7 @@ def with_kinks(table: Table, line: Line, cell: Array, control: Control) -> Contr
     room = jnp.stack([lent_up_to - stock, line.most_stock - stock, stock - invested])
     per_bound = (3, *[1] * stock.ndim)
     applies = ((cell < kink) == np.reshape([False, True, True], per_bound)) & control.is_free
+    applies &= is_node
     room, weight = fusion_barrier(
         (jnp.where(applies, room, 0), control.mean_slope * np.reshape([1, 1, -1], per_bound))
     )
@@ -145,4 +148,4 @@ def with_kinks(table: Table, line: Line, cell: Array, control: Control) -> Contr
     own, onward, back = jnp.unstack(fusion_barrier(sum(jnp.unstack(terms, axis=1))))
     total = own + jnp.roll(onward, 1, axis=-1) + jnp.roll(back, -1, axis=-1)
     is_mean = is_field(SHORTFALL_MEAN, control.fields)
-    return control._replace(fields=control.fields + jnp.where(is_mean, total, 0))
+    return control._replace(fields=control.fields + jnp.where(is_mean & is_node, total, 0))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -33,10 +34,17 @@ class Discretisation(eqx.Module):
     columns: Columns
     window: Window
     kernel: Kernel  # with no derivative: the window has its weights in the form that has one
+    # Without costs every date also searches from these amounts of wealth, with their shortfalls.
+    # The first date's search is then today's trade.
+    today: tuple[Float[Array, " points"], Float[Array, " points"]]
     costs: bool = eqx.field(static=True)  # without them every date trades, and only wealth matters
     fields: int = eqx.field(static=True)  # how many the recursion carries
     solvency: bool = eqx.field(static=True)
     withdraw_surplus: bool = eqx.field(static=True)
+
+    def points(self, date: Date) -> list[Array]:
+        """The wealth and the shortfall of a date's nodes, and then those of `today`."""
+        return [jnp.append(*pair) for pair in zip(self.axis.nodes(date), self.today, strict=True)]
 
     def fee(self, date: Date) -> Scalar:
         """The fixed cost in a date's amounts."""
@@ -61,7 +69,9 @@ def discretise(
     cash = columns(domain, sizes, stride, terms.loan > terms.lend, costs)
     wealth, cash, weights = fusion_barrier((axis(domain, sizes, stride), cash, weights))
     switches = costs, fields, plan.solvency, plan.withdraw_surplus
-    return Discretisation(terms, domain, wealth, cash, weights, lax.stop_gradient(law), *switches)
+    return Discretisation(
+        terms, domain, wealth, cash, weights, lax.stop_gradient(law), (jnp.zeros(0),) * 2, *switches
+    )
 
 
 class Holding(NamedTuple):
@@ -77,4 +87,4 @@ class PostTradeValue(NamedTuple):
 
     date: Date
     table: Table
-    all_cash: Float[Array, "fields nodes"]  # with no stock, at the wealth nodes
+    all_cash: Float[Array, "fields points"]  # with no stock, at the grid's `points`

@@ -7,10 +7,11 @@ from jaxtyping import Array
 from jaxmv._xla import fusion_barrier, log
 from jaxmv.schemes.arrays import index
 from jaxmv.schemes.holdings import trading
-from jaxmv.schemes.holdings.control import CAP_TOLERANCE
+from jaxmv.schemes.holdings.control import CAP_TOLERANCE, outcome, refined, with_kinks
 from jaxmv.schemes.holdings.dates import Date
 from jaxmv.schemes.holdings.discretisation import Discretisation, Holding, PostTradeValue
 from jaxmv.schemes.holdings.fields import SHORTFALL_MEAN, VALUE, Fields, is_field
+from jaxmv.schemes.holdings.search import minimum
 from jaxmv.schemes.holdings.trading import BestTrade, Trades
 
 
@@ -54,9 +55,8 @@ def over_cells(grid: Discretisation, date: Date, trades: Trades, holding: Holdin
     before, upper, after, lower, under, over = jnp.split(picked, 6, axis=-1)
 
     is_mean = is_field(SHORTFALL_MEAN, fields)
-    refined = ~is_field(VALUE, fields)
     bend = (after - upper) / (0.5 + solvent / 2) - (lower - before) / (1 - solvent / 2)
-    at_floor = solvent * upper + (1 - solvent) * lower - bend * (refined / 24)
+    at_floor = solvent * upper + (1 - solvent) * lower - bend * (~is_field(VALUE, fields) / 24)
     half = jnp.expm1(step / 2)
     bend = (over + under * (1 + half)) * (step / half)
     on_nodes = jnp.abs(holding.stock[..., :1] / grid.window.stock[0] - gap) < CAP_TOLERANCE * gap
@@ -66,9 +66,30 @@ def over_cells(grid: Discretisation, date: Date, trades: Trades, holding: Holdin
     return jnp.where(split, at_floor, fields) + jnp.where(beside_target, at_target, 0)
 
 
-def first_trade(
-    grid: Discretisation, post: PostTradeValue, holding: Holding
-) -> tuple[BestTrade, Array]:
-    """The fields before the first trade, and the stock and the cash after it."""
-    (best,) = trading.searched(grid, post, holding, jnp.zeros(()))
-    return best, holding.cash + holding.stock - best.stock
+def search_nodes(grid: Discretisation, post: PostTradeValue) -> Trades:
+    """Search from each wealth node that may hold stock, and from the grid's `today`."""
+    count = grid.axis.wealth.size
+    start, end, _ = (grid.axis.middle if grid.solvency else slice(None)).indices(count)
+
+    def searched(x: Array) -> Array:
+        return jnp.concatenate([x[..., None, start:end], x[..., None, count:]], axis=-1)
+
+    wealth, shortfall = map(searched, grid.points(post.date))
+    line = trading.line_of(grid, wealth, shortfall, searched(post.all_cash))
+    least = minimum(grid.window, post.table, line)
+    control = refined(grid.window, post.table, line, least.cell)
+    is_node = np.arange(wealth.size) < end - start
+    control = with_kinks(post.table, line, least.cell, control, is_node)
+    fields, today = jnp.split(fusion_barrier(outcome(line, least, control)), [end - start], axis=-1)
+
+    all_cash = post.all_cash[:, None, :count]
+    fields = jnp.concatenate([all_cash[..., :start], fields, all_cash[..., end:]], axis=-1)
+    wanted = (control.wanted / jnp.abs(shortfall))[:, : end - start]
+    return Trades(
+        grid.axis.fit(post.date, fields),
+        jnp.pad(wanted, ((0, 0), (start, count - end))),
+        None,
+        None,
+        jnp.any(control.on_edge & (shortfall > 0) & is_node),
+        BestTrade(today[:, 0], control.stock[0, end - start :]),
+    )

@@ -102,6 +102,7 @@ def _curves(
     date, columns = stage.post.date, stage.post.table.columns
     wealth, shortfall = grid.axis.nodes(date)
     wanted, price = stage.trades.stock[: trading.CASH], 1 + trading.slopes(grid)[:, None]
+    assert stage.trades.cell is not None
     above = columns.piece(stage.trades.cell)[0]
     cash = take(columns.cash, above)
     on_corner = (above > 0) & (take(columns.breaks, jnp.maximum(above - 1, 0)) < cash)

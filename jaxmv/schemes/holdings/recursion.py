@@ -59,7 +59,14 @@ def step(
     post = PostTradeValue(date, Table(columns, expected, no_stock, least_stock), all_cash)
 
     # 4. The best trade from each level of wealth.
-    return Stage(post, trading.search_nodes(grid, post, cell), jnp.asarray(False))
+    return Stage(post, best_trades(grid, post, cell), jnp.asarray(False))
+
+
+def best_trades(grid: Discretisation, post: PostTradeValue, cell: Array | None = None) -> Trades:
+    """The search, with costs or without."""
+    if grid.costs:
+        return trading.search_nodes(grid, post, cell)
+    return frictionless.search_nodes(grid, post)
 
 
 def _interest(
@@ -88,8 +95,8 @@ def _before_trade(grid: Discretisation, stage: Stage, holding: Holding, over_cel
 def _without_stock(
     grid: Discretisation, later: Stage, date: Date, cash: Array, gap: Array
 ) -> list[Fields]:
-    """The next date's fields with no stock: at the columns' cash, and from the wealth nodes."""
-    node_cash, node_gap = _interest(grid, date, later.post.date, *grid.axis.nodes(date))
+    """The next date's fields with no stock: at the columns' cash, and from its `points`."""
+    node_cash, node_gap = _interest(grid, date, later.post.date, *grid.points(date))
     both = jnp.concatenate([cash, node_cash]), jnp.concatenate([gap, node_gap])
     holding = Holding(jnp.zeros_like(both[0]), *fusion_barrier(both))
     fields = fusion_barrier(_before_trade(grid, later, holding, over_cells=False))
@@ -102,7 +109,7 @@ def horizon(grid: Discretisation, last: Date, columns: Columns) -> Stage:
     date, fields = last._replace(target=target, stretch=jnp.ones(())), grid.fields
     count, n = columns.cash.size, grid.window.stock.size
     zeros = jnp.zeros((fields, count, n)), jnp.zeros((fields, count))
-    all_cash = jnp.zeros((fields, grid.axis.wealth.size))
+    all_cash = jnp.zeros((fields, grid.points(date)[0].size))
     post = PostTradeValue(date, Table(columns, *zeros, jnp.ones(count)), all_cash)
     return Stage(post, trading.at_horizon(grid, date), jnp.asarray(True))
 

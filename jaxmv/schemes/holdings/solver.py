@@ -1,4 +1,4 @@
-"""Frontier points on one grid: the recursion, then the first trade (section 4.4)."""
+"""Frontier points on one grid: the recursion, and today's trade (section 4.4)."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,13 @@ from jaxtyping import Array, Bool, Float
 from jaxmv._jit import program
 from jaxmv._xla import fusion_barrier
 from jaxmv.problem import Market
+from jaxmv.problem.model import with_fields
 from jaxmv.problem.padding import PaddedPlan, Scalar
 from jaxmv.schemes import calendar
 from jaxmv.schemes.arrays import divide
 from jaxmv.schemes.calendar import Guide
-from jaxmv.schemes.holdings import costly, frictionless
+from jaxmv.schemes.dated_loop import on_date
+from jaxmv.schemes.holdings import costly, trading
 from jaxmv.schemes.holdings.dates import Date, dates, widened
 from jaxmv.schemes.holdings.discretisation import (
     Discretisation,
@@ -23,7 +25,13 @@ from jaxmv.schemes.holdings.discretisation import (
     discretise,
 )
 from jaxmv.schemes.holdings.domain import domain
-from jaxmv.schemes.holdings.fields import ALL_FIELDS, SHORTFALL_MEAN, SHORTFALL_SQUARED, Fields
+from jaxmv.schemes.holdings.fields import (
+    ALL_FIELDS,
+    SHORTFALL_MEAN,
+    SHORTFALL_SQUARED,
+    Fields,
+    powers,
+)
 from jaxmv.schemes.holdings.kernel import excess_variance
 from jaxmv.schemes.holdings.recursion import backward
 from jaxmv.schemes.holdings.ruin import chance_of_ruin
@@ -102,13 +110,16 @@ def discretised(
     return grid, each, unit
 
 
-def first_trade(
+def _todays_holding(plan: PaddedPlan, date: Date, unit: Array) -> Holding:
+    cash = (plan.wealth + plan.contribution[0] - plan.initial_stock) / unit
+    return fusion_barrier(Holding(plan.initial_stock / unit, cash, date.target - cash))
+
+
+def costly_first_trade(
     plan: PaddedPlan, grid: Discretisation, post: PostTradeValue, unit: Array
 ) -> tuple[Fields, Array]:
     """Today's fields, and the stock weight after today's trade, if 1 stands for `unit` today."""
-    cash = (plan.wealth + plan.contribution[0] - plan.initial_stock) / unit
-    holding = fusion_barrier(Holding(plan.initial_stock / unit, cash, post.date.target - cash))
-    best, cash = (costly if grid.costs else frictionless).first_trade(grid, post, holding)
+    best, cash = costly.first_trade(grid, post, _todays_holding(plan, post.date, unit))
     fields, stock = fusion_barrier(tuple(best))
     return fields, divide(stock, stock + cash, stock > 0)
 
@@ -130,6 +141,15 @@ def moments(
     """
     market = calendar.net_market(market, plan)
     grid, each, unit = discretised(market, plan, guide, jnp.max(gamma), stride, method)
+    date, today = on_date(each, jnp.int32(0)), jnp.broadcast_to(unit, gamma.shape)
+    final = gamma / 2 if method.homogeneous else today
+    if method.homogeneous:
+        today = final / (jnp.exp(market.rate * plan.horizon) * date.target)
+    if not method.costs:
+        held = trading.conserved(_todays_holding(plan, date, today), 0.0, 0.0)
+        *points, share = trading.resolved(grid, date, *held)
+        grid = with_fields(grid, today=tuple(points))
+
     first, (edges, wanted) = backward(
         grid,
         each,
@@ -137,15 +157,15 @@ def moments(
         lambda stage: (stage.trades.on_edge, stage.trades.stock[0]),
         stationary=method.stationary,
     )
-    today = final = jnp.broadcast_to(unit, gamma.shape)
-    if method.homogeneous:
-        final = gamma / 2
-        today = final / (jnp.exp(market.rate * plan.horizon) * first.post.date.target)
-    fields, stock_weight = first_trade(plan, grid, first.post, today)
     ruin = jnp.zeros_like(gamma)
+    if (best := first.trades.today) is None:
+        fields, stock_weight = costly_first_trade(plan, grid, first.post, today)
+    else:
+        fields = best.fields * powers(share, grid.fields)
+        stock_weight = divide(best.stock * share, held[0], best.stock * share > 0)
     if method.stationary:
         at_risk = jnp.where((stride == FINE) & (plan.max_leverage > 1), plan.count, 0)
-        ruin = chance_of_ruin(grid, wanted, at_risk, plan.wealth / today)
+        ruin = chance_of_ruin(grid, wanted, at_risk, held[0])
 
     mean, square = gamma / 2 - final * fields[SHORTFALL_MEAN], fields[SHORTFALL_SQUARED]
     variance = square - fields[SHORTFALL_MEAN] ** 2

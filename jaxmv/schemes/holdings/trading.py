@@ -2,6 +2,7 @@
 
 Both depend on the holding through one amount of wealth. They are searched once at the wealth nodes
 and interpolated from there, except on the first date, whose holdings are searched directly.
+`frictionless.py` has the search for free trades, which have one side.
 """
 
 from typing import NamedTuple
@@ -41,8 +42,9 @@ class Trades(NamedTuple):
     stock: Float[Array, "sides nodes"]
     # With costs, the least value over the columns up to j when buying, or from j on when selling.
     running: Float[Array, "2 cells nodes"] | None
-    cell: Int[Array, "searches nodes"]  # where each side's trade was found
-    on_edge: Bool[Array, "searches nodes"]
+    cell: Int[Array, "2 nodes"] | None  # with costs, where each side's trade was found
+    on_edge: Bool[Array, ""]  # some trade would borrow more than the columns allow
+    today: BestTrade | None = None  # without costs, that from the grid's `today`
 
     @property
     def in_a_row(self) -> Polynomials:
@@ -81,7 +83,8 @@ def most_stock(
     return jnp.where(shortfall > 0, most, 0)
 
 
-def _line(grid: Discretisation, wealth: Array, shortfall: Array, all_cash: Fields) -> Line:
+def line_of(grid: Discretisation, wealth: Array, shortfall: Array, all_cash: Fields) -> Line:
+    """The holdings that trades on each side can reach from these amounts of wealth."""
     slope = slopes(grid).reshape(-1, *[1] * (wealth.ndim - 1))
     wealth = jnp.broadcast_to(wealth, slope.shape[:1] + wealth.shape[1:])
     wealth, most = fusion_barrier((wealth, most_stock(grid, wealth, shortfall, slope)))
@@ -89,41 +92,36 @@ def _line(grid: Discretisation, wealth: Array, shortfall: Array, all_cash: Field
 
 
 def search_nodes(grid: Discretisation, post: PostTradeValue, cell: Array | None = None) -> Trades:
-    """Search from every wealth node. Given the `cell` of an earlier search, only refine."""
+    """With costs, search from every wealth node. Given an earlier search's `cell`, only refine."""
     (wealth, shortfall), table = grid.axis.nodes(post.date), post.table
-    line = _line(grid, wealth[None], shortfall[None], post.all_cash[:, None])
+    line = line_of(grid, wealth[None], shortfall[None], post.all_cash[:, None])
     least = minimum(grid.window, table, line)
     cell = least.cell if cell is None else cell
     control = refined(grid.window, table, line, cell)
     if has_all(control.fields):
         control = with_kinks(table, line, cell, control)
-    fields = outcome(line, least, control)
+    fields = jnp.concatenate([outcome(line, least, control), line.all_cash], axis=1)
 
-    wanted, running = control.wanted / jnp.abs(shortfall), None
-    if grid.costs:
-        fields = jnp.concatenate([fields, line.all_cash], axis=1)
-        wanted = jnp.pad(wanted, ((0, 1), (0, 0)))
-    if grid.costs and has_all(fields):
+    wanted, running = jnp.pad(control.wanted / jnp.abs(shortfall), ((0, 1), (0, 0))), None
+    if has_all(fields):
         # Buying only lowers cash and selling only raises it, so each sees part of the columns.
         buying, selling = jnp.moveaxis(least.by_column / shortfall**2, 1, 0)
         running = jnp.stack([lax.cummin(buying, axis=0), lax.cummin(selling, axis=0, reverse=True)])
     polynomials = grid.axis.fit(post.date, fields)
-    return Trades(polynomials, wanted, running, cell, control.on_edge & (shortfall > 0))
+    return Trades(polynomials, wanted, running, cell, jnp.any(control.on_edge & (shortfall > 0)))
 
 
 def at_horizon(grid: Discretisation, date: Date) -> Trades:
     """No trades, in the shape that `search_nodes` gives. Their fields are the payoff."""
-    (searches, sides), nodes = (2, 3) if grid.costs else (1, 1), grid.axis.wealth.size
+    sides, nodes = 3 if grid.costs else 1, grid.axis.wealth.size
     counted = grid.axis.nodes(date)[1] > 0 if grid.withdraw_surplus else jnp.ones(nodes)
     polynomials = jnp.zeros((grid.fields, sides, nodes, 4)) + counted[:, None] * (np.arange(4) == 0)
-    cells = grid.columns.cash.size - 1
-    return Trades(
-        polynomials,
-        jnp.zeros((sides, nodes)),
-        jnp.zeros((2, cells, nodes)) if grid.costs and has_all(polynomials) else None,
-        jnp.zeros((searches, nodes), jnp.int32),
-        jnp.zeros((searches, nodes), bool),
-    )
+    stock = jnp.zeros((sides, nodes))
+    if not grid.costs:
+        today = BestTrade(powers(0 * grid.today[0], grid.fields), 0 * grid.today[0])
+        return Trades(polynomials, stock, None, None, jnp.asarray(False), today)
+    running = jnp.zeros((2, grid.columns.cash.size - 1, nodes)) if has_all(polynomials) else None
+    return Trades(polynomials, stock, running, jnp.zeros((2, nodes), jnp.int32), jnp.asarray(False))
 
 
 def target_stock(
@@ -165,19 +163,26 @@ def without_stock(
     return fusion_barrier(grid.axis.interpolate(post.date, fitted, wealth, shortfall))
 
 
+def resolved(
+    grid: Discretisation, date: Date, wealth: Array, shortfall: Array
+) -> tuple[Array, Array, Array]:
+    """The nearest wealth and shortfall that the columns reach, and the true shortfall over that.
+
+    Nearer the target, the solution scales with the shortfall.
+    """
+    least = grid.axis.least_shortfall * date.unit
+    reached = jnp.where(jnp.abs(shortfall) < least, jnp.copysign(least, shortfall), shortfall)
+    return fusion_barrier((wealth + (shortfall - reached), reached, shortfall / reached))
+
+
 def searched(
     grid: Discretisation, post: PostTradeValue, holding: Holding, fee: Array
 ) -> list[BestTrade]:
     """The best trade on each side, by a search of its own."""
     slope = slopes(grid).reshape(-1, *[1] * holding.stock.ndim)
-    wealth, shortfall = conserved(holding, slope, fee)
-    # Nearer the target than the columns reach, the solution scales with the shortfall.
-    least = grid.axis.least_shortfall * post.date.unit
-    resolved = jnp.where(jnp.abs(shortfall) < least, jnp.copysign(least, shortfall), shortfall)
-    moved = wealth + (shortfall - resolved), resolved, shortfall / resolved
-    wealth, shortfall, share = fusion_barrier(moved)
+    wealth, shortfall, share = resolved(grid, post.date, *conserved(holding, slope, fee))
     all_cash = without_stock(grid, post, wealth, shortfall)
-    line = _line(grid, wealth, shortfall, all_cash)
+    line = line_of(grid, wealth, shortfall, all_cash)
     best = minimum(grid.window, post.table, line)
     control = refined(grid.window, post.table, line, best.cell)
     fields = outcome(line, best, control) * powers(share, grid.fields)

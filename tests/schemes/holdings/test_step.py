@@ -12,7 +12,7 @@ from scipy.interpolate import BSpline
 
 from jaxmv import Plan
 from jaxmv.problem import PRESETS
-from jaxmv.schemes.holdings import costly, recursion, trading
+from jaxmv.schemes.holdings import costly, recursion
 from jaxmv.schemes.holdings.discretisation import Holding
 from jaxmv.schemes.holdings.fields import VALUE
 from jaxmv.schemes.holdings.search import LEAST_STOCK
@@ -49,7 +49,7 @@ def with_value_raised(grid, stage, on_table, on_nodes):
     table = table._replace(coefficients=table.coefficients.at[VALUE].add(on_table))
     all_cash = stage.post.all_cash.at[VALUE].add(on_nodes)
     post = stage.post._replace(table=table, all_cash=all_cash)
-    return stage._replace(post=post, trades=trading.search_nodes(grid, post))
+    return stage._replace(post=post, trades=recursion.best_trades(grid, post))
 
 
 @pytest.mark.parametrize("costs", [False, True])
