@@ -1,7 +1,7 @@
 """The loops of `jax.lax`, for two places where those will not do.
 
-In a flat `program`, `jit` is disabled, and JAX would unroll them. Inside a caller's `shard_map`, each
-value's type says over which mesh axes it varies, and a carry that starts as a constant must be
+In a flat `program`, `jit` is disabled, and JAX would unroll them. Inside a caller's `shard_map`,
+each value's type says over which mesh axes it varies, and a carry that starts as a constant must be
 marked as varying like the values that the loop's body mixes into it.
 """
 

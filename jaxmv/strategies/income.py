@@ -14,7 +14,7 @@ from jaxmv.problem.objectives import Objective
 from jaxmv.problem.padding import by_date
 from jaxmv.strategies import programs
 from jaxmv.strategies.accounts import Account
-from jaxmv.strategies.returns import in_precision, on_device
+from jaxmv.strategies.returns import in_precision
 from jaxmv.strategies.spending import whole_years
 
 # Spending within this share of the range above the least is at the least.
@@ -87,7 +87,7 @@ def _rewarder(judge: Judge | None, plan: Plan) -> Callable[[int, Any], Any]:
     objective, prices, *_ = judge
     # If a rival spends for longer than the objective's schedules run, their last values stay.
     schedules = {name: np.ravel(getattr(objective, name)) for name in objective.SCHEDULES}
-    padded = on_device(with_fields(objective, **by_date(schedules, plan.periods)))
+    padded = programs.resident(with_fields(objective, **by_date(schedules, plan.periods)))
     reward = functools.partial(programs.called, programs.reward, padded)
     if objective.LINEAR_REWARD:
         for_one = functools.cache(lambda period: reward(period, 1.0))

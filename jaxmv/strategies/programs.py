@@ -2,10 +2,12 @@
 
 Each is a small program of one date and a fixed number of paths, so that no horizon, amount or
 number of paths compiles anything new. The bookkeeping around them is in NumPy, which for so simple
-a job is as fast as XLA, and has nothing to compile for each kind of plan and strategy.
+a job is as fast as XLA, and has nothing to compile for each kind of plan and strategy. The
+programs run on the CPU beside it, as each is over sooner than a round trip to an accelerator.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -13,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt32
 
-from jaxmv._jit import program
+from jaxmv._jit import device, program
 from jaxmv.problem.menu import Menu
 from jaxmv.problem.objectives import Objective
 from jaxmv.schemes import on_menu
@@ -23,6 +25,20 @@ from jaxmv.strategies.returns import Resampled, Returns, Sampled, Source, in_pre
 CHUNK = 2**14
 """Paths that are drawn together. It never changes, so a key always gives the same returns."""
 _DEATHS = 2**31  # their stream of random numbers, which is past that of any date
+
+
+@contextlib.contextmanager
+def _on_host() -> Iterator[None]:
+    """Compute on one CPU device, unless the caller has left that platform out. Also a decorator."""
+    platforms = jax.config.jax_platforms or "cpu"  # type: ignore[attr-defined]
+    with jax.set_mesh(None), jax.default_device("cpu" if "cpu" in platforms else device()):
+        yield
+
+
+@_on_host()
+def resident(tree: Any) -> Any:
+    """The same arrays where these programs run, so that no call has to copy them there."""
+    return on_device(tree)
 
 
 def called(
@@ -42,30 +58,35 @@ def called(
     return found[..., :count].reshape(found.shape[:-1] + shape)
 
 
+@_on_host()
 @program()
 def spend(rules: Decisions, period: Period, wealth: Array) -> Array:
     """A policy's spending."""
     return rules.spend(period, wealth)
 
 
+@_on_host()
 @program()
 def surplus(rules: Decisions, period: Period, stock: Array, cash: Array) -> Array:
     """What a policy may withdraw."""
     return rules.surplus(period, stock, cash)
 
 
+@_on_host()
 @program()
 def rebalance(rules: Decisions, period: Period, stock: Array, cash: Array) -> Array:
     """The stock and the cash after a policy's trade, as two rows."""
     return jnp.stack(rules.rebalance(period, stock, cash))
 
 
+@_on_host()
 @program()
 def place(owner: tuple[Tabulated, Menu], period: Period, wealth: Array) -> Array:
     """A policy's place on its menu of portfolios."""
     return on_menu.place(*owner, period, wealth)
 
 
+@_on_host()
 @program()
 def reward(objective: Objective, period: Period, spent: Array) -> Array:
     """An objective's reward for spending."""
@@ -76,7 +97,7 @@ class Draws:
     """The returns of one chunk of paths, date after date, from the `words` of a key."""
 
     def __init__(self, source: Source, words: Any, generator: str, chunk: int, paths: int) -> None:
-        self._source = source if isinstance(source, Resampled) else on_device(source)
+        self._source = source if isinstance(source, Resampled) else resident(source)
         self._words, self._generator, self._chunk, self._paths = words, generator, chunk, paths
         if isinstance(source, Resampled):
             self._rows = source.first_rows(self._random(0), paths, chunk * CHUNK)
@@ -96,14 +117,14 @@ class Draws:
         if isinstance(self._source, Resampled):
             returns, self._rows = self._source.draw(self._random(1 + date), date, self._rows)
             return returns
-        with jax.set_mesh(None):
-            place = np.int32(self._chunk), np.int32(date)
-            return _drawn(self._source, self._words, *place, self._generator)
+        place = np.int32(self._chunk), np.int32(date)
+        return _drawn(self._source, self._words, *place, self._generator)
 
     def _random(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([*self._words.tolist(), self._chunk, stream])
 
 
+@_on_host()
 @program("generator")
 def _drawn(
     source: Sampled, words: UInt32[Array, " words"], chunk: Any, period: Any, generator: str

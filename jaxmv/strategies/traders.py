@@ -12,7 +12,7 @@ from jaxmv._jit import program
 from jaxmv.strategies import programs
 from jaxmv.strategies.books import Amounts, Books
 from jaxmv.strategies.portfolios import SUM_TOLERANCE
-from jaxmv.strategies.returns import in_precision, on_device
+from jaxmv.strategies.returns import in_precision
 from jaxmv.strategies.solved import Solved
 from jaxmv.strategies.spending import Spender
 
@@ -44,7 +44,7 @@ class Optimal:
     """Follows a solved strategy, `width` holdings at a time."""
 
     def __init__(self, policy: Solved, width: int = programs.CHUNK) -> None:
-        self.rules, self.width = on_device(policy._by_state), width
+        self.rules, self.width = programs.resident(policy._by_state), width
         self.menu = policy._menu and in_precision(policy._menu)
         self.withdraws = policy.plan.withdraw_surplus
         if self.withdraws:
