@@ -1,5 +1,6 @@
 """On problems at the edge of what a grid can do, a point is right or says that it may not be."""
 
+import equinox as eqx
 import jax
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from experiments.baselines import wealth_programme
 from jaxmv import Grid, Kou, Market, Merton, Plan, frontier
 from jaxmv.problem import PRESETS
+from jaxmv.schemes import wealth
 from tests.helpers import near
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmv.FrontierWarning")
@@ -140,6 +142,22 @@ def test_a_variance_that_overflows_leaves_all_cash(contribution):
         found = frontier(market, plan, **query, grid=UNREFINED)
         assert np.isfinite(found.table().drop(columns="risk_aversion")).all(axis=None)
     assert found.mean == near(10 + 8 * contribution, rel=1e-6)
+
+
+@pytest.mark.parametrize("eta_up", [2.0001, 2.001])
+def test_the_order_of_a_gpus_sums_does_not_move_that_answer(eta_up, monkeypatch):
+    rng, exact = np.random.default_rng(0), wealth.transition
+
+    def rounded_otherwise(*given):
+        found = exact(*given)
+        noise = np.finfo(float).eps * rng.integers(-1, 2, found.matrix.shape)
+        return eqx.tree_at(lambda x: x.matrix, found, found.matrix * (1 + noise))
+
+    monkeypatch.setattr(wealth, "transition", rounded_otherwise)
+    market = Market(Kou(0.0874, 0.1452, 0.3483, 0.2903, eta_up, 5.4349), 0.0)
+    for _ in range(5):
+        found = frontier(market, Plan(8, wealth=10, contribution=1), gamma=100, grid=UNREFINED)
+        assert found.mean == near(18, rel=1e-9)
 
 
 @pytest.mark.slow

@@ -124,7 +124,10 @@ def layout(
         exposure = jnp.abs(counted.sum()) / (jnp.sum(counted * excess) + 1e-6)
     volatility = jnp.sqrt(jnp.sum(law.probabilities * excess**2))
     has_kink = jnp.asarray(method.positive) | (law.loan is not None and law.loan > 1)
-    return Layout(least, most, exposure + 1e-6 / volatility**2, volatility, has_kink)
+    # Beside a gamble of 1 / volatility, a far smaller K would spread the columns over so many
+    # orders of magnitude that interpolation between them magnifies rounding.
+    exposure += 1e-6 / (volatility * jnp.minimum(volatility, 1))
+    return Layout(least, most, exposure, volatility, has_kink)
 
 
 def columns(
