@@ -139,8 +139,8 @@ def _evaluate(
 def _standard_units(scores: Floats) -> Floats:
     """A basis in which each coordinate is about one standard error, from the scores' spread."""
     # The identity keeps a step finite along a direction that the data say nothing about.
-    information = scores.T @ scores + np.eye(scores.shape[1])
-    return np.linalg.inv(np.linalg.cholesky(information)).T
+    # R'R is then the information, which can be too ill-conditioned to form and factor.
+    return np.linalg.inv(np.linalg.qr(np.vstack([scores, np.eye(scores.shape[1])]), mode="r"))
 
 
 def _climb(evaluate: Callable[[Floats], list[Floats]], start: Floats) -> Floats:

@@ -11,7 +11,7 @@ Dates = NDArray[np.datetime64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-DAY = np.timedelta64(1, "D")
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 DAYS_A_YEAR = 365.25
 # No exchange holiday lasts this long, so a longer step between daily rows is a hole in the data.
 LONGEST_HOLIDAY_DAYS = 31
@@ -42,7 +42,7 @@ def period_ends(dates: Dates, months: int) -> Dates:
         return dates
     month = dates.astype("datetime64[M]")
     opens = (month.astype(int) % months == 0) & (dates - month < 7 * DAY)
-    return (month + np.where(opens, months, 1)).astype("datetime64[D]") - DAY
+    return (month + np.where(opens, months, 1) * MONTH).astype("datetime64[D]") - DAY
 
 
 def period_before(dates: Dates, days: float) -> Dates:
@@ -50,9 +50,10 @@ def period_before(dates: Dates, days: float) -> Dates:
     if not (months := whole_months(days)):
         return dates - max(round(days), 1) * DAY
     month = dates.astype("datetime64[M]")
-    last = (month - months + 1).astype("datetime64[D]") - DAY
+    earlier = month - months * MONTH
+    last = (earlier + MONTH).astype("datetime64[D]") - DAY
     is_last = (dates + DAY).astype("datetime64[M]") > month
-    return np.where(is_last, last, np.minimum(month - months + (dates - month), last))
+    return np.where(is_last, last, np.minimum(earlier + (dates - month), last))
 
 
 def frequency_name(periods_per_year: float) -> str:
@@ -92,4 +93,6 @@ def named_period(name: str, value: Any) -> tuple[np.datetime64, np.datetime64]:
         period = np.datetime64("-".join(part.zfill(2) for part in match.groups() if part))
     except ValueError:
         raise ValueError(problem) from None
-    return period.astype("datetime64[D]"), (period + 1).astype("datetime64[D]") - DAY
+    unit: Any = np.datetime_data(period.dtype)
+    after = period + np.timedelta64(1, unit)
+    return period.astype("datetime64[D]"), after.astype("datetime64[D]") - DAY

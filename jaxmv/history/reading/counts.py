@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from jaxmv.history.periods import Dates, Floats, Mask
+from jaxmv.history.periods import DAY, Dates, Floats, Mask
 from jaxmv.history.reading.log import Log
 from jaxmv.history.reading.stamps import SERIALS, YEARS, as_text, parse_stamp
 from jaxmv.history.tables.grid import Grid, sample
@@ -56,7 +56,7 @@ def _spelled(texts: list[str], epoch: str, log: Log) -> list[str]:
         log.note(f"dates such as {texts[0]} were read as days since {epoch}")
         # Excel counts a 29 February 1900, so its earlier days are one short.
         days = is_day * numbers + ((numbers < 61) & (numbers.min() > 0) & (epoch < "1900"))
-        dates = _iso(np.datetime64(epoch, "s") + np.rint(days * _DAY).astype(np.int64))
+        dates = _iso(np.datetime64(epoch, "s") + np.rint(days * _DAY).astype("timedelta64[s]"))
         return list(np.where(is_day, dates, texts).tolist())
     while np.quantile(np.abs(numbers), _MOST) >= _MOST_SECONDS:
         numbers = numbers / 1000
@@ -92,7 +92,7 @@ def _local(times: Dates, log: Log) -> Dates:
     if not late.any() or is_intraday or on_the_hour.mean() < _MOST:
         return times
     midnight = int(np.median(clock[late]))
-    shifted = times + _DAY - np.where(late, clock, midnight)
+    shifted = times + DAY - np.where(late, clock, midnight).astype("timedelta64[s]")
     firsts, *others = _regularity(shifted)
     gain = max(firsts, *others) - max(_regularity(times))
     if firsts < _MOST and (gain < 0 or (gain == 0 and midnight < _TOKYO_MIDNIGHT)):
@@ -104,5 +104,5 @@ def _local(times: Dates, log: Log) -> Dates:
 def _regularity(times: Dates) -> tuple[float, float, float]:
     """The shares that fall on a month's first day, on its last, and on a weekday."""
     days = times.astype("datetime64[D]")
-    first, last = (day == day.astype("datetime64[M]") for day in (days, days + 1))
+    first, last = (day == day.astype("datetime64[M]") for day in (days, days + DAY))
     return first.mean(), last.mean(), np.is_busday(days).mean()

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxmv.history.periods import DAY, Dates, Floats
+from jaxmv.history.periods import DAY, MONTH, Dates, Floats
 from jaxmv.history.reading.log import Log
 from jaxmv.history.reading.stamps import FORMATS, ORDERS, Stamp
 from jaxmv.history.tables.grid import MAX_UNREADABLE, Refusal
@@ -139,7 +139,7 @@ def _unswapped(dates: Dates, log: Log) -> Dates:
     day, month = (dates - months).astype(int), (months - years).astype(int)
     if _is_sorted(dates, 1.0) or (day < 12).all():
         return dates
-    swapped = np.where(day < 12, years.astype("datetime64[M]") + day % 12 + month * DAY, dates)
+    swapped = np.where(day < 12, years + day % 12 * MONTH + month * DAY, dates)
     if not _is_sorted(swapped, 1.0):
         return dates
     log.note("day and month were swapped back in dates up to the 12th, to put the rows in order")

@@ -3,7 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxmv.history.periods import DAY, DAYS_A_YEAR, LONGEST_HOLIDAY_DAYS, Dates, frequency_name
+from jaxmv.history.periods import (
+    DAY,
+    DAYS_A_YEAR,
+    LONGEST_HOLIDAY_DAYS,
+    MONTH,
+    Dates,
+    frequency_name,
+)
 from jaxmv.history.reading.log import Log
 from jaxmv.history.tables.grid import Refusal
 
@@ -127,7 +134,8 @@ def period_starts(dates: Dates, resample: str) -> Dates:
         # Day 0 is a Thursday, and weeks run from Monday.
         return dates - (dates.astype(np.int64) + 3) % 7 * DAY
     months = dates.astype("datetime64[M]")
-    return (months - months.astype(np.int64) % _RESAMPLED_MONTHS[resample]).astype("datetime64[D]")
+    since = months.astype(np.int64) % _RESAMPLED_MONTHS[resample]
+    return (months - since * MONTH).astype("datetime64[D]")
 
 
 def is_whole(edge: Dates, resample: str) -> bool:
@@ -138,7 +146,7 @@ def is_whole(edge: Dates, resample: str) -> bool:
     step, last = int(np.median(np.diff(edge) / DAY)), edge[-1:]
     if abs(step) >= _STEPS[12][0]:
         months = round(12 * step / DAYS_A_YEAR)
-        beyond = (last.astype("datetime64[M]") + months).astype("datetime64[D]")
+        beyond = (last.astype("datetime64[M]") + months * MONTH).astype("datetime64[D]")
     else:
         closed = _CLOSED_DAYS - (resample == "weekly")
         beyond = last + np.sign(step) * max(abs(step), closed) * DAY

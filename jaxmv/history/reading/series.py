@@ -183,9 +183,7 @@ def without_repeats(series: Series, duplicates: str | None, log: Log) -> Series:
             if series.times is None
             else "the rows are intraday, so pass duplicates='last' for each day's close",
         )
-    kept = (
-        np.diff(series.dates, prepend=np.datetime64("NaT"), append=np.datetime64("NaT")) != 0 * DAY
-    )
+    kept = np.r_[True, series.dates[1:] != series.dates[:-1], True]
     drop = ~(kept[:-1] if duplicates == "first" else kept[1:])
     return replace(series.without(drop, "with a duplicate date", log), times=None)
 
