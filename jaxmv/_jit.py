@@ -20,6 +20,8 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 } | ({"xla_cpu_use_fusion_emitters": False} if jaxlib.version.__version_info__ < (0, 11) else {})
+# Trying out kernels for each matrix product doubles a GPU's first call, and speeds up no later one.
+GPU_OPTIONS: dict[str, Any] = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_triton_gemm": False}
 
 _threads = ThreadPoolExecutor(thread_name_prefix="jaxmv")
 
@@ -33,9 +35,9 @@ def program(
     compiler's options. Unless it is to `optimise`, a CPU compiles it in half the time and runs it
     several times slower, which suits a program that does little work.
 
-    Each operation of `jax.numpy` is a `jit` of its own, which is a third of the time to trace it. A
-    `flat` body is traced with those disabled. JAX would then unroll its loops, those of `jnp.interp`
-    too, so it must take them from `_loops`.
+    Each operation of `jax.numpy` is a `jit` of its own, which is a third of the time to trace it.
+    A `flat` body is traced with those disabled. JAX would then unroll its loops, those of
+    `jnp.interp` too, so it must take them from `_loops`.
     """
 
     def decorate(function: Any) -> Any:
@@ -46,14 +48,17 @@ def program(
             if any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((arguments, keywords))):
                 with standard_promotion(), jax.disable_jit(False):
                     return _jitted(body, static, ())(*arguments, **keywords)
-            options = CPU_OPTIONS | ({} if optimise else {"xla_backend_optimization_level": 0})
-            chosen = tuple(options.items()) if device().platform == "cpu" else ()
             with standard_promotion(), jax.disable_jit(False), jax.core.eval_context():
-                return _jitted(body, static, chosen)(*arguments, **keywords)
+                return _jitted(body, static, _options(optimise))(*arguments, **keywords)
 
         return call
 
     return decorate
+
+
+def _options(optimise: bool) -> tuple[tuple[str, Any], ...]:
+    on_cpu = CPU_OPTIONS | ({} if optimise else {"xla_backend_optimization_level": 0})
+    return tuple({"cpu": on_cpu, "gpu": GPU_OPTIONS}.get(device().platform, {}).items())
 
 
 @functools.cache

@@ -32,6 +32,13 @@ def float32():
         yield
 
 
+@pytest.fixture
+def on_cpu():
+    """For what holds only there: the sizes of batches, and the same bits from every call."""
+    with jax.default_device("cpu"):
+        yield
+
+
 @pytest.fixture(scope="session", autouse=True)
 def cache(tmp_path_factory):
     """Where the workers, and any runs that are given JAXMV_TEST_CACHE, share compiled programs."""

@@ -1,6 +1,7 @@
 """`Grid`: the numerical settings, and the levels that fit in memory and time."""
 
 import dataclasses
+import math
 import numbers
 
 from jaxmv.frontiers.points import Setting
@@ -92,6 +93,12 @@ def work(setting: Setting, query: Query, periods: int) -> float:
     """About how many nodes of the holdings scheme one point takes as long as."""
     searches = setting.kind.searches + query.objective.SEEKS_THRESHOLD
     return periods * _nodes(setting, _MATRIX_TIME) * _SOLVES_A_SEARCH**searches
+
+
+def kept_nodes(setting: Setting, points: int) -> int:
+    """About how many nodes' worth of memory a gradient of these points takes, over all dates."""
+    recursions = 1 if setting.known.homogeneous else points
+    return math.ceil(recursions * setting.known.capacity * _nodes(setting, _MATRIX_TIME))
 
 
 def _require_scheme(grid: Grid, market: Market, plan: Plan, query: Query, known: Traits) -> None:

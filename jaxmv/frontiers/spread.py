@@ -24,9 +24,9 @@ AXIS = "scenarios"
 # steady progress. One at a time keeps the tables in cache.
 CPU_TURNS = 8
 # An accelerator runs tasks side by side, up to this many nodes over all their dates. A gradient
-# keeps a few numbers for each, so this is of the order of 1 GB in float32.
-SIDE_BY_SIDE_NODES = 30_000_000
-MOST_SIDE_BY_SIDE = 256
+# keeps a few numbers for each, so this is about 2 GB in float32.
+SIDE_BY_SIDE_NODES = 60_000_000
+MOST_SIDE_BY_SIDE = 512
 
 
 class Layout(NamedTuple):
@@ -72,7 +72,7 @@ def imposed_mesh(traced: Any) -> AbstractMesh | None:
 
 
 def layout(mesh: Any, nodes: int) -> Layout:
-    """The layout for tasks that each visit `nodes` nodes. It does not depend on their count."""
+    """The layout for tasks that each keep `nodes` nodes. It does not depend on their count."""
     if _platform(mesh) == "cpu":
         return Layout(mesh, CPU_TURNS, 1)
     return Layout(mesh, 1, min(max(SIDE_BY_SIDE_NODES // nodes, 1), MOST_SIDE_BY_SIDE))

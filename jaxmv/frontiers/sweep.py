@@ -18,7 +18,7 @@ from jaxtyping import ArrayLike
 from jaxmv.frontiers import spread
 from jaxmv.frontiers.execution import Figures
 from jaxmv.frontiers.gradients import differentiable
-from jaxmv.frontiers.grid import Grid, as_grid, settings, work
+from jaxmv.frontiers.grid import Grid, as_grid, kept_nodes, settings
 from jaxmv.frontiers.points import Setting
 from jaxmv.frontiers.query import Kind, Query, read_query
 from jaxmv.frontiers.refinement import Progress, refined
@@ -146,8 +146,7 @@ class _Job(NamedTuple):
         return problem, self.blocks[block]
 
     def layout(self, mesh: Mesh, setting: Setting) -> spread.Layout:
-        nodes = self.blocks.shape[1] * work(setting, self.query, self.group.plans.stack.periods)
-        return spread.layout(mesh, math.ceil(nodes))
+        return spread.layout(mesh, kept_nodes(setting, self.blocks.shape[1]))
 
     def run(
         self, tasks: np.ndarray, setting: Setting, chunk: spread.Layout, traced: bool

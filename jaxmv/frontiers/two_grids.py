@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from jax import lax
 
-from jaxmv._jit import program
+from jaxmv._jit import device, program
 from jaxmv.frontiers import richardson
 from jaxmv.frontiers.execution import Figures, in_chunks, on_host, side_by_side
 from jaxmv.frontiers.guides import Guides, guides
@@ -26,6 +26,9 @@ Problem = tuple[Market, PaddedPlan, Objective]
 SHARED_CHUNK = 50
 # Others go side by side, unless their decisions would then be more than this many numbers.
 _MOST_DECISIONS = 20_000_000
+# An accelerator takes about as long over many points as over one, until their number times the
+# size of the matrix is this.
+_ACCELERATOR_WORK = 50_000_000
 
 
 @program(optimise=False, flat=True)
@@ -91,9 +94,12 @@ class ByWealth(TwoGrids):
         """Points that go through a program at once. A matrix is read once for all of them."""
         if self.method.homogeneous:
             return SHARED_CHUNK
-        if self.method.positive:  # most of the work is then each point's own
-            return 1
         usual = 10 if self.method.stops_at_target else 6 if coarse else 4
+        if self.method.positive:  # most of the work is then each point's own
+            usual = 1
+        if device().platform != "cpu":
+            room = _ACCELERATOR_WORK // wealth.table_size(self._methods[coarse])
+            usual = max(min(room, SHARED_CHUNK), usual)
         decisions = self.plan.capacity * self._transition(coarse).sizes.nodes
         return max(min(usual, _MOST_DECISIONS // decisions), 1)
 

@@ -55,7 +55,7 @@ with _files.atomic_write("kept.csv") as file:
     line = ["-c", program, "frontier", "--gamma", "100", "--level", "8", "--csv", "new.csv"]
     status, said = interrupted(line, "progress: Solving", tmp_path)
     assert status == 130 and "Traceback" not in said
-    left = {path.name for path in tmp_path.rglob("*") if path.parent.name != "jax"}
+    left = {path.name for path in tmp_path.rglob("*") if "jax" not in path.parent.parts}
     assert left == {"kept.csv", "cache", "jax"}
     assert (tmp_path / "kept.csv").read_text() == "old"
 

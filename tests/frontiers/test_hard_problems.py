@@ -170,7 +170,7 @@ def test_the_order_of_a_gpus_sums_does_not_move_that_answer(eta_up, monkeypatch)
     ],
     ids=["no jit", "rank promotion", "strict dtypes"],
 )
-def test_the_callers_checks_on_their_own_code_change_nothing(mode):
+def test_the_callers_checks_on_their_own_code_change_nothing(mode, on_cpu):
     plans = Plan(8, wealth=10), Plan(8, wealth=10, contribution=1)
 
     def figures():

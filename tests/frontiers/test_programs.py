@@ -39,7 +39,7 @@ def its_gradient():
     ("task", "most"),
     [(the_readmes_plan, 8_200), (the_papers_frontier, 4_100), (its_gradient, 9_600)],
 )
-def test_the_operations_of_a_task_are_few(task, most, monkeypatch):
+def test_the_operations_of_a_task_are_few(task, most, monkeypatch, on_cpu):
     programs, jitted = {}, _jit._jitted
 
     def counted(*key):

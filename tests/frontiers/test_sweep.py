@@ -24,7 +24,7 @@ def assert_as_alone(result, index, market, plan=PLAN, **query):
         np.testing.assert_allclose(found[index], expected, rtol=1e-7, atol=1e-10)
 
 
-def test_many_markets_take_one_call_and_the_program_of_a_few():
+def test_many_markets_take_one_call_and_the_program_of_a_few(on_cpu):
     solved(markets(MU[:2]))
     calls = []
     mu, sigma = np.linspace(0.05, 0.1, 20)[:, None], np.linspace(0.18, 0.25, 5)
