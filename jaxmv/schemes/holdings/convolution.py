@@ -94,7 +94,7 @@ def convolution(
         is_field(SHORTFALL_MEAN, samples), shortfall, level * (shortfall - first) + second
     )
     under = no_stock[..., None] * window.on_nothing + lowest * window.on_first
-    return expected + under + ratio * beyond
+    return fusion_barrier(expected + under + ratio * beyond)
 
 
 def _by_fft(samples: Array, spectrum: Array, half_will_do: Array | None) -> Array:
