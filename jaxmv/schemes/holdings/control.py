@@ -67,6 +67,7 @@ def refined(window: Window, table: Table, line: Line, cell: Array) -> Control:
     """Refine the minimum on each line, which the search found in `cell`."""
     near = stencil(window, table, line, cell)
     cubic = near.cubic()
+    cubic = cubic._replace(differences=fusion_barrier(cubic.differences))
     square = lax.stop_gradient(cubic.field(SHORTFALL_SQUARED))
 
     # Close columns differ by less than the value's own error, so the control may go a little past.

@@ -52,7 +52,7 @@ def _all_cash(grid: Discretisation, date: Date, trades: Trades, holding: Holding
 def held(grid: Discretisation, table: Table, holding: Holding, all_cash: Fields) -> Fields:
     """The fields if nothing is traded, given those with the same wealth all in cash."""
     stock, cell = holding.stock, columns_under(table.columns.edges[1:-1], holding.cash, "right")
-    line = Line(holding.cash + stock, jnp.zeros(()), jnp.asarray(HUGE), all_cash)
+    line = Line(fusion_barrier(holding.cash + stock), jnp.zeros(()), jnp.asarray(HUGE), all_cash)
     near = stencil(grid.window, table, line, cell)  # the nearby columns, at the same wealth
     fields = with_value(near.cubic().at(stock), lambda: near.linear(stock))
     return fusion_barrier(jnp.where(stock > 0, fields, all_cash))

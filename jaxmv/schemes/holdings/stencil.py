@@ -64,7 +64,7 @@ class Stencil(NamedTuple):
         """Interpolate the value between the two nodes around `stock`, with non-negative weights."""
         more, less, value = self.stock[:-1], self.stock[1:], self.fields[VALUE]
         passed = jnp.clip(divide(more - stock, more - less, more > less), 0, 1)
-        return value[0] + jnp.sum(passed * (value[1:] - value[:-1]), axis=0)
+        return sum(jnp.unstack(passed * (value[1:] - value[:-1])), value[0])
 
 
 def _divided(stock: Array, fields: Array) -> Array:
@@ -77,7 +77,7 @@ def _divided(stock: Array, fields: Array) -> Array:
     while row:
         leading.append(row[0])
         row = [(after - before) * next(per_span) for before, after in itertools.pairwise(row)]
-    return fusion_barrier(jnp.stack(leading))
+    return jnp.stack(leading)
 
 
 _differences = jax.custom_jvp(_divided)
@@ -128,5 +128,6 @@ def stencil(window: Window, table: Table, line: Line, cell: Array) -> Stencil:
     cash, spacing, per_least, *no_stock = jnp.unstack(take(facts, column), axis=-1)
     stock = fusion_barrier(line.stock(cash, jnp.where(column > cell, spacing, 0)))
     fields = _read(window, table, column, stock * per_least, jnp.stack(no_stock))
-    fields = jnp.where(stock > 0, fields, line.all_cash[:, None])
+    # The derivative of a broadcast would be a sum over a short axis, which is slow on a CPU.
+    fields = jnp.where(stock > 0, fields, jnp.stack([line.all_cash] * STENCIL, axis=1))
     return Stencil(stock, fields, start == first, closed & (column[-1] == last))
