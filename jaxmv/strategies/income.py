@@ -90,7 +90,7 @@ def _rewarder(judge: Judge | None, plan: Plan) -> Callable[[int, Any], Any]:
     padded = programs.resident(with_fields(objective, **by_date(schedules, plan.periods)))
     reward = functools.partial(programs.called, programs.reward, padded)
     if objective.LINEAR_REWARD:
-        for_one = functools.cache(lambda period: reward(period, 1.0))
+        for_one = functools.cache(lambda period: reward(period, 1.0, width=1))
         return lambda period, spent: for_one(period) * spent
     return lambda period, spent: prices * reward(period, spent / prices)
 

@@ -46,18 +46,13 @@ def followed(
         group = dict(enumerate(sizes[first : first + _GROUP], first))
         draws = [Draws(source, trial.key, trial.generator, *chunk) for chunk in group.items()]
         for block in (dates[k : k + length] for k in range(0, len(dates), length)):
-            returns = _on_all_cores([functools.partial(each.over, block) for each in draws])
+            returns = together(*(functools.partial(each.over, block) for each in draws))
             for run in runs:
                 for size in run.advance(group, draws, block, returns):
                     steps += size * len(block)
                     if progress is not None:
                         progress(steps // len(dates), len(runs) * trial.paths)
     return [run.outcome() for run in runs]
-
-
-def _on_all_cores(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
-    """The first job runs alone, so that whatever it needs is compiled once."""
-    return [jobs[0](), *(together(*jobs[1:]) if jobs[1:] else ())]
 
 
 class _Run:
@@ -87,12 +82,13 @@ class _Run:
         chunks = zip(group, returns, strict=True)
         jobs = [functools.partial(self._advance, chunk, block, drawn) for chunk, drawn in chunks]
         # A policy's decisions are most of its time, and other threads run while XLA makes them.
-        traces = (
-            _on_all_cores(jobs) if isinstance(self.trader, Optimal) else [job() for job in jobs]
-        )
-        for date in zip(*traces, strict=True) if 0 in group else ():
-            for columns, parts in zip(self.fan, zip(*date, strict=True), strict=False):
-                columns.append(_summary(np.concatenate(parts)))
+        traces = together(*jobs) if isinstance(self.trader, Optimal) else [job() for job in jobs]
+        if 0 in group and traces[0]:
+            by_date = (functools.partial(_summaries, date) for date in zip(*traces, strict=True))
+            for columns, found in zip(
+                self.fan, zip(*together(*by_date), strict=True), strict=False
+            ):
+                columns.extend(found)
         return list(group.values())
 
     def _open(self, chunk: int, size: int, draws: Draws) -> None:
@@ -161,9 +157,8 @@ class _Run:
 
     def _keep(self, chunk: int, **found: np.ndarray) -> None:
         for name, values in found.items():
-            if chunk == 0:  # which comes first, and alone
-                self.ends[name] = np.empty(self.trial.paths, values.dtype)
-            self.ends[name][chunk * CHUNK : (chunk + 1) * CHUNK] = values
+            whole = self.ends.setdefault(name, np.empty(self.trial.paths, values.dtype))
+            whole[chunk * CHUNK : (chunk + 1) * CHUNK] = values
 
     def outcome(self) -> Outcome:
         """The result, once every path has ended."""
@@ -204,6 +199,11 @@ class _Run:
             _judge=self.judge,
             _ruined_on=ends["ruined_on"],
         )
+
+
+def _summaries(chunks: Sequence[list[np.ndarray]]) -> list[np.ndarray]:
+    """Of each amount that the chunks show for one date."""
+    return [_summary(np.concatenate(parts)) for parts in zip(*chunks, strict=True)]
 
 
 @np.errstate(all="ignore")

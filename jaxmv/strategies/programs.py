@@ -16,6 +16,7 @@ import numpy as np
 from jaxtyping import Array, UInt32
 
 from jaxmv._jit import device, program
+from jaxmv._xla import fusion_barrier
 from jaxmv.problem.menu import Menu
 from jaxmv.problem.objectives import Objective
 from jaxmv.schemes import on_menu
@@ -76,7 +77,7 @@ def surplus(rules: Decisions, period: Period, stock: Array, cash: Array) -> Arra
 @program()
 def rebalance(rules: Decisions, period: Period, stock: Array, cash: Array) -> Array:
     """The stock and the cash after a policy's trade, as two rows."""
-    return jnp.stack(rules.rebalance(period, stock, cash))
+    return jnp.stack(fusion_barrier(rules.rebalance(period, stock, cash)))
 
 
 @_on_host()

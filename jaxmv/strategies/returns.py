@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpy.typing import NDArray
 
+from jaxmv._xla import fusion_barrier
 from jaxmv.history.bootstrap import next_rows
 from jaxmv.history.history import History, frequency_name
 from jaxmv.problem import Funds, Market, Plan
@@ -42,7 +43,7 @@ class Sampled(NamedTuple):
 
     def draw(self, key: PRNGKeyArray, paths: int) -> Returns:
         """The returns from one date to the next. Pure JAX."""
-        logs = self.market.sample(key, self.dt, (paths,))
+        logs = fusion_barrier(self.market.sample(key, self.dt, (paths,)))
         stock, bond = logs if self.market.funds else jax.tree.map(jnp.expm1, logs)
         return Returns(stock, *((self.cash, self.loan) if bond is None else (bond, bond)))
 
