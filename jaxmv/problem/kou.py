@@ -9,12 +9,15 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Inexact, PRNGKeyArray
 
 from jaxmv import _loops
+from jaxmv._xla import fusion_barrier, log
 from jaxmv.problem import kou_series, poisson
 from jaxmv.problem.jump_diffusion import JumpDiffusion
 from jaxmv.problem.model import in_common_precision
 from jaxmv.problem.rules import Parameter, Rule, finite, rule
 
 _PATHS_A_JUMP = 32
+# One turn's arrays are so small that its time would go on starting each operation.
+_TURNS_AT_ONCE = 4
 """The sampler draws one jump for this many paths at a time, so few of the last batch go unused."""
 
 
@@ -110,7 +113,7 @@ def _sample_jumps(
     turns = jnp.where(supported, jnp.ceil(total / most_expected), 0)
     tail = poisson.tail(total / (jnp.maximum(turns, 1) * parts))
 
-    def deal(turn: Array, sums: Array) -> Array:
+    def dealt(turn: Array) -> tuple[Array, Array]:
         keys = jax.random.split(jax.random.fold_in(key, turn), 3)
         count = poisson.sample_counts(keys[0], tail, (parts,)).sum()
         path = jax.random.bits(keys[1], (batch,), jnp.uint32) // jnp.uint32(share)
@@ -118,8 +121,14 @@ def _sample_jumps(
         up = uniform < p_up
         # What is left of the uniform, once the side is known, is uniform on (0, 1].
         left = jnp.where(up, p_up - uniform, 1 - uniform) / jnp.where(up, p_up, 1 - p_up)
-        jump = jnp.log(left) * jnp.where(up, -1 / eta_up, 1 / eta_down)
-        return sums.at[path].add(jnp.where(jnp.arange(batch) < count, jump, 0), mode="drop")
+        jump = fusion_barrier(log(left)) * jnp.where(up, -1 / eta_up, 1 / eta_down)
+        return path, jnp.where((jnp.arange(batch) < count) & (turn < turns), jump, 0)
+
+    def deal(done: Array, sums: Array) -> Array:
+        path, jump = jax.vmap(dealt)(_TURNS_AT_ONCE * done + jnp.arange(_TURNS_AT_ONCE, dtype="i4"))
+        return sums.at[path].add(jump, mode="drop")
 
     sums = jnp.full(paths, jnp.where(supported, 0, jnp.nan), expected.dtype)
-    return _loops.fori_loop(jnp.int32(0), turns.astype(jnp.int32), deal, sums)
+    return _loops.fori_loop(
+        jnp.int32(0), jnp.ceil(turns / _TURNS_AT_ONCE).astype(jnp.int32), deal, sums
+    )

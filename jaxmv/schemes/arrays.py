@@ -70,9 +70,10 @@ def interp(x: Array, nodes: Float[Array, " n"], values: Float[Array, " n"]) -> A
     for power in reversed(range(last.bit_length())):
         further = jnp.minimum(cell + (1 << power), last)
         cell = fusion_barrier(jnp.where(take(nodes, further) <= x, further, cell))
-    (low, high), (before, after) = ([take(y, cell + k) for k in (0, 1)] for y in (nodes, values))
-    way = jnp.where(x >= high, 1, jnp.where(x <= low, 0, divide(x - low, high - low, high > low)))
-    return jnp.where(way == 1, after, before + way * (after - before))
+    widths = jnp.diff(nodes)
+    slopes = fusion_barrier(divide(jnp.diff(values), widths, widths > 0))
+    inside = take(values, cell) + jnp.maximum(x - take(nodes, cell), 0) * take(slopes, cell)
+    return jnp.where(x >= nodes[-1], values[-1], inside)
 
 
 @jax.custom_jvp

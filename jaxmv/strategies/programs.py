@@ -19,6 +19,7 @@ from jaxmv._jit import device, program
 from jaxmv._xla import fusion_barrier
 from jaxmv.problem.menu import Menu
 from jaxmv.problem.objectives import Objective
+from jaxmv.problem.padding import as_float
 from jaxmv.schemes import on_menu
 from jaxmv.schemes.decisions import Decisions, Period, Tabulated
 from jaxmv.strategies.returns import Resampled, Returns, Sampled, Source, in_precision, on_device
@@ -47,12 +48,12 @@ def called(
 ) -> Any:
     """`work(owner, period, *held)` for NumPy arrays of any one shape, `width` entries at a time."""
     shape, count = np.shape(held[0]), np.size(held[0])
-    padded = np.zeros((len(held), -(-count // width) * width), jax.dtypes.canonicalize_dtype(float))
-    for row, amounts in zip(padded, held, strict=True):
-        row[:count] = np.ravel(amounts)
+    padded = [as_float(np.ravel(x)) for x in held]
+    if spare := -count % width:
+        padded = [np.append(x, np.zeros(spare, x.dtype)) for x in padded]
     with jax.set_mesh(None):  # so few paths are not spread over devices
         parts = [
-            work(owner, np.int32(period), *padded[:, first : first + width])
+            work(owner, np.int32(period), *(x[first : first + width] for x in padded))
             for first in range(0, count, width)
         ]
     found = np.asarray(parts[0]) if len(parts) == 1 else np.concatenate(parts, axis=-1)
