@@ -112,6 +112,7 @@ def _sample_jumps(
     supported = poisson.within_limit(expected)
     turns = jnp.where(supported, jnp.ceil(total / most_expected), 0)
     tail = poisson.tail(total / (jnp.maximum(turns, 1) * parts))
+    last = turns.astype(jnp.int32)
 
     def dealt(turn: Array) -> tuple[Array, Array]:
         keys = jax.random.split(jax.random.fold_in(key, turn), 3)
@@ -122,13 +123,11 @@ def _sample_jumps(
         # What is left of the uniform, once the side is known, is uniform on (0, 1].
         left = jnp.where(up, p_up - uniform, 1 - uniform) / jnp.where(up, p_up, 1 - p_up)
         jump = fusion_barrier(log(left)) * jnp.where(up, -1 / eta_up, 1 / eta_down)
-        return path, jnp.where((jnp.arange(batch) < count) & (turn < turns), jump, 0)
+        return path, jnp.where((jnp.arange(batch) < count) & (turn < last), jump, 0)
 
     def deal(done: Array, sums: Array) -> Array:
         path, jump = jax.vmap(dealt)(_TURNS_AT_ONCE * done + jnp.arange(_TURNS_AT_ONCE, dtype="i4"))
         return sums.at[path].add(jump, mode="drop")
 
     sums = jnp.full(paths, jnp.where(supported, 0, jnp.nan), expected.dtype)
-    return _loops.fori_loop(
-        jnp.int32(0), jnp.ceil(turns / _TURNS_AT_ONCE).astype(jnp.int32), deal, sums
-    )
+    return _loops.fori_loop(jnp.int32(0), -(-last // _TURNS_AT_ONCE), deal, sums)

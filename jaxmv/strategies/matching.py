@@ -141,11 +141,10 @@ def _fixed_draws(market: Market, plan: Plan) -> list[list[Returns]]:
     """For each chunk of paths, the returns by date. They are the same on every call."""
     source, words = returns.sampled(market, plan), np.zeros(2, np.uint32)
     paths = max(_DRAWS // max(plan.periods, _FEW_DATES), _LEAST_PATHS)
-    sizes = [CHUNK] * (paths // CHUNK) or [paths]
-    chunks = (Draws(source, words, "threefry2x32", *chunk) for chunk in enumerate(sizes))
+    firsts, size = range(0, max(paths // CHUNK, 1) * CHUNK, CHUNK), min(paths, CHUNK)
+    chunks = (Draws(source, words, "threefry2x32", range(k, k + size)) for k in firsts)
     dates = [range(date, date + 1) for date in range(plan.periods)]
-    # Copies, so that the paths that are not used are freed.
-    return [[Returns(*map(np.copy, each.over(date)[0])) for date in dates] for each in chunks]
+    return [[each.over(date)[0] for date in dates] for each in chunks]
 
 
 def _simulated_means(

@@ -1,9 +1,8 @@
-"""Following strategies on a trial's returns, a few chunks of paths at a time."""
+"""Following strategies on a trial's returns, a group of paths at a time."""
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -24,8 +23,8 @@ from jaxmv.strategies.spending import has_choice, retirement, spender
 from jaxmv.strategies.traders import Optimal, Trader, Weighted
 from jaxmv.strategies.trial import Trial
 
-# Chunks and dates whose returns are in memory at once. The fan charts are of the first such chunks.
-_GROUP, _BLOCK = 4, 32
+# Paths and dates whose returns are drawn at once. The fan charts are of the first such paths.
+_GROUP, _BLOCK = 4 * CHUNK, 8
 FAN_DATES = 120
 """The most dates in a fan chart."""
 _SUMS = list(Utilities.__annotations__)[1:]
@@ -39,20 +38,33 @@ def followed(
 ) -> list[Outcome]:
     """The outcome of each strategy, when stocks earn the amount beside it less a year."""
     runs = [_Run(strategy, stress, trial, judge) for strategy, stress in entrants]
-    dates, source, steps = runs[0].dates, trial.source, 0
-    length = max(_BLOCK // len(trial.mixer.safest), 1) if trial.mixer else _BLOCK
-    sizes = [min(CHUNK, trial.paths - first) for first in range(0, trial.paths, CHUNK)]
-    for first in range(0, len(sizes), _GROUP):
-        group = dict(enumerate(sizes[first : first + _GROUP], first))
-        draws = [Draws(source, trial.key, trial.generator, *chunk) for chunk in group.items()]
-        for block in (dates[k : k + length] for k in range(0, len(dates), length)):
-            returns = together(*(functools.partial(each.over, block) for each in draws))
-            for run in runs:
-                for size in run.advance(group, draws, block, returns):
-                    steps += size * len(block)
-                    if progress is not None:
-                        progress(steps // len(dates), len(runs) * trial.paths)
+    dates, steps = runs[0].dates, 0
+
+    def follow(group: range, draws: Draws, block: range, returns: list[Returns]) -> None:
+        nonlocal steps
+        for run in runs:
+            if block[0] == dates[0]:
+                run.open(group, draws)
+            run.advance(block, returns)
+            steps += len(group) * len(block)
+            if progress is not None:
+                progress(steps // len(dates), len(runs) * trial.paths)
+
+    blocks = _blocks(trial, dates)
+    drawn = next(blocks, None)
+    while drawn:  # the books hold Python's lock, so other threads draw the next returns meanwhile
+        _, drawn = together(functools.partial(follow, *drawn), lambda: next(blocks, None))
     return [run.outcome() for run in runs]
+
+
+def _blocks(trial: Trial, dates: range) -> Iterator[tuple[range, Draws, range, list[Returns]]]:
+    """Each group of paths and its draws, with each block of dates and its returns."""
+    length = max(_BLOCK // len(trial.mixer.safest), 1) if trial.mixer else _BLOCK
+    for first in range(0, trial.paths, _GROUP):
+        group = range(first, min(first + _GROUP, trial.paths))
+        draws = Draws(trial.source, trial.key, trial.generator, group)
+        for block in (dates[k : k + length] for k in range(0, len(dates), length)):
+            yield group, draws, block, draws.over(block)
 
 
 class _Run:
@@ -68,54 +80,37 @@ class _Run:
         self.dates, self.retires = range(first, plan.periods), retirement(plan)
         self.shown = self.dates[:: math.ceil(len(self.dates) / FAN_DATES)]
         self.stress = stress
-        self.states: dict[int, tuple[Account, Tally | None, UtilityTally | None]] = {}
         self.ends: dict[str, np.ndarray] = {}
         self.fan: list[list[np.ndarray]] = [[], []]  # of wealth and of spending, by date
 
-    def advance(
-        self, group: dict[int, int], draws: list[Draws], block: range, returns: list[list[Returns]]
-    ) -> list[int]:
-        """Take the chunks of a group through a block of dates, and return their sizes."""
-        if block[0] == self.dates[0]:
-            for (chunk, size), each in zip(group.items(), draws, strict=True):
-                self._open(chunk, size, each)
-        chunks = zip(group, returns, strict=True)
-        jobs = [functools.partial(self._advance, chunk, block, drawn) for chunk, drawn in chunks]
-        # A policy's decisions are most of its time, and other threads run while XLA makes them.
-        traces = together(*jobs) if isinstance(self.trader, Optimal) else [job() for job in jobs]
-        if 0 in group and traces[0]:
-            by_date = (functools.partial(_summaries, date) for date in zip(*traces, strict=True))
-            for columns, found in zip(
-                self.fan, zip(*together(*by_date), strict=True), strict=False
-            ):
-                columns.extend(found)
-        return list(group.values())
-
-    def _open(self, chunk: int, size: int, draws: Draws) -> None:
-        plan, start, judge = self.strategy.plan, self.trial.start, self.judge
+    def open(self, group: range, draws: Draws) -> None:
+        """Start on a new group of paths."""
+        plan, start, judge, size = self.strategy.plan, self.trial.start, self.judge, len(group)
         state = start.state if start else 0
         deaths = drawn_deaths(plan, self.dates[0], state, draws.lifetimes()) if plan.lives else None
-        tally, utility = self.diary and Tally(self.diary, size), None
-        if tally and judge and isinstance(judge.objective, LifetimeUtility):
-            utility = UtilityTally(judge.objective, judge.plan, judge.prices, judge.value, size)
-        self.states[chunk] = Account(self.books, self.trader, size, deaths), tally, utility
+        self.group, self.account = group, Account(self.books, self.trader, size, deaths)
+        self.tally, self.utility = self.diary and Tally(self.diary, size), None
+        if self.tally and judge and isinstance(judge.objective, LifetimeUtility):
+            self.utility = UtilityTally(
+                judge.objective, judge.plan, judge.prices, judge.value, size
+            )
 
     @np.errstate(all="ignore")  # an overflow is reported once the paths have ended
-    def _advance(self, chunk: int, block: range, returns: list[Returns]) -> list[Any]:
-        """For each date that is shown, the living's wealth after trading and any spending."""
-        (account, tally, _), trace = self.states[chunk], []
+    def advance(self, block: range, returns: list[Returns]) -> None:
+        """Take the group through a block of dates."""
+        account = self.account
         for period, drawn in zip(block, returns, strict=True):
             if period == self.retires > self.dates[0]:
-                self._keep(chunk, pot=account.stock + account.cash + account.estate)
+                self._keep(pot=account.stock + account.cash + account.estate)
             account.rebalance(period)
-            self._count(chunk, period)
-            if chunk < _GROUP and period in self.shown:
-                shown = [account.stock + account.cash, account.received][: 1 + bool(tally)]
-                trace.append([x[account.alive] for x in shown] if account.deaths else shown)
+            self._count(period)
+            if self.group.start == 0 and period in self.shown:
+                shown = [account.stock + account.cash, account.received][: 1 + bool(self.tally)]
+                for columns, amounts in zip(self.fan, shown, strict=False):
+                    columns.append(_summary(amounts[account.alive]))
             account.grow(self._earned(drawn, account))
         if block[-1] == self.dates[-1]:
-            self._close(chunk)
-        return trace
+            self._close()
 
     def _earned(self, drawn: Returns, account: Account) -> Returns:
         """The returns on what the account holds, under the stress."""
@@ -131,34 +126,39 @@ class _Run:
         drag = -math.expm1(-self.stress * float(self.strategy.plan.dt))
         return drawn._replace(stock=drawn.stock - drag * (1 + drawn.stock))
 
-    def _count(self, chunk: int, period: int) -> None:
-        account, tally, utility = self.states[chunk]
+    def _count(self, period: int) -> None:
+        account, tally, utility = self.account, self.tally, self.utility
         if tally is not None:
             tally.add(period, account)
         if utility is not None:
             utility.add(period, account.received, account.need)
 
-    def _close(self, chunk: int) -> None:
-        (account, tally, utility), horizon = self.states[chunk], self.books.horizon
+    def _close(self) -> None:
+        account, tally, utility, horizon = (
+            self.account,
+            self.tally,
+            self.utility,
+            self.books.horizon,
+        )
         account.close()
-        self._count(chunk, horizon)
-        del self.states[chunk]
+        self._count(horizon)
         names = "cash", "surplus", "costs", "ruined_on", "overruled"
-        self._keep(chunk, **{name: getattr(account, name) for name in names})
+        self._keep(**{name: getattr(account, name) for name in names})
         ended = np.full(account.cash.size, horizon + 1)
         if account.deaths is not None:
-            self._keep(chunk, ended=(ended := account.deaths.dates.max(axis=0)))
+            self._keep(ended=(ended := account.deaths.dates.max(axis=0)))
         if tally is not None:
             figures = {name: getattr(tally, name) for name in Income.__annotations__}
-            self._keep(chunk, last=account.received, **figures)
+            self._keep(last=account.received, **figures)
         if utility is not None:
             utility.close(account.cash, np.minimum(ended, horizon))
-            self._keep(chunk, **{name: getattr(utility.sums, name) for name in _SUMS})
+            self._keep(**{name: getattr(utility.sums, name) for name in _SUMS})
 
-    def _keep(self, chunk: int, **found: np.ndarray) -> None:
+    def _keep(self, **found: np.ndarray) -> None:
         for name, values in found.items():
-            whole = self.ends.setdefault(name, np.empty(self.trial.paths, values.dtype))
-            whole[chunk * CHUNK : (chunk + 1) * CHUNK] = values
+            if self.group.start == 0:
+                self.ends[name] = np.empty(self.trial.paths, values.dtype)
+            self.ends[name][self.group.start : self.group.stop] = values
 
     def outcome(self) -> Outcome:
         """The result, once every path has ended."""
@@ -199,11 +199,6 @@ class _Run:
             _judge=self.judge,
             _ruined_on=ends["ruined_on"],
         )
-
-
-def _summaries(chunks: Sequence[list[np.ndarray]]) -> list[np.ndarray]:
-    """Of each amount that the chunks show for one date."""
-    return [_summary(np.concatenate(parts)) for parts in zip(*chunks, strict=True)]
 
 
 @np.errstate(all="ignore")

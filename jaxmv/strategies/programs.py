@@ -7,6 +7,7 @@ programs run on the CPU beside it, as each is over sooner than a round trip to a
 """
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt32
 
-from jaxmv._jit import device, program
+from jaxmv._jit import device, program, together
 from jaxmv._xla import fusion_barrier
 from jaxmv.problem.menu import Menu
 from jaxmv.problem.objectives import Objective
@@ -56,7 +57,7 @@ def called(
             work(owner, np.int32(period), *(x[first : first + width] for x in padded))
             for first in range(0, count, width)
         ]
-    found = np.asarray(parts[0]) if len(parts) == 1 else np.concatenate(parts, axis=-1)
+    found = np.concatenate(parts, axis=-1)
     return found[..., :count].reshape(found.shape[:-1] + shape)
 
 
@@ -96,21 +97,39 @@ def reward(objective: Objective, period: Period, spent: Array) -> Array:
 
 
 class Draws:
-    """The returns of one chunk of paths, date after date, from the `words` of a key."""
+    """The returns of some paths, date after date, from the `words` of a key."""
+
+    def __init__(self, source: Source, words: Any, generator: str, paths: range) -> None:
+        source = source if isinstance(source, Resampled) else resident(source)
+        self._chunks = [
+            _Chunk(source, words, generator, first // CHUNK, min(CHUNK, paths.stop - first))
+            for first in paths[::CHUNK]
+        ]
+
+    def over(self, dates: range) -> list[Returns]:
+        """Those from each of these dates to the next. They follow the dates drawn before."""
+        parts = together(*(functools.partial(chunk.over, dates) for chunk in self._chunks))
+        return jax.tree.map(lambda *x: np.concatenate(x) if x[0].ndim else x[0], *parts)
+
+    def lifetimes(self) -> np.ndarray:
+        """(paths, 2) uniforms that decide the deaths. In a replay of history, nobody dies."""
+        return np.concatenate([chunk.lifetimes() for chunk in self._chunks])
+
+
+class _Chunk:
+    """The same for one chunk, which has random numbers of its own."""
 
     def __init__(self, source: Source, words: Any, generator: str, chunk: int, paths: int) -> None:
-        self._source = source if isinstance(source, Resampled) else resident(source)
-        self._words, self._generator, self._chunk, self._paths = words, generator, chunk, paths
+        self._source, self._words, self._generator = source, words, generator
+        self._chunk, self._paths = chunk, paths
         if isinstance(source, Resampled):
             self._rows = source.first_rows(self._random(0), paths, chunk * CHUNK)
 
     def over(self, dates: range) -> list[Returns]:
-        """Those from each of these dates to the next. They follow the dates drawn before."""
         found = in_precision([self._draw(date) for date in dates])
         return jax.tree.map(lambda x: x[: self._paths] if x.ndim else x, found)
 
     def lifetimes(self) -> np.ndarray:
-        """(paths, 2) uniforms that decide the deaths. In a replay of history, nobody dies."""
         if isinstance(self._source, Resampled) and np.isinf(self._source.mean_block):
             return np.zeros((self._paths, 2))
         return self._random(_DEATHS).random((self._paths, 2))
