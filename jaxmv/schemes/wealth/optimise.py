@@ -222,7 +222,7 @@ def best_holding(
     before = jnp.pad(places[:-1], ((1, 0), (0, 0), (0, 0)), constant_values=-np.inf)
     best = _first_best(jnp.where((after > low) & (before < high), scores, -np.inf), indifference)
     rows = neighbours(best, len(places))
-    nodes, near = (list(x) for x in fusion_barrier(on_rows(jnp.stack([places, scores]), rows)))
+    nodes, near = (list(fusion_barrier(on_rows(x, rows))) for x in (places, scores))
     curve, middle = Quartic.through(nodes, near), best.astype(np.int32) - rows[0]
 
     def beside(values: list[Array], shift: int) -> Array:

@@ -138,7 +138,4 @@ def _tabulated(grid: Axis, reached: NextWealth) -> Float[Array, "nodes holdings"
         mode="promise_in_bounds",
     )
     crossings = fusion_barrier(_crossings(reached).reshape(rows, -1).T)
-    by_jumps = (
-        jumps[:, None] * chances for jumps, chances in zip(grid.jumps.T, crossings, strict=True)
-    )
-    return fusion_barrier(sum(by_jumps, matrix.reshape(rows, nodes).T))
+    return fusion_barrier(matrix.reshape(rows, nodes).T + product(grid.jumps, crossings))
