@@ -47,14 +47,17 @@ def with_menu(market: Market) -> Market:
     return market if market.funds is None else with_fields(market, funds=market.funds.menu)
 
 
-def solver(market: Market, plan: Plan, objective: Objective, setting: Setting) -> TwoGrids:
+def solver(
+    market: Market, plan: Plan, objective: Objective, setting: Setting, points: int = 1
+) -> TwoGrids:
     """A problem's two grids. A loan rate is always given, so that more problems share programs."""
     problem = padded_problem(with_fields(market, borrow_rate=market.loan_rate), plan, objective)
-    return two_grids(problem, setting.known, setting.known.method(setting.scheme, setting.level))
+    method = setting.known.method(setting.scheme, setting.level)
+    return two_grids(problem, setting.known, method, points)
 
 
 def _solve(arguments: Arguments, values: Any, setting: Setting) -> Figures:
-    grids, (kind, known, _, _, rtol) = solver(*arguments, setting), setting
+    grids, (kind, known, _, _, rtol) = solver(*arguments, setting, values.size), setting
     xp, objective = grids.xp, grids.objective
     if objective.QUADRATIC:
         found = mean_variance.answer(grids, kind, values)

@@ -62,18 +62,19 @@ class TwoGrids(abc.ABC):
         return richardson.noise(self.method.level) * (richardson.ROUGH if rough else 1)
 
 
-def two_grids(problem: Problem, known: Traits, method: Method) -> TwoGrids:
-    """The solver of this method."""
+def two_grids(problem: Problem, known: Traits, method: Method, points: int) -> TwoGrids:
+    """The solver of this method, for a query of so many points."""
     if isinstance(method, wealth.Method):
-        return ByWealth(problem, known, method)
+        return ByWealth(problem, known, method, points)
     return ByHoldings(problem, known, method)
 
 
 class ByWealth(TwoGrids):
     """The wealth scheme, whose coarse grid is the next lower level."""
 
-    def __init__(self, problem: Problem, known: Traits, method: wealth.Method) -> None:
+    def __init__(self, problem: Problem, known: Traits, method: wealth.Method, points: int) -> None:
         super().__init__(problem, known, method)
+        self._points = points
         self._methods = method, method._replace(level=method.level - 1)
         self._laws = wealth.laws_of(self._market, self._plan, *self._methods)
         self._transitions: dict[bool, wealth.Transition] = {}
@@ -94,7 +95,9 @@ class ByWealth(TwoGrids):
         """Points that go through a program at once. A matrix is read once for all of them."""
         if self.method.homogeneous:
             return SHARED_CHUNK
-        usual = 10 if self.method.stops_at_target else 6 if coarse else 4
+        usual = 6 if coarse else 4  # of a shortfall's thresholds, for example
+        if self.method.stops_at_target:  # a point, a few, or half a frontier
+            usual = 1 if self._points < 4 else 8 if self._points < 25 else 25
         if self.method.positive:  # most of the work is then each point's own
             usual = 1
         if device().platform != "cpu":
