@@ -72,7 +72,9 @@ def two_grids(problem: Problem, known: Traits, method: Method, points: int) -> T
 class ByWealth(TwoGrids):
     """The wealth scheme, whose coarse grid is the next lower level."""
 
-    def __init__(self, problem: Problem, known: Traits, method: wealth.Method, points: int) -> None:
+    def __init__(
+        self, problem: Problem, known: Traits, method: wealth.Method, points: int = 1
+    ) -> None:
         super().__init__(problem, known, method)
         self._points = points
         self._methods = method, method._replace(level=method.level - 1)

@@ -51,7 +51,7 @@ def simulate(
             returns. A `Policy` is then run beside a constant mix, in `Outcome.constant_mix`.
             `Outcome.replay` has the history in its true order.
         block_years: the mean length of the bootstrap's blocks; 2 by default.
-        progress: called as `progress(done, total)` with counts of paths.
+        progress: called as `progress(done, total)` in whole paths' worth of work.
         start: (period, stock, cash), to start on that date with those holdings, which are after
             its contribution and before its spending and trade.
         alive: who of a couple is alive at that start: "both", "first" or "partner".

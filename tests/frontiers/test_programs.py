@@ -37,9 +37,9 @@ def its_gradient():
 
 @pytest.mark.parametrize(
     ("task", "most"),
-    [(the_readmes_plan, 8_200), (the_papers_frontier, 4_100), (its_gradient, 9_600)],
+    [(the_readmes_plan, 8_000), (the_papers_frontier, 4_100), (its_gradient, 9_500)],
 )
-def test_the_operations_of_a_task_are_few(task, most, monkeypatch, on_cpu):
+def test_the_operations_of_a_task_are_few(task, most, monkeypatch):
     programs, jitted = {}, _jit._jitted
 
     def counted(*key):
@@ -54,7 +54,8 @@ def test_the_operations_of_a_task_are_few(task, most, monkeypatch, on_cpu):
 
     monkeypatch.setattr(_jit, "_jitted", counted)
     task()
-    assert 0.9 * most < sum(programs.values()) <= most
+    least = 0.9 if jax.__version_info__ < (0, 11) else 0.7  # later versions trace fewer
+    assert least * most < sum(programs.values()) <= most
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,7 @@ def test_ruin_is_losing_money_that_one_had(wealth, first, ruin):
 def test_keys_chunks_and_progress():
     calls = []
     many = simulate(policy("plain"), KEY, 2 * CHUNK + 7, progress=lambda *call: calls.append(call))
-    assert calls == [(done, 2 * CHUNK + 7) for done in (CHUNK, 2 * CHUNK, 2 * CHUNK + 7)]
+    assert calls == [(many.wealth.size * dates // 20, 2 * CHUNK + 7) for dates in (8, 16, 20)]
     assert np.unique(many.wealth).size == many.wealth.size
     legacy = simulate(policy("plain"), jax.random.PRNGKey(2024), 1e2)
     np.testing.assert_array_equal(legacy.wealth, many.wealth[:100])
