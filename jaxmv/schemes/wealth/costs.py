@@ -8,11 +8,13 @@ first order the strategy is the same, and each trade from S to S' takes
 from wealth. Everything here is zero, and has only a derivative.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from jaxmv.schemes.arrays import divide, tangent_only, with_tangent
 from jaxmv.schemes.wealth.axis import Values
@@ -48,19 +50,42 @@ def after_todays_trade(recursion: Recursion, row: Row, spent: Array, stock: Arra
 
 def next_trade(
     functions: Functions, row: Row, arrived: Values, stock: Array, later_stock: Array, slopes: bool
-) -> tuple[Values, Values]:
-    """What the trade on a row's date does to E[g] at every earlier node, and to its `slopes`.
+) -> tuple[Values, Values, Values]:
+    """What the trade on a row's date does to E[g] from all cash, from `stock`, and to its `slopes`.
 
-    Those are in the stock, and on the first date they also count the cost of trading to more of it.
+    The first is at every earlier node, and the others at the investing ones. The slopes are in the
+    stock, and on the first date they also count the cost of trading to more of it.
     """
-    plan, still = functions.recursion.plan, lax.stop_gradient(functions.recursion)
-    row, arrived, stock, later_stock = lax.stop_gradient((row, arrived, stock, later_stock))
-    stock, later_stock = still.everywhere(stock), still.everywhere(later_stock)[: still.size]
-    transition, date, earlier = still.transition, row.date, row.earlier
-    law, grid, unit = transition.law, transition.axis, transition.terms.lend * earlier.unit
+    transition = lax.stop_gradient(functions.recursion.transition)
+    law, nodes = transition.law, jnp.asarray(transition.axis.nodes)
     assert isinstance(law, WithCash)
+    row, arrived, stock, later_stock = lax.stop_gradient((row, arrived, stock, later_stock))
+    change = functools.partial(_change, functions, row, arrived, later_stock)
     less = _STEP * stock * np.arange(1 + slopes, dtype=stock.dtype)[:, None]
-    wealth, probabilities = law.next_wealth(transition.with_extra(grid.nodes), stock - less)
+    invested = change(law, transition.nodes, stock, less)
+    # With no stock the return does not matter, so two equal ones will do.
+    sure = WithCash(jnp.ones(2, nodes.dtype), jnp.full(2, 0.5, nodes.dtype), law.loan)
+    in_cash = change(sure, nodes, 0 * nodes, 0 * nodes[None])[:, 0]
+    steeper = divide(invested[:, 0] - invested[:, -1], less[-1], less[-1] > 0)
+    return in_cash, invested[:, 0], steeper
+
+
+def _change(
+    functions: Functions,
+    row: Row,
+    arrived: Values,
+    later_stock: Array,
+    law: WithCash,
+    nodes: Array,
+    stock: Float[Array, " nodes"],
+    less: Float[Array, "holdings nodes"],
+) -> Float[Array, "functions holdings nodes"]:
+    """The change in E[g] from holdings that have so much `less` than the `stock`."""
+    plan, still = functions.recursion.plan, lax.stop_gradient(functions.recursion)
+    later_stock = still.everywhere(later_stock)[: still.size]
+    transition, date, earlier = still.transition, row.date, row.earlier
+    grid, unit = transition.axis, transition.terms.lend * earlier.unit
+    wealth, probabilities = law.next_wealth(nodes, stock - less)
 
     money = transition.terms.interest(earlier.wealth(wealth))
     place = date.place(money + date.contribution - date.least_spending)
@@ -79,5 +104,4 @@ def next_trade(
     per_unit = jax.vmap(lambda fall: jax.jvp(expected, (wealth,), (-fall,))[1])(falls)
     costs = jnp.stack([plan.fixed_cost, plan.proportional_cost])[:, None, None, None]
     costs += 0 * (arrived[:, None, :1] + less)
-    change = with_tangent(0 * costs, per_unit, costs).sum(axis=0)
-    return change[:, 0], divide(change[:, 0] - change[:, -1], less[-1], less[-1] > 0)
+    return with_tangent(0 * costs, per_unit, costs).sum(axis=0)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -136,11 +135,8 @@ def _step(
         least, most = recursion.stock_range(row.earlier, transition.nodes)
         if marginal_costs:
             trades = stock, later.trade.stock, mobility is not None
-            paid, steeper = costs.next_trade(functions, row, arrived, *trades)
-            start, end = transition.investing
-            own = np.r_[start:end, size : paid.shape[1]]
-            arrived, invested = arrived + paid[:, :size], invested + paid[:, own]
-            slopes += steeper[:, own]
+            in_cash, paid, steeper = costs.next_trade(functions, row, arrived, *trades)
+            arrived, invested, slopes = arrived + in_cash, invested + paid, slopes + steeper
         moved = jnp.abs(bound) * jnp.where(bound > 0, most, least)
         if mobility is not None:
             moved += mobility * jax.jvp(functions.score, (invested,), (slopes,))[1]

@@ -46,14 +46,11 @@ class Transition(eqx.Module):
         """The wealth nodes."""
         return axis(self.sizes)
 
-    def with_extra(self, nodes: np.ndarray) -> Array:
-        """Some of the axis's nodes, and then the `extra` ones."""
-        return jnp.asarray(nodes) if self.extra is None else jnp.append(nodes, self.extra)
-
     @property
     def nodes(self) -> Float[Array, " nodes"]:
-        """Those that have columns."""
-        return self.with_extra(self.axis.nodes[slice(*self.investing)])
+        """Those that have columns: some of the axis's, and then the `extra` ones."""
+        own = self.axis.nodes[slice(*self.investing)]
+        return jnp.asarray(own) if self.extra is None else jnp.append(own, self.extra)
 
     def expected(self, values: Values) -> Float[Array, "functions columns segments nodes"]:
         """E[values] from each column of each investing node."""
@@ -66,10 +63,10 @@ class Transition(eqx.Module):
         return rising(values, start, weights), probabilities
 
     def expected_at(self, values: Values, reached: NextWealth) -> Values:
-        """The same without the matrix, from holdings that are used only once."""
+        """The same without the matrix, from holdings of stock and cash that are used only once."""
         read = self.axis.read(values, reached.wealth)
         by_jumps = product(_crossings(reached), product(values, self.axis.jumps).T)
-        return jnp.sum(read * reached.probabilities, axis=-1) + jnp.moveaxis(by_jumps, -1, 0)
+        return product(read, reached.probabilities) + jnp.moveaxis(by_jumps, -1, 0)
 
 
 @program("method", flat=True)
