@@ -139,6 +139,8 @@ def _step(
             arrived, invested, slopes = arrived + in_cash, invested + paid, slopes + steeper
         moved = jnp.abs(bound) * jnp.where(bound > 0, most, least)
         if mobility is not None:
+            # Beside a break the score is level in the stock, and a response would divide by that.
+            mobility = jnp.where(stock > 10 * transition.axis.nudge, mobility, 0)
             moved += mobility * jax.jvp(functions.score, (invested,), (slopes,))[1]
         moved = tangent_only(moved)
         invested, stock = invested + still * moved, stock + moved

@@ -236,7 +236,9 @@ class Recursion(eqx.Module):
             for x in (edges + date.contribution, row.wealth[: self.size])
         )
         start, end = edges[:-1], edges[1:]
-        part = jnp.clip(divide(end, end - start, end > start), 0, 1) - (centres >= 0)
+        # With an edge at zero, as with no cash flow, the derivative is that for a small deposit.
+        part = jnp.where(start >= 0, 1, divide(end, end - start, (start < 0) & (end >= 0)))
+        part -= centres >= 0
         zero = grid.after_breaks[1]
         jumps = values[:, zero, None] - values[:, zero - 1, None]
         return jumps * jnp.pad(part, (0, self.today.size))

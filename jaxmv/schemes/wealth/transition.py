@@ -65,7 +65,12 @@ class Transition(eqx.Module):
     def expected_at(self, values: Values, reached: NextWealth) -> Values:
         """The same without the matrix, from holdings of stock and cash that are used only once."""
         read = self.axis.read(values, reached.wealth)
-        by_jumps = product(_crossings(reached), product(values, self.axis.jumps).T)
+        # From the nodes on each side of a break, a fee would cross it at a near-infinite rate.
+        usual = jnp.array_split(lax.stop_gradient(reached.wealth), 3, axis=-1)[1]
+        spreads = usual[..., -1:] - usual[..., :1] > 3 * self.axis.nudge
+        crossings = _crossings(reached)
+        crossings = jnp.where(spreads, crossings, lax.stop_gradient(crossings))
+        by_jumps = product(crossings, product(values, self.axis.jumps).T)
         return product(read, reached.probabilities) + jnp.moveaxis(by_jumps, -1, 0)
 
 

@@ -9,6 +9,7 @@ import pytest
 
 from experiments.cases import CASES, RELEASED, changed
 from jaxmv import GBM, Grid, Market, Plan, frontier
+from jaxmv.problem import PRESETS
 from tests.frontiers.gradients.common import (
     EVERYTHING,
     PAPER,
@@ -240,3 +241,19 @@ def test_with_the_whole_plan_traced_the_derivatives_are_the_same():
             assert found == near(jacobian[name][1], rel=1e-5, abs=1e-7), name
     assert traced._cache_size() == 1
     assert np.isnan(traced(everything(sigma=-0.1))["mu"])
+
+
+@pytest.mark.parametrize(("contribution", "near_it"), [(-0.1, -0.1), (0.0, 0.015), (1e-5, 0.015)])
+def test_a_fee_adds_to_ruin_as_a_withdrawal_on_every_date_does(contribution, near_it):
+    """Only roughly, as the final sale pays a fee too. Differences keep clear of the kink at 0."""
+
+    def ruin(plan):
+        return frontier(PRESETS["kou"], plan, gamma=100.0).chance_of_ruin
+
+    def paying(amount):
+        return Plan(20, wealth=10, contribution=amount, max_leverage=1.5)
+
+    slopes = jax.grad(ruin)(paying(contribution))
+    rise = (ruin(paying(near_it + 0.01)) - ruin(paying(near_it - 0.01))) / 0.02
+    assert slopes.contribution == pytest.approx(float(rise), rel=0.2)
+    assert slopes.fixed_cost == pytest.approx(-float(rise), rel=0.2)
