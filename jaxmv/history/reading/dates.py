@@ -139,7 +139,8 @@ def _unswapped(dates: Dates, log: Log) -> Dates:
     day, month = (dates - months).astype(int), (months - years).astype(int)
     if _is_sorted(dates, 1.0) or (day < 12).all():
         return dates
-    swapped = np.where(day < 12, years + day % 12 * MONTH + month * DAY, dates)
+    # The remainders keep the number that stands for a missing date from overflowing.
+    swapped = np.where(day < 12, years + day % 12 * MONTH + month % 12 * DAY, dates)
     if not _is_sorted(swapped, 1.0):
         return dates
     log.note("day and month were swapped back in dates up to the 12th, to put the rows in order")

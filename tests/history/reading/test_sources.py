@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from jaxmv import read_history
@@ -219,6 +219,7 @@ def test_bad_arguments_are_named(name, value):
 @given(
     st.lists(st.tuples(st.integers(0, 400), st.text('",;\n\t .-%e019²é', max_size=6)), max_size=6)
 )
+@example(edits=[(17, ""), (55, "1")])
 def test_damage_gives_a_history_or_a_refusal(edits):
     text = PLAIN[:400]
     for position, insert in edits:
