@@ -16,9 +16,9 @@ from jaxmv.problem.model import in_common_precision
 from jaxmv.problem.rules import Parameter, Rule, finite, rule
 
 _PATHS_A_JUMP = 32
-# One turn's arrays are so small that its time would go on starting each operation.
-_TURNS_AT_ONCE = 4
 """The sampler draws one jump for this many paths at a time, so few of the last batch go unused."""
+_TURNS_AT_ONCE = 4
+"""One turn's arrays are so small that its time would go on starting each operation."""
 
 
 class Kou(JumpDiffusion):

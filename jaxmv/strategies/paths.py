@@ -127,19 +127,14 @@ class _Run:
         return drawn._replace(stock=drawn.stock - drag * (1 + drawn.stock))
 
     def _count(self, period: int) -> None:
-        account, tally, utility = self.account, self.tally, self.utility
-        if tally is not None:
-            tally.add(period, account)
-        if utility is not None:
-            utility.add(period, account.received, account.need)
+        if self.tally is not None:
+            self.tally.add(period, self.account)
+        if self.utility is not None:
+            self.utility.add(period, self.account.received, self.account.need)
 
     def _close(self) -> None:
-        account, tally, utility, horizon = (
-            self.account,
-            self.tally,
-            self.utility,
-            self.books.horizon,
-        )
+        account, tally, utility = self.account, self.tally, self.utility
+        horizon = self.books.horizon
         account.close()
         self._count(horizon)
         names = "cash", "surplus", "costs", "ruined_on", "overruled"
